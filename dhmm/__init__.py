@@ -1,0 +1,33 @@
+"""Hidden Markov models on corpora of any size.
+
+The names in ``__all__`` are the public API; every submodule is private. They are imported on
+first use, so that ``import dhmm`` loads none of Numba, Dask and scikit-learn.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dhmm.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from dhmm.errors import DhmmError as DhmmError
+    from dhmm.errors import DhmmWarning as DhmmWarning
+    from dhmm.errors import InputError as InputError
+
+_HOMES = {
+    "DhmmError": "errors",
+    "DhmmWarning": "errors",
+    "InputError": "errors",
+}
+
+__all__ = ["__version__", *sorted(_HOMES)]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dhmm' has no attribute {name!r}")
+    return getattr(import_module(f"dhmm.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,28 @@
+"""The array type of annotations, and ragged arrays.
+
+A ragged array is a flat array with ``offsets``: row ``i`` is ``flat[offsets[i]:offsets[i + 1]]``.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def offsets_of(lengths: ArrayLike) -> Array:
+    """The offsets of rows with these lengths."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]).astype(np.int64)
+
+
+def owners_of(offsets: Array) -> Array:
+    """The row of each element."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def take_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
+    """The indices of the elements of ``rows``, and those rows' new offsets."""
+    lengths = np.diff(offsets)[rows]
+    taken = offsets_of(lengths)
+    return np.repeat(offsets[rows] - taken[:-1], lengths) + np.arange(taken[-1]), taken

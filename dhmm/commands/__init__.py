@@ -1,0 +1,1 @@
+"""The public API: a function for each command of the command line."""

@@ -1,0 +1,1 @@
+"""Alignment, search and rescoring of one batch of utterances."""

@@ -1,0 +1,1 @@
+"""The map-reduce that every computation runs on."""

@@ -1,0 +1,1 @@
+"""Hidden Markov models behind scikit-learn's and hmmlearn's interface."""

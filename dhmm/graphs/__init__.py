@@ -1,0 +1,1 @@
+"""Topologies, lexicons, grammars and contexts, compiled to one kind of graph."""

@@ -1,0 +1,132 @@
+"""Numba's options and its cache, set in one place.
+
+Numba's own cache fails where no folder is writable and misses changes to callees in other files.
+Ours lives in the user's cache folder under a digest of a kernel's module and of every kernel
+module that it imports. A lock lets one process compile while the others wait and then load.
+"""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching
+
+from dhmm.progress import notice
+
+# Reordering lets sums vectorise. The flags that assume finite values would turn -inf into NaN.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "no_cfunc_wrapper": True,
+}
+_KERNEL_IMPORT = re.compile(r"^from dhmm\.kernels(?:\.(\w+))? import (\w+)", re.MULTILINE)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, on first use, and keep it for later runs."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    if folder is None or numba.config.DISABLE_JIT:
+        return dispatcher
+    dispatcher._cache = _Cache(function)
+    compile_or_load = dispatcher.compile
+
+    def compile_once(signature: Any) -> Any:
+        with _locked(folder / f"{function.__name__}.lock"):
+            return compile_or_load(signature)
+
+    dispatcher.compile = compile_once
+    return dispatcher
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call. It is cached as a part of them."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+
+
+def leaf(function: Callable[..., Any]) -> Any:
+    """A subroutine for inner loops: it allocates nothing, so arrays pass in free of charge."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, forceinline=True)(function)
+
+
+def _sources(module: Path, found: dict[str, str]) -> dict[str, str]:
+    if module.name not in found and module.is_file():
+        found[module.name] = module.read_text(encoding="utf-8")
+        for submodule, name in _KERNEL_IMPORT.findall(found[module.name]):
+            _sources(Path(__file__).with_name(f"{submodule or name}.py"), found)
+    return found
+
+
+@cache
+def _cache_folder(module: Path) -> Path | None:
+    """The first writable place for a module's compiled kernels."""
+    digest = hashlib.sha256(repr(sorted(_sources(module, {}).items())).encode()).hexdigest()
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
+        folder = Path(root, "dhmm", f"numba-{numba.__version__}", f"{module.stem}-{digest[:16]}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    return None
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    try:
+        import fcntl
+
+        file = path.open("w")
+    except (ImportError, OSError):  # Without a lock, each process compiles for itself.
+        yield
+        return
+    with file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Any, source: str) -> None:
+        self._py_file = source
+        self._line = function.__code__.co_firstlineno
+
+    def get_cache_path(self) -> str:
+        return str(_cache_folder(Path(self._py_file)))
+
+    def get_source_stamp(self) -> int:
+        return 0  # The folder's name is the stamp.
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+    @classmethod
+    def from_function(cls, function: Any, source: str) -> "_Locator":
+        return cls(function, source)
+
+
+class _CacheImplementation(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)  # type: ignore[assignment]
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheImplementation
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        compiled = super().load_overload(sig, target_context)
+        if compiled is None:
+            _announce_compiling()
+        return compiled
+
+
+@cache
+def _announce_compiling() -> None:
+    notice("Compiling kernels for this processor. This happens once; later runs start at once.")

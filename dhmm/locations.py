@@ -1,0 +1,86 @@
+"""Files by local path or fsspec URL. A location is a string that means the same on any worker."""
+
+import os
+import uuid
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+from dhmm.errors import InputError
+
+Location: TypeAlias = str | os.PathLike[str]
+
+
+def is_remote(location: Location) -> bool:
+    """Whether this is the URL of something other than a local file."""
+    text = os.fspath(location)
+    return "://" in text and not text.startswith("file://")
+
+
+def resolve(location: Location) -> str:
+    """An absolute local path, or a URL without a trailing slash."""
+    text = os.fspath(location)
+    if is_remote(text):
+        return text.rstrip("/")
+    return os.path.abspath(os.path.expanduser(text.removeprefix("file://")))
+
+
+def join(location: Location, *names: str) -> str:
+    """The location of ``names`` inside a folder."""
+    return "/".join([os.fspath(location).rstrip("/"), *names])
+
+
+def filesystem(location: Location) -> tuple[Any, str]:
+    """The fsspec file system of a location, and the path inside it."""
+    import fsspec
+
+    if not is_remote(location):
+        return fsspec.filesystem("file"), resolve(location)
+    try:
+        return fsspec.core.url_to_fs(resolve(location), use_listings_cache=False)
+    except (ImportError, ValueError) as error:
+        remedy = "Install the fsspec driver of this protocol (s3fs for s3://, gcsfs for gs://)."
+        raise InputError(str(error), file=location, remedy=remedy) from error
+
+
+def exists(location: Location) -> bool:
+    """Whether there is a file or a folder here."""
+    system, path = filesystem(location)
+    return bool(system.exists(path))
+
+
+def read_bytes(location: Location) -> bytes:
+    """The whole of a file."""
+    system, path = filesystem(location)
+    try:
+        return bytes(system.cat_file(path))
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError("no such file", file=location, remedy="Check the path.") from None
+    except IsADirectoryError:
+        raise InputError("this is a folder", file=location, remedy="Name a file.") from None
+    except PermissionError:
+        raise InputError("permission denied", file=location, remedy="Make it readable.") from None
+
+
+def write_bytes(location: Location, content: bytes) -> None:
+    """Write a file, and its folders, so that a reader sees all of it or none."""
+    system, path = filesystem(location)
+    if is_remote(location):
+        system.pipe_file(path, content)
+        return
+    folder = os.path.dirname(path)
+    os.makedirs(folder, exist_ok=True)
+    partial = os.path.join(folder, f".{uuid.uuid4().hex}.partial")
+    try:
+        with open(partial, "wb") as file:
+            file.write(content)
+        os.replace(partial, path)
+    finally:
+        with suppress(FileNotFoundError):
+            os.unlink(partial)
+
+
+def remove(location: Location) -> None:
+    """Remove a file or a whole folder, if it is there."""
+    system, path = filesystem(location)
+    with suppress(FileNotFoundError):
+        system.rm(path, recursive=True)

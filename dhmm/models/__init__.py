@@ -1,0 +1,1 @@
+"""The complete model, its parts, and how it is saved."""

@@ -1,0 +1,113 @@
+"""Records to JSON and named arrays, and back, without pickle.
+
+Models, checkpoints and estimators are all saved this way. Only classes marked ``@persistent``
+are ever built from a file. A field added later needs a default, so that older files still open.
+"""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.errors import InputError
+
+Record = TypeVar("Record", bound=type)
+
+_CLASSES: dict[str, type] = {}
+_NAMES: dict[type, str] = {}
+_LONGEST_INLINE_TEXT = 256
+
+
+class Packed(NamedTuple):
+    """A value as a JSON tree, the arrays that the tree names, and their dimensions' names."""
+
+    tree: Any
+    arrays: dict[str, Array]
+    dimensions: dict[str, tuple[str, ...]]
+
+
+def persistent(name: str) -> Callable[[Record], Record]:
+    """Let a dataclass or a msgspec struct be saved under ``name``, which must never change.
+
+    Fields hold arrays, JSON scalars, tuples, lists, dictionaries with string keys, and other
+    persistent records. A class attribute ``DIMENSIONS`` may name the axes of array fields.
+    """
+
+    def register(record: Record) -> Record:
+        _CLASSES[name] = record
+        _NAMES[record] = name
+        return record
+
+    return register
+
+
+def pack(value: Any) -> Packed:
+    """Take a value apart."""
+    packed = Packed(None, {}, {})
+    return packed._replace(tree=_pack(value, (), None, packed))
+
+
+def _pack(value: Any, path: tuple[str, ...], axes: tuple[str, ...] | None, into: Packed) -> Any:
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind not in "biuf":
+            raise TypeError(f"{'.'.join(path)}: an array of {value.dtype} cannot be saved")
+        name = "_".join(path) or "array"
+        into.arrays[name] = value
+        if axes is None or len(axes) != value.ndim:
+            axes = tuple(f"{path[-1] if path else name}_axis{i}" for i in range(value.ndim))
+        into.dimensions[name] = tuple("_".join((*path[:-1], axis)) for axis in axes)
+        return {"array": name}
+    if type(value) in _NAMES:
+        named_axes = getattr(value, "DIMENSIONS", {})
+        fields = {
+            name: _pack(getattr(value, name), (*path, name), named_axes.get(name), into)
+            for name in _field_names(value)
+        }
+        return {"record": _NAMES[type(value)], "fields": fields}
+    if isinstance(value, dict):
+        return {"dict": {k: _pack(v, (*path, k), None, into) for k, v in value.items()}}
+    if isinstance(value, tuple | list):
+        if len(value) > _LONGEST_INLINE_TEXT and all(isinstance(item, str) for item in value):
+            text = np.frombuffer(msgspec.json.encode(value), np.uint8)
+            items = {"json": _pack(text, path, None, into)}
+            return {"tuple": items} if isinstance(value, tuple) else items
+        rows = [_pack(item, (*path, str(i)), None, into) for i, item in enumerate(value)]
+        return {"tuple": rows} if isinstance(value, tuple) else rows
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return {"float": str(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    raise TypeError(f"{'.'.join(path)}: a {type(value).__name__} cannot be saved")
+
+
+def _field_names(record: Any) -> tuple[str, ...]:
+    if isinstance(record, msgspec.Struct):
+        return record.__struct_fields__
+    return tuple(field.name for field in dataclasses.fields(record) if field.init)
+
+
+def unpack(tree: Any, arrays: Mapping[str, Array]) -> Any:
+    """Put together what ``pack`` took apart."""
+    match tree:
+        case list():
+            return [unpack(item, arrays) for item in tree]
+        case {"array": name}:
+            return arrays[name]
+        case {"record": name, "fields": fields}:
+            if name not in _CLASSES:
+                raise InputError(f"it holds an unknown part, {name!r}", remedy="Upgrade dhmm.")
+            return _CLASSES[name](**{k: unpack(v, arrays) for k, v in fields.items()})
+        case {"dict": entries}:
+            return {key: unpack(value, arrays) for key, value in entries.items()}
+        case {"tuple": items}:
+            return tuple(unpack(items, arrays))
+        case {"json": text}:
+            return msgspec.json.decode(unpack(text, arrays).tobytes())
+        case {"float": text}:
+            return float(text)
+    return tree

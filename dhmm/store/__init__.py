@@ -1,0 +1,1 @@
+"""Features in Zarr, a partition at a time."""
