@@ -1,0 +1,32 @@
+"""What every analysis provides. A new kind is a subclass, added to ``settings.AnyAnalysis``."""
+
+import msgspec
+
+from dhmm.arrays import Array
+
+
+class Analysis(
+    msgspec.Struct, frozen=True, kw_only=True, tag_field="type", forbid_unknown_fields=True
+):
+    """Turns a waveform into base frames, one every ``frame_shift`` seconds."""
+
+    frame_shift: float = 0.01
+
+    @property
+    def width(self) -> int:
+        """The number of values in a frame."""
+        raise NotImplementedError
+
+    @property
+    def frame_origin(self) -> float:
+        """The time, in seconds, of the boundary before the first frame."""
+        return 0.0
+
+    @property
+    def level_column(self) -> int | None:
+        """The column that rises with the logarithm of a frame's energy, if there is one."""
+        return None
+
+    def analyse(self, waveform: Array, sample_rate: int) -> Array:
+        """Samples in [-1, 1], float32 ``[n]``, to finite float32 frames ``[T, width]``."""
+        raise NotImplementedError
