@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.emissions.prediction import levinson, residual_weights
+from dhmm.frontend.prediction import levinson, residual_weights
 from dhmm.persistence import persistent
 
 _PAIRS_AT_ONCE = 1 << 18

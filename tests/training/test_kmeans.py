@@ -6,7 +6,7 @@ from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 
 from dhmm.emissions.codebook import LikelihoodRatio
-from dhmm.emissions.prediction import autocorrelate, gain_normalise, levinson
+from dhmm.frontend.prediction import autocorrelate, gain_normalise, levinson
 from dhmm.training.kmeans import KMeans, Points, kmeans, kmeans_in_memory
 
 STARTS = ["kmeans++", "farthest", "split", "binary"]
