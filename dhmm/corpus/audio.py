@@ -1,0 +1,185 @@
+"""The samples of an utterance: any format, rate and number of channels, local or remote."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import IO
+
+import numpy as np
+import soundfile
+import soxr
+
+from dhmm.arrays import Array
+from dhmm.corpus.utterance import Utterance
+from dhmm.errors import InputError
+from dhmm.formats import limits
+from dhmm.locations import filesystem, is_remote
+
+_BLOCK = 1 << 20  # samples read at once, so that memory follows the output and not the file
+_OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
+_CONVERT = "Replace the file, or convert it to WAV or FLAC."
+
+# What libsndfile cannot read and ffmpeg can: bytes near the start, a name, ffmpeg's demuxer.
+# The demuxer is always named, so that ffmpeg never follows a playlist to other files.
+_FFMPEG_FORMATS = (
+    (b"embedded-shorten", "SPHERE compressed with shorten", "nistsphere"),
+    (b"ajkg", "shorten", "shn"),
+    (b"ftyp", "MP4 or M4A", "mov"),
+    (b"\x1a\x45\xdf\xa3", "WebM or Matroska", "matroska"),
+)
+
+
+@dataclass(frozen=True)
+class AudioInfo:
+    """What the header of a recording says. Durations are in seconds."""
+
+    sample_rate: int
+    duration: float  # of the utterance
+    recording_duration: float
+    channels: int
+
+
+def probe(utterance: Utterance) -> AudioInfo:
+    """Describe an utterance's audio without reading its samples."""
+    with _opened(utterance.audio) as sound:
+        first, last = _span(utterance, sound)
+        rate = sound.samplerate
+        return AudioInfo(rate, (last - first) / rate, sound.frames / rate, sound.channels)
+
+
+def load_audio(utterance: Utterance, sample_rate: int) -> Array:
+    """An utterance's samples at this rate: float32 [n], mono, within [-1, 1]."""
+    with _opened(utterance.audio) as sound:
+        first, last = _span(utterance, sound)
+        samples = np.empty(int((last - first) * sample_rate / sound.samplerate) + 2, np.float32)
+        filled = 0
+        blocks = _mono_blocks(utterance, sound, first, last)
+        for block in _resampled(blocks, sound.samplerate, sample_rate):
+            samples[filled : filled + len(block)] = block
+            filled += len(block)
+    if not filled:
+        raise InputError("the audio has no samples", file=utterance.audio, remedy=_CONVERT)
+    samples = samples[:filled]
+    peak = max(samples.max(), -samples.min())
+    if not np.isfinite(peak):
+        cause = "the audio has samples that are NaN or infinite"
+        raise InputError(cause, file=utterance.audio, remedy=_CONVERT)
+    if peak > 2:  # floats on the scale of 16-bit integers, or on no scale
+        samples /= max(peak, 32768) if peak > 100 else peak
+    return np.clip(samples, -1, 1, out=samples)
+
+
+class _Sound(soundfile.SoundFile):
+    def seekable(self) -> bool:
+        """No, or soundfile seeks after every read, which makes the MP3 decoder click."""
+        return False
+
+
+@contextmanager
+def _opened(location: str) -> Iterator[_Sound]:
+    try:
+        with ExitStack() as stack:
+            file = stack.enter_context(_binary(location))
+            head = file.read(1024)
+            file.seek(0)
+            if not head:
+                raise InputError("the audio file is empty", file=location, remedy=_CONVERT)
+            try:
+                # A descriptor lets libsndfile read without calling back into Python.
+                sound = _Sound(file if is_remote(location) else os.dup(file.fileno()))
+            except soundfile.LibsndfileError:
+                found = next((entry for entry in _FFMPEG_FORMATS if entry[0] in head), None)
+                if found is None:
+                    raise
+                system, path = filesystem(location)
+                sound = _Sound(_converted(location, system.ukey(path), *found[1:]).name)
+            yield stack.enter_context(sound)
+    except soundfile.LibsndfileError as error:
+        cause = f"the audio cannot be read ({error.error_string.strip().rstrip('.')})"
+        raise InputError(cause, file=location, remedy=_CONVERT) from None
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        raise InputError("no such audio file", file=location, remedy="Check the path.") from None
+    except PermissionError:
+        raise InputError("permission denied", file=location, remedy="Make it readable.") from None
+
+
+def _binary(location: str) -> IO[bytes]:
+    if is_remote(location):
+        system, path = filesystem(location)
+        return system.open(path, "rb", block_size=1 << 20, cache_type="blockcache")
+    if not os.path.isfile(location):  # opening a named pipe would wait for ever
+        raise FileNotFoundError(location)
+    return open(location, "rb", buffering=0)
+
+
+@lru_cache(maxsize=1)  # the segments of a recording come one after another
+def _converted(location: str, version: str, kind: str, demuxer: str) -> IO[bytes]:
+    """A temporary WAV of a file that only ffmpeg reads. ``version`` keeps the cache fresh."""
+    program = shutil.which("ffmpeg")
+    if program is None:
+        cause = f"the audio is {kind}, which needs ffmpeg"
+        raise InputError(cause, file=location, remedy="Install ffmpeg, or convert it to WAV.")
+    converted = tempfile.NamedTemporaryFile(suffix=".wav")  # noqa: SIM115 (the cache owns it)
+    with tempfile.NamedTemporaryFile() as copy, _binary(location) as file:
+        shutil.copyfileobj(file, copy)
+        copy.flush()
+        command = [program, "-nostdin", "-v", "error", "-y", "-protocol_whitelist", "file"]
+        command += ["-f", demuxer, "-i", copy.name, "-vn", "-rf64", "auto", converted.name]
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    if result.returncode:
+        detail = result.stderr.replace(f"{copy.name}: ", "").strip().rpartition("\n")[2]
+        raise InputError(f"ffmpeg cannot read the audio ({detail})", file=location, remedy=_CONVERT)
+    return converted
+
+
+def _span(utterance: Utterance, sound: _Sound) -> tuple[int, int]:
+    """The first sample of an utterance, and the one after its last."""
+    rate, length = sound.samplerate, sound.frames / sound.samplerate
+    start, end = utterance.start, length if utterance.end is None else utterance.end
+    first, last = round(start * rate), min(round(end * rate), sound.frames)
+    remedy = f"Correct the times in {utterance.source or 'the corpus'}."
+    if not sound.frames:
+        cause, remedy = "the audio has no samples", _CONVERT
+    elif rate not in limits.SAMPLE_RATES:
+        cause, remedy = f"the sample rate is {rate} Hz, which is not one for sound", _CONVERT
+    elif sound.frames >= 2**62:
+        cause, remedy = "the header does not say how long the audio is", _CONVERT
+    elif end > length + _OVERSHOOT or not 0 <= first < last:
+        cause = f"the segment from {start:g} to {end:g} s is not within the audio's {length:g} s"
+    elif end - start > limits.UTTERANCE_HOURS * 3600:
+        cause = f"the utterance is longer than the limit of {limits.UTTERANCE_HOURS} hours"
+        remedy = "Cut it into segments."
+    elif sound.channels > 1 and not 0 <= (utterance.channel or 0) < sound.channels:
+        cause = f"there is no channel {utterance.channel}"
+        remedy = f"Choose one from 0 to {sound.channels - 1}."
+    else:
+        return first, last
+    raise InputError(cause, file=utterance.audio, remedy=remedy)
+
+
+def _mono_blocks(utterance: Utterance, sound: _Sound, first: int, last: int) -> Iterator[Array]:
+    if first:
+        sound.seek(first)
+    for position in range(first, last, _BLOCK):
+        block = sound.read(min(_BLOCK, last - position), dtype="float32", always_2d=True)
+        if sound.channels == 1:
+            yield block[:, 0]
+        elif utterance.channel is None:
+            yield block.mean(axis=1)
+        else:
+            yield np.ascontiguousarray(block[:, utterance.channel])
+
+
+def _resampled(blocks: Iterator[Array], rate: int, new_rate: int) -> Iterator[Array]:
+    if rate == new_rate:
+        yield from blocks
+        return
+    stream = soxr.ResampleStream(rate, new_rate, 1, dtype="float32")
+    for block in blocks:
+        yield stream.resample_chunk(block)
+    yield stream.resample_chunk(np.empty(0, np.float32), last=True)

@@ -1,0 +1,30 @@
+"""One stretch of a recording, with what is known about it."""
+
+import msgspec
+
+from dhmm.formats.intervals import Interval
+from dhmm.formats.names import safe_relative_path
+
+
+class Utterance(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What every corpus reader yields. Times are in seconds."""
+
+    id: str  # unique in its corpus; like `recording` and `speaker`, it has no white space
+    audio: str  # a resolved location
+    recording: str
+    speaker: str | None = None
+    words: tuple[str, ...] | None = None  # as the user spelled them; None without a transcript
+    start: float = 0.0
+    end: float | None = None  # None for the end of the recording
+    channel: int | None = None  # from 0; None mixes the channels
+    sex: str | None = None  # "f" or "m"
+    phones: tuple[Interval, ...] | None = None  # times from `start`
+    word_times: tuple[Interval, ...] | None = None  # times from `start`
+    tier: str | None = None  # the TextGrid tier of utterances that it came from
+    source: str = ""  # "file, line N", for messages
+    recording_name: str | None = None  # the name with its spaces, where `recording` lost them
+
+    @property
+    def output_stem(self) -> str:
+        """Where a file about the recording goes inside an output folder, less its extension."""
+        return safe_relative_path(self.recording_name or self.recording)

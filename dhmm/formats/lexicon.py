@@ -1,0 +1,117 @@
+"""Pronouncing dictionaries as CMUdict, Sphinx, Kaldi, MFA, HTK and TIMIT write them."""
+
+import re
+import sys
+import warnings
+from typing import NamedTuple
+
+from dhmm.errors import DhmmWarning, InputError
+from dhmm.formats import limits
+from dhmm.formats.text import read_lines
+from dhmm.locations import Location
+
+_COMMENT = re.compile(r";;|##|[;#](\s|$)")
+_TRAILING_COMMENT = re.compile(r"\s#(\s.*|$)")
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_DECIMAL = re.compile(r"[-+]?(\d*[.,]\d+|\d+\.)([eE][-+]?\d+)?|\d+[eE][-+]\d+")
+_DISAMBIGUATION = re.compile(r"#\d+")
+_FORM = "Each line must be a word and then its phones, with spaces between them."
+
+
+class Entry(NamedTuple):
+    """One pronunciation of a word. Phones are as written, with any stress digits."""
+
+    word: str
+    phones: tuple[str, ...]
+    probability: float = 1.0
+
+
+def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[Entry]:
+    """The distinct pronunciations, in the file's order.
+
+    Where most end in HTK's ``sp``, it is removed unless ``keep_short_pause``: a pause between
+    words is always allowed.
+    """
+    lines = [(number, line) for number, line in read_lines(location) if not _COMMENT.match(line)]
+    tabbed = [line for _, line in lines if "\t" in line]
+    phrases = sum(" " in line.partition("\t")[0].strip() for line in tabbed)
+    tab_ends_word = len(tabbed) == len(lines) and 4 * phrases < len(lines)
+    # A bare 1 may be a phone, as in SAMPA, unless every line has a number there.
+    weighted = all(_has_probability(_fields(line, tab_ends_word)) for _, line in lines)
+
+    entries: dict[tuple[str, tuple[str, ...]], Entry] = {}
+    bare = []
+    for number, line in lines:
+        entry = _entry(_fields(line, tab_ends_word), weighted)
+        if not 0 <= entry.probability <= 1:
+            cause = f"the probability of {entry.word!r} is {entry.probability:g}"
+            raise InputError(cause, file=location, line=number, remedy="Give one from 0 to 1.")
+        if entry.phones:
+            entries.setdefault((entry.word, entry.phones), entry)
+        else:
+            bare.append((number, entry.word))
+    if bare:
+        number, word = bare[0]
+        cause = f"{word[:40]!r} has no phones (lines without any: {len(bare)})"
+        if len(bare) >= len(entries):
+            raise InputError(cause, file=location, line=number, remedy=_FORM)
+        warnings.warn(f"{location}, line {number}: {cause}; left out", DhmmWarning, stacklevel=2)
+    if not entries:
+        raise InputError("the lexicon is empty", file=location, remedy=_FORM)
+    if len(entries) > limits.VOCABULARY_WORDS:
+        cause = f"the lexicon has more than the limit of {limits.VOCABULARY_WORDS:,} entries"
+        raise InputError(cause, file=location, remedy="Keep the words that you need.")
+    found = list(entries.values())
+    return found if keep_short_pause else _without_short_pause(found)
+
+
+def _fields(line: str, tab_ends_word: bool) -> list[str]:
+    """The word, then its numbers and phones."""
+    if "#" in line:
+        line = _TRAILING_COMMENT.sub("", line)
+    if tab_ends_word:
+        word, _, rest = line.partition("\t")
+        fields = ["_".join(word.split()), *rest.split()]
+    else:
+        fields = line.split()
+    if len(fields) > 2 and fields[1][0] == "[" and fields[1][-1] == "]":  # HTK's output symbol
+        del fields[1]
+    return fields
+
+
+def _has_probability(fields: list[str]) -> bool:
+    return len(fields) > 2 and (fields[1] in ("0", "1") or bool(_DECIMAL.fullmatch(fields[1])))
+
+
+def _entry(fields: list[str], weighted: bool) -> Entry:
+    word, *phones = fields
+    probability = 1.0
+    if _has_probability(fields):
+        # MFA adds three figures about pauses.
+        pauses = len(phones) > 4 and all(
+            field.isdigit() or _DECIMAL.fullmatch(field) for field in phones[1:4]
+        )
+        if weighted or pauses or not phones[0].isdigit():
+            probability = float(phones[0].replace(",", "."))
+            del phones[: 4 if pauses else 1]
+    if phones and phones[0][0] == "/" == phones[-1][-1] and phones != ["/"]:  # TIMIT, and IPA
+        phones = " ".join(phones)[1:-1].split()
+        word = word.partition("~")[0] or word
+    if len(phones) > 1 and _DISAMBIGUATION.fullmatch(phones[-1]):
+        del phones[-1]
+    if word[:2] in ("\\'", '\\"'):  # HTK escapes an opening quote
+        word = word[1:]
+    if word[-1] == ")":
+        word = _VARIANT.sub("", word)
+    return Entry(word, tuple(map(sys.intern, phones)), probability)
+
+
+def _without_short_pause(entries: list[Entry]) -> list[Entry]:
+    if 3 * sum(entry.phones[-1] == "sp" for entry in entries) < len(entries):
+        return entries
+    distinct: dict[tuple[str, tuple[str, ...]], Entry] = {}
+    for word, phones, probability in entries:
+        if len(phones) > 1 and phones[-1] in ("sp", "sil"):
+            phones = phones[:-1]
+        distinct.setdefault((word, phones), Entry(word, phones, probability))
+    return list(distinct.values())

@@ -1,0 +1,121 @@
+"""CSV and TSV: read as spreadsheets save them, written so that spreadsheets run nothing."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+
+from dhmm.errors import InputError
+from dhmm.formats import limits
+from dhmm.formats.text import read_text
+from dhmm.locations import Location
+
+_DELIMITERS = "\t,;|"
+_TITLE_ROWS = 20
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+
+
+def table_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """CSV in which text that looks like a formula begins with ``'``. Pass numbers as numbers."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for row in (header, *rows):
+        writer.writerow(f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row)
+    return text.getvalue()
+
+
+def read_table(
+    location: Location, columns: Mapping[str, Sequence[str]], *, required: Sequence[str]
+) -> list[tuple[int, dict[str, str]]]:
+    """The line number and the stripped cells of each row that is not empty.
+
+    ``columns`` gives the headings that each column may have, best first; letter case, spaces and
+    punctuation in them do not count. The header is the first row that has the ``required``
+    columns. A column that the table lacks is absent from the rows.
+    """
+    text = read_text(location)
+    csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_CHARACTERS))
+    for delimiter in _DELIMITERS:
+        for number, cells in islice(_rows(text[:65536], delimiter, csv.QUOTE_MINIMAL), _TITLE_ROWS):
+            positions = _positions(cells, columns)
+            alone = len(cells) == 1 and any(mark in cells[0] for mark in _DELIMITERS)
+            if all(name in positions for name in required) and not alone:
+                return _body(text, delimiter, (number, cells), positions, location)
+    wanted = "; ".join(" or ".join(columns[name][:4]) for name in required)
+    remedy = f"Put a row of headings first. Needed: {wanted}."
+    raise InputError("found no header row", file=location, remedy=remedy)
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", heading.casefold())
+
+
+def _positions(cells: list[str], columns: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    keys = [_key(cell) for cell in cells]
+    positions = {}
+    for name, headings in columns.items():
+        if key := next((key for key in map(_key, headings) if key in keys), None):
+            positions[name] = keys.index(key)
+    return positions
+
+
+def _rows(
+    text: str, delimiter: str, quoting: int, *, strict: bool = False
+) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(
+        io.StringIO(text),
+        delimiter=delimiter,
+        quoting=quoting,  # type: ignore[arg-type]
+        skipinitialspace=True,
+        strict=strict,
+    )
+    number = 1
+    try:
+        for cells in reader:
+            if any(stripped := [cell.strip() for cell in cells]):
+                yield number, stripped
+            number = reader.line_num + 1
+    except csv.Error:
+        raise csv.Error(number) from None
+
+
+def _body(
+    text: str,
+    delimiter: str,
+    header: tuple[int, list[str]],
+    positions: dict[str, int],
+    location: Location,
+) -> list[tuple[int, dict[str, str]]]:
+    rows = _parsed(text, delimiter, location)
+    header_line, headings = header
+    body = []
+    for number, cells in rows:
+        if number <= header_line or cells == headings:
+            continue
+        if any(cells[len(headings) :]):
+            cause = f"the row has {len(cells)} cells, and the header has {len(headings)}"
+            remedy = f"Put double quotes around text that holds {delimiter!r}."
+            raise InputError(cause, file=location, line=number, remedy=remedy)
+        cells += [""] * (len(headings) - len(cells))
+        body.append((number, {name: cells[position] for name, position in positions.items()}))
+    return body
+
+
+def _parsed(text: str, delimiter: str, location: Location) -> list[tuple[int, list[str]]]:
+    """All rows. Programs often write tab-separated files in which a quote is just a character."""
+    may_be_unquoted = delimiter in "\t|"
+    # A space after a closing quote is harmless, though strict parsing refuses it.
+    tidy = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    try:
+        rows = list(_rows(tidy, delimiter, csv.QUOTE_MINIMAL, strict=True))
+    except csv.Error as error:
+        if not may_be_unquoted:
+            cause = "a double quote in this row is not closed, or text follows it"
+            remedy = 'Quote the whole cell, and write each quote inside it twice ("").'
+            raise InputError(cause, file=location, line=error.args[0], remedy=remedy) from None
+    else:
+        swallowed = any("\n" in cell and delimiter in cell for _, row in rows for cell in row)
+        if not (may_be_unquoted and swallowed):
+            return rows
+    return list(_rows(text, delimiter, csv.QUOTE_NONE))

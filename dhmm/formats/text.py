@@ -1,0 +1,133 @@
+"""The one decoder of text files: compression, encoding, line ends and accents."""
+
+import codecs
+import gzip
+import io
+import math
+import re
+import unicodedata
+import warnings
+import zlib
+from collections.abc import Iterator
+
+from dhmm.errors import DhmmWarning, InputError
+from dhmm.formats import limits
+from dhmm.locations import Location, read_bytes
+
+_MARKS = (  # UTF-32's mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_SAVE_AS_UTF8 = "Save it as plain text in UTF-8."
+_BLOCK = 1 << 20
+
+
+def read_text(location: Location) -> str:
+    """A whole text file, with ``\\n`` line ends and composed accents.
+
+    It may be gzipped, and in UTF-8, UTF-16, UTF-32 or Windows-1252.
+    """
+    text = _decode(_content(location), location)
+    if "\0" in text:
+        raise InputError("this is not a text file", file=location, remedy=_SAVE_AS_UTF8)
+    # Files joined end to end have marks in the middle; DOS ends a file with control-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    _refuse_long_lines(text, location)
+    return unicodedata.normalize("NFC", text)
+
+
+def read_lines(location: Location) -> Iterator[tuple[int, str]]:
+    """The number (from 1) and the stripped text of each line that is not blank."""
+    text = read_text(location)
+    number = start = 0
+    while start < len(text):  # by blocks, as a list of all lines is several times the text's size
+        end = text.find("\n", start + _BLOCK)
+        end = len(text) if end < 0 else end
+        for line in text[start:end].split("\n"):
+            number += 1
+            if stripped := line.strip():
+                yield number, stripped
+        start = end + 1
+
+
+def parse_number(text: str, what: str, *, file: object, line: int) -> float:
+    """A finite number, written with a decimal point or a decimal comma."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        cause = f"{what} is {text[:40]!r}, which is not a number"
+        raise InputError(cause, file=file, line=line, remedy="Correct this line.")
+    return value
+
+
+def _content(location: Location) -> bytes:
+    content = read_bytes(location)
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            with gzip.open(io.BytesIO(content)) as file:
+                whole = io.BytesIO()
+                while whole.tell() <= limits.TEXT_BYTES and whole.write(file.read(_BLOCK)):
+                    pass
+                content = whole.getvalue()
+        except (OSError, EOFError, zlib.error) as error:
+            cause = f"the gzip file is damaged ({error})"
+            raise InputError(cause, file=location, remedy="Copy it again.") from None
+    if len(content) > limits.TEXT_BYTES:
+        cause = f"the text is larger than the limit of {limits.TEXT_BYTES:,} bytes"
+        raise InputError(cause, file=location, remedy="Split or prune it.")
+    return content
+
+
+def _decode(content: bytes, location: Location) -> str:
+    declared = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    encoding = declared or _unmarked_utf16(content[:4096]) or "utf-8"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+    if b"\0" in content and encoding == "utf-8":
+        raise InputError("this is not a text file", file=location, remedy=_SAVE_AS_UTF8)
+    if declared or encoding != "utf-8" or _is_mostly_utf8(content):
+        cause = f"the file is in {encoding.upper()}, but this line is not"
+        raise InputError(cause, file=location, line=line, remedy=_SAVE_AS_UTF8)
+    # Western text has few accents in a row; other scripts' code pages have little else.
+    if re.search(rb"[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
+        cause = "the encoding is none of UTF-8, UTF-16 and Windows-1252"
+        raise InputError(cause, file=location, line=line, remedy=_SAVE_AS_UTF8)
+    message = f"{location}, line {line}: not UTF-8, so read as Windows-1252"
+    warnings.warn(message, DhmmWarning, stacklevel=2)
+    return content.decode("cp1252")
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    """Spaces, digits and line ends have a zero byte in UTF-16, always on the same side."""
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= max(len(head) // 20, 4 * min(even, odd)):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content.decode("utf-8", "replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return beyond_ascii >= 2 * text.count("\ufffd")
+
+
+def _refuse_long_lines(text: str, location: Location) -> None:
+    start = 0
+    while len(text) - start > limits.LINE_CHARACTERS:
+        last = text.rfind("\n", start, start + limits.LINE_CHARACTERS + 1)
+        if last < 0:
+            raise InputError(
+                f"the line is longer than the limit of {limits.LINE_CHARACTERS:,} characters",
+                file=location,
+                line=text.count("\n", 0, start) + 1,
+                remedy="Check that this is the right file.",
+            )
+        start = last + 1

@@ -1,0 +1,135 @@
+"""Praat's TextGrid, long or short, as Praat, ELAN and others write it."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from dhmm.errors import InputError
+from dhmm.formats.intervals import Interval, Labels
+from dhmm.formats.text import parse_number, read_text
+from dhmm.locations import Location
+
+# Both forms are one series of strings and free-standing numbers; the rest is commentary.
+_VALUE = re.compile(r'"((?:[^"]++|"")*+)"|![^\n]*|\[[^\]\n]*\]|(?<![^\s=])([-+.\d][^\s"]*)')
+_REMEDY = "Open it in Praat and save it as a text file."
+
+
+def textgrid_text(tiers: Mapping[str, Sequence[Interval]], duration: float) -> str:
+    """A long TextGrid. Gaps become empty intervals, since a tier must cover the whole time."""
+    end = max([duration, *(i.end for tier in tiers.values() for i in tier)])
+    end = max(round(float(end), 6), 1e-6)
+    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
+    lines += ["xmin = 0", f"xmax = {_time(end)}", "tiers? <exists>", f"size = {len(tiers)}"]
+    lines.append("item []:")
+    for position, (name, intervals) in enumerate(tiers.items(), 1):
+        filled = list(_filled(intervals, end))
+        lines += [
+            f"    item [{position}]:",
+            '        class = "IntervalTier"',
+            f"        name = {_quoted(name)}",
+            "        xmin = 0",
+            f"        xmax = {_time(end)}",
+            f"        intervals: size = {len(filled)}",
+        ]
+        for number, interval in enumerate(filled, 1):
+            lines += [
+                f"        intervals [{number}]:",
+                f"            xmin = {_time(interval.start)}",
+                f"            xmax = {_time(interval.end)}",
+                f"            text = {_quoted(interval.label)}",
+            ]
+    return "\n".join(lines) + "\n"
+
+
+def read_textgrid(location: Location) -> dict[str, tuple[Interval, ...]]:
+    """The intervals that have a label, by tier."""
+    return {name: labels.checked() for name, labels in read_textgrid_labels(location).items()}
+
+
+def read_textgrid_labels(location: Location) -> dict[str, Labels]:
+    """Each interval tier, unchecked and without its empty intervals. Point tiers are left out."""
+    values = _Values(location)
+    if not values.text.lstrip().startswith(("File type", '"ooText')):
+        raise InputError("this is not a TextGrid", file=location, line=1, remedy=_REMEDY)
+    values.string("the file type")
+    if not values.string("the object class").startswith("TextGrid"):
+        raise InputError("this Praat object is not a TextGrid", file=location, remedy=_REMEDY)
+    values.number("the start")
+    values.number("the end")
+    tiers: dict[str, Labels] = {}
+    for _ in range(0 if "<absent>" in values.text[:200] else int(values.number("the tier count"))):
+        kind, name = values.string("a tier's class"), values.string("a tier's name").strip()
+        values.number("the tier's start")
+        values.number("the tier's end")
+        numbered = []
+        for _ in range(int(values.number("the number of intervals"))):
+            start = values.number("an interval's start")
+            line = values.line
+            end = values.number("an interval's end") if kind == "IntervalTier" else start
+            if label := values.string("an interval's text").strip():
+                numbered.append((line, Interval(start, end, label)))
+        if kind == "IntervalTier":
+            distinct, copy = name, 1
+            while distinct in tiers:
+                copy += 1
+                distinct = f"{name} ({copy})"
+            tiers[distinct] = Labels.of(location, numbered)
+    values.finish()
+    return tiers
+
+
+class _Values:
+    """The strings and numbers of a Praat text file, one at a time."""
+
+    def __init__(self, location: Location) -> None:
+        self.location = location
+        self.text = read_text(location)
+        self.line = 1
+        self._position = 0
+        self._matches = (match for match in _VALUE.finditer(self.text) if match.lastindex)
+
+    def string(self, what: str) -> str:
+        return self._next(1, what).replace('""', '"')
+
+    def number(self, what: str) -> float:
+        return parse_number(self._next(2, what), what, file=self.location, line=self.line)
+
+    def finish(self) -> None:
+        if self._advance():
+            cause = "there are more intervals or tiers than the file announces"
+            raise InputError(cause, file=self.location, line=self.line, remedy=_REMEDY)
+
+    def _advance(self) -> re.Match[str] | None:
+        match = next(self._matches, None)
+        if match:
+            self.line += self.text.count("\n", self._position, match.start())
+            self._position = match.start()
+        return match
+
+    def _next(self, group: int, what: str) -> str:
+        match = self._advance()
+        if match is None or match[group] is None:
+            cause = f"expected {what}, found {repr(match[0][:40]) if match else 'the end'}"
+            raise InputError(cause, file=self.location, line=self.line, remedy=_REMEDY)
+        return match[group]
+
+
+def _filled(intervals: Sequence[Interval], duration: float) -> Iterator[Interval]:
+    reached = 0.0
+    for interval in sorted(intervals, key=lambda i: i[:2]):
+        start, end = max(round(interval.start, 6), reached), round(interval.end, 6)
+        if end <= start:  # Praat cannot hold an interval of no length
+            continue
+        if start > reached:
+            yield Interval(reached, start, "")
+        yield Interval(start, end, interval.label)
+        reached = end
+    if reached < duration:
+        yield Interval(reached, duration, "")
+
+
+def _time(seconds: float) -> str:
+    return f"{seconds:.6f}".rstrip("0").rstrip(".")
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
