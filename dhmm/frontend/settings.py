@@ -8,10 +8,11 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.errors import InputError
 from dhmm.frontend.filterbank import Filterbank
+from dhmm.frontend.lpc import Lpc
 from dhmm.frontend.mfcc import Mfcc
 from dhmm.persistence import persistent
 
-AnyAnalysis: TypeAlias = Mfcc | Filterbank
+AnyAnalysis: TypeAlias = Mfcc | Filterbank | Lpc
 
 
 @persistent("front_end")

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from dhmm.errors import InputError
 from dhmm.frontend.filterbank import Filterbank
+from dhmm.frontend.lpc import Lpc
 from dhmm.frontend.mfcc import Mfcc
+from dhmm.frontend.prediction import levinson
 from dhmm.frontend.settings import FrontEnd
 from dhmm.persistence import pack, unpack
 
@@ -106,3 +109,20 @@ def test_settings_come_from_toml_and_survive_saving():
 def test_bad_settings_and_audio_are_explained(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_lpc_frames_recover_an_autoregressive_source():
+    polynomial = [1, -1.2, 0.7]
+    waveform = lfilter([0.01], polynomial, np.random.default_rng(0).standard_normal(80000))
+    front_end = FrontEnd(analysis=Lpc(order=2, pre_emphasis=0), sample_rate=8000)
+    base, louder = front_end.analyse(waveform), front_end.analyse(10 * waveform)
+    found, residuals = levinson(base[:, :3])
+    np.testing.assert_allclose(found.mean(axis=0), polynomial, atol=0.02)
+    np.testing.assert_allclose(residuals, 1, rtol=1e-4)
+    np.testing.assert_allclose(louder[:, 3] - base[:, 3], np.log(100), atol=0.01)
+
+
+@pytest.mark.parametrize("waveform", [np.zeros(999), np.ones(999), np.sin(np.arange(999) / 9)])
+def test_lpc_of_predictable_audio_keeps_its_residual(waveform):
+    base = FrontEnd(analysis=Lpc(dither=0), sample_rate=8000).analyse(waveform)
+    np.testing.assert_allclose(levinson(base[:, :9])[1], 1, rtol=0.1)
