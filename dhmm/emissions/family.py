@@ -1,0 +1,142 @@
+"""What every emission family is.
+
+An *emission* is the distribution of one tied state: a mixture of one or more *components*. The
+log-density of a component, its mixture weight included, is the dot product of its *coefficients*
+with the *terms* of a frame: ``[x, x², 1]`` for a diagonal Gaussian, the autocorrelations for an
+autoregressive model. The last term is always 1. The statistics of a component are the sum of the
+terms weighted by its posterior, so one scoring kernel and one accumulator serve every family.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from dhmm.arrays import Array, owners_of
+from dhmm.statistics import Additive
+
+Family = TypeVar("Family", covariant=True)
+
+#: The logarithm of zero as a coefficient. It is finite because a term may be 0.
+LOG_ZERO = -1e30
+
+
+class LinearForm(NamedTuple):
+    """A family as the sparse kernels see it.
+
+    They make the terms ``[z, z² if squares, 1]`` from ``z = (input - centre) * scale``.
+    """
+
+    coefficients: Array  #: float32 [component, term]
+    offsets: Array  #: int64 [emission + 1]
+    centre: Array  #: float32 [input]
+    scale: Array  #: float32 [input]
+    squares: bool
+    partitioned: bool
+
+
+@dataclass(frozen=True)
+class MixtureStatistics(Additive):
+    """Posterior-weighted sums of terms, float64 [component, term]."""
+
+    sums: Array
+
+    @property
+    def occupancy(self) -> Array:
+        """The expected number of frames of each component."""
+        return self.sums[:, -1]
+
+    def by_emission(self, offsets: Array) -> "MixtureStatistics":
+        """The statistics of one component for each emission."""
+        return MixtureStatistics(np.add.reduceat(self.sums, offsets[:-1]))
+
+
+@dataclass(frozen=True)
+class Update(Generic[Family]):
+    """New parameters, and what it took to get them."""
+
+    emissions: Family
+    gain: float  #: The rise of the auxiliary function, which the log-likelihood rises by at least.
+    floored: int = 0  #: Components with a parameter held at its floor.
+    starved: int = 0  #: Components with too few frames, which kept their parameters.
+
+
+class Emissions(ABC):
+    """The emissions of a model. A family is a frozen, persistent dataclass deriving from this."""
+
+    #: Emission ``e`` owns the components ``offsets[e]:offsets[e + 1]``, at least one.
+    offsets: Array
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Send workers the parameters alone, without what is cached beside them."""
+        return {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
+
+    @abstractmethod
+    def terms(self, frames: Array) -> Array:
+        """float64 [frame, term]."""
+
+    @abstractmethod
+    def coefficients(self) -> Array:
+        """float64 [component, term]."""
+
+    @abstractmethod
+    def update(self, statistics: MixtureStatistics, **options: Any) -> Update[Self]:
+        """Re-estimate. Every option has a default, and one meant for another family is ignored."""
+
+    @abstractmethod
+    def sample(self, emissions: Array, random: np.random.Generator) -> Array:
+        """One frame from each of the given emissions."""
+
+    @property
+    def partitioned(self) -> bool:
+        """Whether a frame belongs to its best component alone, instead of to their sum."""
+        return False
+
+    @property
+    def n_emissions(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def n_components(self) -> int:
+        return int(self.offsets[-1])
+
+    def log_base(self, frames: Array) -> Array:
+        """The part of each frame's log-density that is the same for every component."""
+        return np.zeros(len(frames))
+
+    def inputs(self, frames: Array) -> Array:
+        """What the sparse kernels take with ``linear_form``: float32 [frame, input]."""
+        return np.ascontiguousarray(self.terms(frames)[:, :-1], np.float32)
+
+    @cached_property
+    def linear_form(self) -> LinearForm:
+        coefficients = np.ascontiguousarray(self.coefficients(), np.float32)
+        ones = np.ones(coefficients.shape[1] - 1, np.float32)
+        offsets = np.array(self.offsets, np.int64)
+        return LinearForm(coefficients, offsets, 0 * ones, ones, False, self.partitioned)
+
+    def score(self, frames: Array) -> Array:
+        """The log-density of every frame under every emission, float64 [frame, emission]."""
+        return self._mix(self.terms(frames))[0] + self.log_base(frames)[:, None]
+
+    def accumulate(self, frames: Array, posteriors: Array) -> MixtureStatistics:
+        """The statistics of frames, given dense posteriors [frame, emission]."""
+        terms = self.terms(frames)
+        shares = self._mix(terms)[1] * posteriors[:, owners_of(self.offsets)]
+        return MixtureStatistics(shares.T @ terms)
+
+    def gain_over(self, old: Self, statistics: MixtureStatistics) -> float:
+        """The rise of the auxiliary function from ``old`` to these parameters."""
+        return float(np.vdot(self.coefficients() - old.coefficients(), statistics.sums))
+
+    def _mix(self, terms: Array) -> tuple[Array, Array]:
+        """Log-densities [frame, emission], and each component's share [frame, component]."""
+        starts, owner = self.offsets[:-1], owners_of(self.offsets)
+        scores = terms @ self.coefficients().T
+        best = np.maximum.reduceat(scores, starts, axis=1)
+        scores -= best[:, owner]
+        shares = (scores == 0).astype(np.float64) if self.partitioned else np.exp(scores)
+        sums = np.add.reduceat(shares, starts, axis=1)
+        return best if self.partitioned else best + np.log(sums), shares / sums[:, owner]

@@ -1,0 +1,220 @@
+"""A vector of sixteen float32 values that kernels hold in registers.
+
+Numba calls ``exp`` and ``log`` one value at a time and will not keep a tile of sums in registers,
+so the hot loops say what they mean with this type. It is LLVM's generic vector, which becomes one
+AVX-512 register, two AVX2 registers or four NEON registers. ``+``, ``-`` and ``*`` work on it.
+Loads and stores take a flat index into a C-contiguous array and check no bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+from dhmm.kernels.compiler import leaf
+
+LANES = 16
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values, **flags)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
+
+
+def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Make an intrinsic of a function that takes an IR builder and the operands."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        typed = result(*arguments), lambda _, builder, __, values: emit(builder, *values)
+        typers = (
+            lambda _, a: typed,
+            lambda _, a, b: typed,
+            lambda _, a, b, c: typed,
+        )
+        return intrinsic(typers[len(arguments) - 1])
+
+    return define
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Sixteen values of a float32 array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, values, _FLOATS), align=4)
+
+    return (_lanes(array, types.intp), emit) if array.dtype == types.float32 else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write sixteen values of a float32 array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _pointer(context, builder, signature, values, _FLOATS), align=4)
+
+    return (types.void(array, types.intp, _lanes), emit) if array.dtype == types.float32 else None
+
+
+@intrinsic
+def add_into(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Add to sixteen values of a float64 array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = _pointer(context, builder, signature, values, _DOUBLES)
+        summed = builder.fadd(builder.load(pointer, align=8), builder.fpext(values[2], _DOUBLES))
+        builder.store(summed, pointer, align=8)
+
+    return (types.void(array, types.intp, _lanes), emit) if array.dtype == types.float64 else None
+
+
+@_operation(_lanes, types.float32)
+def splat(builder: Any, value: Any) -> Any:
+    """One value in every lane."""
+    first = builder.insert_element(ir.Constant(_FLOATS, None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(_INTEGERS, None))
+
+
+@_operation(_lanes, _lanes, _lanes, _lanes)
+def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c``."""
+    return _call(builder, "llvm.fmuladd.v16f32", _FLOATS, a, b, c)
+
+
+@_operation(_lanes, _lanes, _lanes)
+def maximum(builder: Any, a: Any, b: Any) -> Any:
+    """The greater in each lane."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@_operation(_lanes, _lanes, _lanes)
+def at_least(builder: Any, a: Any, b: Any) -> Any:
+    """One where ``a >= b``, else zero."""
+    ones = ir.Constant(_FLOATS, [1.0] * LANES)
+    return builder.select(builder.fcmp_ordered(">=", a, b), ones, ir.Constant(_FLOATS, None))
+
+
+@_operation(types.intp, _lanes, _lanes)
+def bits_above(builder: Any, a: Any, b: Any) -> Any:
+    """An integer whose bit ``i`` says that ``a > b`` in lane ``i``."""
+    bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
+    return builder.zext(bits, cgutils.intp_t)
+
+
+@_operation(types.intp, types.intp)
+def lowest_bit(builder: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+    return builder.cttz(bits, cgutils.true_bit)
+
+
+@_operation(types.float32, _lanes)
+def total(builder: Any, a: Any) -> Any:
+    """The sum of the lanes."""
+    zero = ir.FloatType()(0.0)
+    return _call(
+        builder, "llvm.vector.reduce.fadd.v16f32", zero.type, zero, a, fastmath=["reassoc"]
+    )
+
+
+def _integers(value: int) -> Any:
+    return ir.Constant(_INTEGERS, [value] * LANES)
+
+
+@_operation(_lanes, _lanes)
+def _power_of_two(builder: Any, rounded: Any) -> Any:
+    """``2 ** n`` for the ``n`` in the low bits of ``n + _ROUNDER``."""
+    exponent = builder.add(builder.bitcast(rounded, _INTEGERS), _integers(127))
+    return builder.bitcast(builder.shl(exponent, _integers(23)), _FLOATS)
+
+
+@_operation(_lanes, _lanes)
+def _exponent(builder: Any, a: Any) -> Any:
+    """The ``n`` for which ``a / 2 ** n`` lies between the square roots of 1/2 and 2."""
+    shifted = builder.sub(builder.bitcast(a, _INTEGERS), _integers(0x3F3504F3))
+    return builder.sitofp(builder.ashr(shifted, _integers(23)), _FLOATS)
+
+
+@_operation(types.float64, types.int64)
+def _double_from_bits(builder: Any, bits: Any) -> Any:
+    return builder.bitcast(bits, ir.DoubleType())
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    apply = _operation(_lanes, _lanes, _lanes)(lambda ir_, a, b: getattr(ir_, instruction)(a, b))
+
+    @overload(function)
+    def _(a: Any, b: Any) -> Any:
+        def implementation(a: Any, b: Any) -> Any:
+            return apply(a, b)
+
+        return implementation if a == b == _lanes else None
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+_ROUNDER = 1.5 * 2**23  # Adding it rounds a float32 to an integer.
+_LOG_2 = 0.6931471805599453
+
+
+@leaf
+def exp(x: Any) -> Any:
+    """``exp(x)`` for ``x <= 88``, within 3e-6; never less than ``exp(-60)``, so never denormal."""
+    x = maximum(x, splat(-60.0))
+    rounded = fma(x, splat(1 / _LOG_2), splat(_ROUNDER))
+    r = fma(rounded - splat(_ROUNDER), splat(-_LOG_2), x)
+    p = fma(splat(1 / 720), r, splat(1 / 120))
+    p = fma(fma(fma(p, r, splat(1 / 24)), r, splat(1 / 6)), r, splat(0.5))
+    return fma(fma(p, r, splat(1.0)), r, splat(1.0)) * _power_of_two(rounded)
+
+
+@leaf
+def log(x: Any) -> Any:
+    """``log(x)`` for positive, normal ``x``, to float32 precision."""
+    n = _exponent(x)
+    mantissa = x * _power_of_two(splat(_ROUNDER) - n)
+    s = (mantissa - splat(1.0)) / (mantissa + splat(1.0))
+    s2 = s * s
+    p = fma(fma(fma(splat(2 / 7), s2, splat(2 / 5)), s2, splat(2 / 3)), s2, splat(2.0))
+    return fma(n, splat(_LOG_2), p * s)
+
+
+@leaf
+def exp64(x: float) -> float:
+    """Scalar ``exp(x)`` over the range of float64, within 1e-8, inlined; zero below ``-700``."""
+    clipped = max(x, -700.0)
+    n = np.int64(clipped * (1 / _LOG_2) + 1023.5)
+    r = clipped - (n - 1023) * _LOG_2
+    r2 = r * r
+    low = (1.0 + r) + r2 * (1 / 2 + r * (1 / 6))
+    high = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    return (low + r2 * r2 * high) * _double_from_bits(n << 52) if x > -700.0 else 0.0

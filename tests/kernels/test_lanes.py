@@ -1,0 +1,26 @@
+import numpy as np
+
+from dhmm.kernels import lanes
+from dhmm.kernels.compiler import kernel
+
+
+@kernel
+def apply(values, exps, logs, wide):
+    for i in range(0, len(values), lanes.LANES):
+        lanes.store(exps, i, lanes.exp(lanes.load(values, i)))
+        lanes.store(logs, i, lanes.log(lanes.load(exps, i)))
+    for i in range(len(values)):
+        wide[i] = lanes.exp64(10.0 * values[i])
+    first = lanes.load(values, 0)
+    return lanes.total(first), lanes.lowest_bit(lanes.bits_above(first, lanes.splat(values[4])))
+
+
+def test_polynomials_match_numpy():
+    values = np.linspace(-59, 40, 4096, dtype=np.float32)
+    exps, logs, wide = np.empty_like(values), np.empty_like(values), np.empty(len(values))
+    total, first_above = apply(values, exps, logs, wide)
+    np.testing.assert_allclose(exps, np.exp(values.astype(float)), rtol=3e-6)
+    np.testing.assert_allclose(logs, np.log(exps.astype(float)), atol=2e-7, rtol=2e-7)
+    np.testing.assert_allclose(wide, np.exp(10 * values.astype(float)), rtol=1e-8)
+    np.testing.assert_allclose(total, values[:16].sum(), rtol=1e-6)
+    assert first_above == 5
