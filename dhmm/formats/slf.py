@@ -1,0 +1,210 @@
+"""HTK's standard lattice format (SLF): word networks and lattices."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dhmm.errors import InputError
+from dhmm.formats.htk_text import NAME, number, quote, unquote
+from dhmm.formats.text import read_lines
+from dhmm.locations import Location
+
+_FIELD = re.compile(rf"\s*(?:#.*|([A-Za-z]+)=({NAME}))")
+_LONG_NAMES = {
+    "NODES": "N",
+    "LINKS": "L",
+    "WORD": "W",
+    "START": "S",
+    "END": "E",
+    "SUBLAT": "S",
+    "time": "t",
+    "acoustic": "a",
+    "language": "l",
+}
+_NULL = "!NULL"
+_MOST_EXPANDED_ARCS = 5_000_000
+
+
+class Arc(NamedTuple):
+    """A link. ``word`` is ``None`` on an empty one; the scores are natural logarithms."""
+
+    source: int
+    target: int
+    word: str | None
+    language: float = 0.0
+    acoustic: float = 0.0
+
+
+class Slf(NamedTuple):
+    """A network with its words on the arcs, one start node and one end node."""
+
+    n_nodes: int
+    start: int
+    end: int
+    arcs: tuple[Arc, ...]
+
+
+class _Line(NamedTuple):
+    fields: dict[str, str]
+    file: Location
+    number: int
+
+    def error(self, cause: str, remedy: str = "Correct this line.") -> InputError:
+        return InputError(cause, file=self.file, line=self.number, remedy=remedy)
+
+    def real(self, name: str) -> float:
+        return number(self.fields[name], f"{name}=", file=self.file, line=self.number)
+
+    def index(self, name: str, limit: float = math.inf) -> int:
+        if name not in self.fields:
+            raise self.error(f"{name}= is missing", "The file may be cut off.")
+        value = self.real(name)
+        if not value.is_integer() or not 0 <= value < limit:
+            raise self.error(f"{name}={self.fields[name]} is not from 0 to {limit - 1}")
+        return int(value)
+
+    @property
+    def word(self) -> str | None:
+        word = self.fields.get("W", _NULL)
+        return None if word == _NULL else word
+
+
+@dataclass
+class _Section:
+    header: dict[str, _Line] = field(default_factory=dict)
+    nodes: list[_Line] = field(default_factory=list)
+    links: list[_Line] = field(default_factory=list)
+
+
+def read_slf(location: Location) -> Slf:
+    """Read a network or a lattice. Sub-networks are expanded; words on nodes move to arcs."""
+    defined: dict[str, Slf] = {}
+    section = _Section()
+    for count, text in read_lines(location):
+        if text.strip() == ".":
+            if "S" in section.header:
+                name = section.header["S"].fields["S"]
+                defined[name] = _network(section, defined, location)
+                section = _Section()
+            continue
+        line = _parse(text.rstrip(), location, count)
+        if "I" in line.fields:
+            section.nodes.append(line)
+        elif "J" in line.fields:
+            section.links.append(line)
+        elif line.fields and (section.nodes or section.links):
+            cause = "this is neither a node (I=) nor a link (J=)"
+            raise line.error(cause, "Keep one lattice in a file, with its header first.")
+        else:
+            section.header |= dict.fromkeys(line.fields, line)
+    return _network(section, defined, location)
+
+
+def _parse(text: str, location: Location, count: int) -> _Line:
+    line = _Line({}, location, count)
+    position = 0
+    while position < len(text):
+        match = _FIELD.match(text, position)
+        if match is None:
+            found = text[position:].split()[0][:40]
+            raise line.error(f"expected NAME=VALUE, found {found!r}", "Is this an SLF file?")
+        if match[1]:
+            line.fields[_LONG_NAMES.get(match[1], match[1])] = unquote(match[2])
+        position = match.end()
+    return line
+
+
+def _count(section: _Section, name: str, lines: list[_Line], key: str, location: Location) -> int:
+    what = "nodes" if name == "N" else "links"
+    if name not in section.header:
+        cause = f"the header does not give the number of {what} ({name}=)"
+        raise InputError(cause, file=location, remedy="Is this a whole SLF file?")
+    claimed = section.header[name].index(name)
+    if claimed != len(lines):
+        cause = f"the header claims {claimed} {what}, and the file holds {len(lines)}"
+        raise section.header[name].error(cause, "The file may be cut off.")
+    seen = set()
+    for line in lines:
+        if line.index(key, claimed) in seen:
+            raise line.error(f"{key}={line.fields[key]} is defined twice")
+        seen.add(line.index(key))
+    return claimed
+
+
+def _score(line: _Line, name: str, base: float) -> float:
+    if name not in line.fields:
+        return 0.0
+    value = line.real(name)
+    if base:
+        return value * math.log(base)
+    if value < 0:
+        raise line.error(f"{name}={value:g} is no probability, though the header has base=0")
+    return math.log(value) if value else -math.inf
+
+
+def _terminal(section: _Section, name: str, free: set[int], location: Location) -> int:
+    if name in section.header:
+        return section.header[name].index(name, len(section.nodes))
+    if len(free) != 1:
+        listed = ", ".join(map(str, sorted(free)[:5]))
+        cause = f"the network has {len(free)} {name} nodes" + (f" ({listed})" if free else "")
+        side = "into" if name == "start" else "out of"
+        raise InputError(cause, file=location, remedy=f"Leave one node with no link {side} it.")
+    return min(free)
+
+
+def _network(section: _Section, defined: dict[str, Slf], location: Location) -> Slf:
+    size = _count(section, "N", section.nodes, "I", location)
+    _count(section, "L", section.links, "J", location)
+    base = section.header["base"].real("base") if "base" in section.header else math.e
+    if base < 0 or base == 1:
+        raise section.header["base"].error(f"logarithms cannot have the base {base:g}")
+    ends = [(link.index("S", size), link.index("E", size)) for link in section.links]
+    start = _terminal(section, "start", set(range(size)) - {pair[1] for pair in ends}, location)
+    end = _terminal(section, "end", set(range(size)) - {pair[0] for pair in ends}, location)
+
+    # A node that holds a word or a sub-network is split into an entry and an exit.
+    arcs: list[Arc] = []
+    exits = list(range(size))
+    for node in section.nodes:
+        entry = node.index("I")
+        if "L" in node.fields:
+            if node.fields["L"] not in defined:
+                cause = f"the sub-network {node.fields['L']!r} is not defined"
+                raise node.error(cause, "Define it, with SUBLAT=, before it is used.")
+            inner = defined[node.fields["L"]]
+            if len(arcs) + len(inner.arcs) > _MOST_EXPANDED_ARCS:
+                cause = f"the sub-networks expand to over {_MOST_EXPANDED_ARCS:,} links"
+                raise node.error(cause, "Use a smaller grammar, or an n-gram model.")
+            arcs.append(Arc(entry, size + inner.start, None))
+            arcs += [Arc(size + arc[0], size + arc[1], *arc[2:]) for arc in inner.arcs]
+            exits[entry], size = size + inner.end, size + inner.n_nodes
+        elif node.word is not None:
+            arcs.append(Arc(entry, size, node.word))
+            exits[entry], size = size, size + 1
+    words = {node.index("I"): node.word for node in section.nodes}
+    for (source, target), link in zip(ends, section.links, strict=True):
+        word = None if link.word == words[target] else link.word
+        scores = _score(link, "l", base), _score(link, "a", base)
+        arcs.append(Arc(exits[source], target, word, *scores))
+    return Slf(size, start, exits[end], tuple(arcs))
+
+
+def slf_text(network: Slf) -> str:
+    """A network as SLF with words on nodes, which is the form that HVite decodes with."""
+    first = network.n_nodes
+    words: list[str | None] = [None] * (first + 2)
+    links = [(first, network.start, ""), (network.end, first + 1, "")]
+    for arc in network.arcs:
+        scores = f" l={arc.language:.6f}" * bool(arc.language)
+        scores += f" a={arc.acoustic:.6f}" * bool(arc.acoustic)
+        if arc.word is None:
+            links.append((arc.source, arc.target, scores))
+        else:
+            links += [(arc.source, len(words), scores), (len(words), arc.target, "")]
+            words.append(arc.word)
+    lines = ["VERSION=1.0", f"N={len(words)} L={len(links)}"]
+    lines += [f"I={i} W={_NULL if word is None else quote(word)}" for i, word in enumerate(words)]
+    lines += [f"J={j} S={link[0]} E={link[1]}{link[2]}" for j, link in enumerate(links)]
+    return "\n".join(lines) + "\n"
