@@ -347,7 +347,9 @@ def read_hmm_list(location: Location, hmms: Mapping[str, Hmm]) -> dict[str, Hmm]
         names = [unquote(name) for name in split_fields(text)]
         if len(names) > 2:
             remedy = "Give a model's name, and perhaps the name of the model that it is tied to."
-            raise InputError(f"{len(names)} names on a line", file=location, line=line, remedy=remedy)
+            raise InputError(
+                f"{len(names)} names on a line", file=location, line=line, remedy=remedy
+            )
         if names and names[-1] not in hmms:
             cause = f"the model {names[-1]!r} is not defined"
             remedy = "Give the list that belongs to these model files."
