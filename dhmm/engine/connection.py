@@ -1,0 +1,146 @@
+"""A Dask client that never waits for ever on a scheduler that is gone."""
+
+import asyncio
+import concurrent.futures
+import json
+import os
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Any
+
+import dask.config
+from dask.utils import parse_timedelta
+from distributed import Client, KilledWorker
+from distributed.comm import CommClosedError
+
+from dhmm.errors import DhmmError, InputError
+from dhmm.locations import Location
+from dhmm.progress import notice
+
+_SECONDS_BETWEEN_CHECKS = 2.0
+_RESUME = "Run the same command again: it goes on from the last finished step."
+
+
+def patience() -> float:
+    """Seconds to wait for a scheduler: Dask's own ``distributed.comm.timeouts.connect``."""
+    return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.connect")))
+
+
+class Connection:
+    """A client, and a watch on its scheduler. ``check`` may raise while work is awaited."""
+
+    def __init__(
+        self, client: Any, *, owned: bool = False, check: Callable[[], None] = lambda: None
+    ) -> None:
+        if not isinstance(client, Client) or client.asynchronous or client.status != "running":
+            raise InputError(f"client must be a running, blocking distributed.Client: {client!r}")
+        self.client: Any = client
+        self.address = client.scheduler.address
+        self._owned, self._check = owned, check
+        self._lost = False
+
+    @classmethod
+    def to(cls, scheduler: Location, *, check: Callable[[], None] = lambda: None) -> "Connection":
+        """Connect to an address, or to the one in a scheduler file. TLS is as Dask's settings say."""
+        address = _address(os.fspath(scheduler))
+        try:
+            client = Client(address, set_as_default=False, name="dhmm", timeout=patience())
+        except OSError as error:
+            raise DhmmError(
+                f"no scheduler answers at {address}: {error.__cause__ or error}",
+                remedy="Start one with `dask scheduler`, or check the address and the TLS settings.",
+            ) from None
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"cannot connect to the scheduler {address}: {error}",
+                remedy="Give tcp://HOST:PORT, a scheduler file, or tls://HOST:PORT with "
+                "Dask's distributed.comm.tls settings.",
+            ) from None
+        return cls(client, owned=True, check=check)
+
+    def run(self, work: Callable[[], Awaitable[Any]]) -> Any:
+        """Await ``work()`` on the client's event loop, for as long as the scheduler lives."""
+        if self.client.status != "running":
+            raise self._loss()
+        running = self._start(work)
+        try:
+            while not concurrent.futures.wait([running], _SECONDS_BETWEEN_CHECKS).done:
+                self._check()
+                self.threads()
+            return running.result()
+        except KilledWorker as error:
+            raise DhmmError(
+                f"{error.allowed_failures + 1} workers died while running {error.task}, the last "
+                f"of them {error.last_worker.address}",
+                remedy=f"Look in their logs; they may need more memory. {_RESUME}",
+            ) from None
+        except (concurrent.futures.CancelledError, CommClosedError):
+            raise self._loss() from None
+        finally:
+            running.cancel()
+
+    def threads(self) -> dict[str, int]:
+        """The number of threads of each worker. Waits, and says so, while there are none."""
+        started, announced = time.monotonic(), False
+        while True:
+            self._check()
+            if self.client.status != "running":
+                raise self._loss()
+            try:
+                threads = self._start(self.client.nthreads).result(patience())
+            except (OSError, concurrent.futures.CancelledError):
+                raise self._loss() from None
+            if threads:
+                return dict(sorted(threads.items()))
+            if not announced and time.monotonic() - started > 10:
+                notice(f"Waiting for a worker to join the scheduler at {self.address}")
+                announced = True
+            time.sleep(1.0 if announced else 0.05)
+
+    def close(self) -> None:
+        """Close the client, if it is ours."""
+        if self._owned:
+            with suppress(OSError, concurrent.futures.CancelledError):
+                self.client.close(timeout=0.5 if self._lost else 3)
+
+    def _start(self, work: Callable[[], Awaitable[Any]]) -> "concurrent.futures.Future[Any]":
+        async def awaited() -> Any:
+            with self.client.as_current():
+                return await work()
+
+        return asyncio.run_coroutine_threadsafe(awaited(), self.client.loop.asyncio_loop)
+
+    def _loss(self) -> DhmmError:
+        self._lost = True
+        return DhmmError(
+            f"the scheduler at {self.address} was lost, or it dropped the job's tasks",
+            remedy=f"Bring it back. {_RESUME}",
+        )
+
+
+def _address(scheduler: str) -> str:
+    """The address itself, or the one in a scheduler file, which may be about to appear."""
+    if "://" in scheduler or (scheduler.rpartition(":")[2].isdigit() and ":" in scheduler):
+        return scheduler
+    remedy = "Give tcp://HOST:PORT, or the file written by `dask scheduler --scheduler-file`."
+    deadline, announced = time.monotonic() + patience(), False
+    while True:
+        try:
+            with open(os.path.expanduser(scheduler), "rb") as file:
+                content = file.read()
+        except FileNotFoundError:
+            content = b""
+        except OSError as error:
+            raise InputError(str(error.strerror), file=scheduler, remedy=remedy) from None
+        if content:
+            try:
+                return str(json.loads(content)["address"])
+            except (ValueError, KeyError, TypeError):
+                raise InputError("not a scheduler file", file=scheduler, remedy=remedy) from None
+        if time.monotonic() > deadline:
+            raise InputError("no such scheduler file", file=scheduler, remedy=remedy)
+        if not announced:
+            notice(f"Waiting for the scheduler file {scheduler}")
+            announced = True
+        time.sleep(0.2)

@@ -1,0 +1,71 @@
+"""What an engine does, and the engine that works in the calling process."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from dhmm import progress
+from dhmm.engine.tree import Span, fold
+from dhmm.statistics import add
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SECONDS_BEFORE_A_BAR = 5.0
+
+
+class Engine:
+    """Runs ``function(item, shared)`` over items, which are usually a store's partitions.
+
+    The function must be pure: it may run twice, and must change neither argument. It, the items
+    and ``shared`` are pickled; ``shared`` travels once a call. ``name`` labels the tasks.
+    """
+
+    def map_reduce(
+        self,
+        function: Callable[[Item, Any], Result],
+        items: Iterable[Item],
+        shared: Any = None,
+        *,
+        name: str,
+        combine: Callable[[Any, Any], Any] = add,
+    ) -> Result:
+        """The results combined in a fixed tree: the same bits from any number of workers."""
+        listed = list(items)
+        if not listed:
+            raise ValueError(f"{name}: there is nothing to reduce")
+        with progress.bar(name, len(listed), patience=_SECONDS_BEFORE_A_BAR) as bar:
+            return self._map_reduce(function, listed, shared, name, combine, bar.advance)
+
+    def map(
+        self,
+        function: Callable[[Item, Any], Result],
+        items: Iterable[Item],
+        shared: Any = None,
+        *,
+        name: str,
+    ) -> Iterator[Result]:
+        """The results in order. Only a few are computed ahead of the caller."""
+        for item in items:
+            yield function(item, shared)
+
+    def require_visible(self, location: str) -> None:
+        """Raise an error that names the workers which cannot see a file or a folder."""
+
+    def close(self) -> None:
+        """Stop whatever the engine started."""
+
+    def _map_reduce(
+        self,
+        function: Callable[[Item, Any], Result],
+        items: Sequence[Item],
+        shared: Any,
+        name: str,
+        combine: Callable[[Any, Any], Any],
+        advance: Callable[[int], None],
+    ) -> Result:
+        def value(index: int) -> Result:
+            result = function(items[index], shared)
+            advance(1)
+            return result
+
+        return fold(Span(0, len(items)), value, combine)

@@ -1,0 +1,104 @@
+"""What runs on a Dask worker.
+
+Functions, items and models cross the scheduler as bytes, so that it neither inspects nor imports
+them.
+"""
+
+import pickle
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from distributed import get_worker
+
+from dhmm import progress
+from dhmm.engine.threads import limit_threads
+from dhmm.engine.tree import Span, fold
+from dhmm.errors import DhmmError, DhmmWarning
+from dhmm.version import VERSION
+
+_opening = threading.Lock()
+_opened: dict[str, Any] = {}
+
+
+@dataclass(frozen=True, repr=False)
+class Parcel:
+    """A call's function and shared value, pickled, and the topic on which the client listens."""
+
+    token: str
+    version: str
+    topic: str
+    content: bytes
+
+    def __sizeof__(self) -> int:
+        return len(self.content)
+
+
+@dataclass(frozen=True, repr=False)
+class Outcome:
+    """A task's value, and the seconds that went into it."""
+
+    value: Any
+    seconds: float
+
+
+def deliver(parcel: Parcel) -> Parcel:
+    """Put a parcel on a worker. Unlike scattered data, a task is redone if its worker dies."""
+    return parcel
+
+
+def compute(parcel: Parcel, pickled_items: bytes, combine: bytes | None) -> Outcome:
+    """Apply the parcel's function to the items of a subtree, and combine the results."""
+    started = time.perf_counter()
+    worker = get_worker()
+    if parcel.version != VERSION:
+        raise DhmmError(
+            f"worker {worker.address} has dhmm {VERSION}, but the job has {parcel.version}",
+            remedy="Install the same version everywhere, and run the same command again.",
+        )
+    _prepare_process()
+    relay = progress.RELAY.set(lambda kind, text: worker.log_event(parcel.topic, [kind, text]))
+    try:
+        function, shared = _open(parcel)
+        items = pickle.loads(pickled_items)
+        value = fold(
+            Span(0, len(items)),
+            lambda index: function(items[index], shared),
+            combine and pickle.loads(combine),  # type: ignore[arg-type]
+        )
+    finally:
+        progress.RELAY.reset(relay)
+    return Outcome(value, time.perf_counter() - started)
+
+
+def merge(combine: bytes, left: Outcome, right: Outcome) -> Outcome:
+    """An inner node of the tree."""
+    return Outcome(pickle.loads(combine)(left.value, right.value), left.seconds + right.seconds)
+
+
+def _open(parcel: Parcel) -> tuple[Callable[[Any, Any], Any], Any]:
+    with _opening:
+        if parcel.token not in _opened:
+            _opened.clear()
+            _opened[parcel.token] = pickle.loads(parcel.content)
+        return _opened[parcel.token]
+
+
+@cache
+def _prepare_process() -> None:
+    limit_threads()
+    show_here = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any, **options: Any) -> None:
+        relay = progress.RELAY.get()
+        if relay and issubclass(category, DhmmWarning):
+            relay("warning", str(message))
+        else:
+            show_here(message, category, *place, **options)
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    warnings.simplefilter("always", DhmmWarning)
