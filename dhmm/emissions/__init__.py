@@ -1,1 +1,9 @@
-"""Emission families."""
+"""Emission families. Importing one here lets a saved model that holds it be loaded."""
+
+from dhmm.emissions.autoregressive import AutoregressiveMixtures
+from dhmm.emissions.categorical import Categorical
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.emissions.full import FullMixtures
+from dhmm.emissions.poisson import Poisson
+
+__all__ = ["AutoregressiveMixtures", "Categorical", "DiagonalMixtures", "FullMixtures", "Poisson"]

@@ -1,16 +1,32 @@
 """Mixtures of Gaussians with diagonal covariance; each emission has its own number of them."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from dhmm.arrays import Array, offsets_of, owners_of, take_rows
-from dhmm.emissions.family import LOG_ZERO, Emissions, LinearForm, MixtureStatistics, Update
+from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.emissions.family import (
+    Emissions,
+    Evaluation,
+    LinearForm,
+    MixtureStatistics,
+    Update,
+    floored_log,
+)
+from dhmm.emissions.gaussian import (
+    CANCELLING,
+    NO_PRIOR,
+    RESOLUTION,
+    GaussianPrior,
+    kernel_arguments,
+    updated_means,
+)
+from dhmm.emissions.weights import WEIGHT_FLOOR, sample_components, updated_weights
 from dhmm.persistence import persistent
 
-_WEIGHT_FLOOR = 1e-5
 _SPLIT_DEVIATIONS = 0.2
 
 
@@ -20,7 +36,8 @@ class DiagonalMixtures(Emissions):
     """The terms are ``[z, z², 1]`` with ``z = (frame - centre) / spread``.
 
     ``centre`` and ``spread`` are the data's overall mean and deviation. They keep float32 sums
-    from cancelling, and give the variance floor its unit.
+    from cancelling, and give the variance floor its unit. A ``spherical`` component has the same
+    variance in every feature.
     """
 
     offsets: Array
@@ -29,6 +46,7 @@ class DiagonalMixtures(Emissions):
     variances: Array
     centre: Array
     spread: Array
+    spherical: bool = False
 
     DIMENSIONS: ClassVar = {
         "weights": ("component",),
@@ -47,20 +65,64 @@ class DiagonalMixtures(Emissions):
         return cls(offsets, np.ones(n_emissions), means, variances, mean, np.sqrt(variance))
 
     def terms(self, frames: Array) -> Array:
-        z = (frames - self.centre) / self.spread
-        return np.hstack([z, z * z, np.ones((len(z), 1))])
+        from dhmm.kernels.dense_terms import diagonal_terms
+
+        terms = np.empty((len(frames), 2 * len(self.centre) + 1))
+        diagonal_terms(*kernel_arguments(frames, self.centre, self.spread), terms)
+        return terms
 
     def coefficients(self) -> Array:
         return self._coefficients
 
     @cached_property
     def _coefficients(self) -> Array:
-        means = (self.means - self.centre) / self.spread
-        precisions = self.spread**2 / self.variances
-        with np.errstate(divide="ignore"):
-            constants = np.maximum(np.log(self.weights), LOG_ZERO)
-        constants -= 0.5 * (np.log(2 * np.pi * self.variances) + means**2 * precisions).sum(axis=1)
-        return np.hstack([means * precisions, -0.5 * precisions, constants[:, None]])
+        means, variances = self._standardised
+        constants = floored_log(self.weights) + self._constants.sum(axis=1)
+        return np.hstack([means / variances, -0.5 / variances, constants[:, None]])
+
+    @cached_property
+    def _standardised(self) -> tuple[Array, Array]:
+        return (self.means - self.centre) / self.spread, self.variances / self.spread**2
+
+    @cached_property
+    def _constants(self) -> Array:
+        """Each feature's part [component, feature] of the coefficient of 1."""
+        means, variances = self._standardised
+        return -0.5 * (np.log(2 * np.pi * self.variances) + means**2 / variances)
+
+    @cached_property
+    def _remote(self) -> Array:
+        """The components so narrow and so far from the centre that their terms would cancel."""
+        means, variances = self._standardised
+        return np.flatnonzero((means**2 / variances).sum(axis=1) > CANCELLING)
+
+    @cached_property
+    def _columns(self) -> Array:
+        return np.ascontiguousarray(self._coefficients.T)
+
+    def evaluate(self, frames: Array) -> Evaluation:
+        terms, width = self.terms(frames), len(self.centre)
+        scores = terms @ self._columns
+        gaps = np.flatnonzero(np.isnan(scores[:, 0]))
+        if len(gaps):
+            missing = np.isnan(terms[gaps, :width]).astype(np.float64)
+            terms[gaps] = np.nan_to_num(terms[gaps])
+            scores[gaps] = terms[gaps] @ self._columns - missing @ self._constants.T
+        for c in self._remote:
+            parts = (frames - self.means[c]) ** 2 / self.variances[c]
+            parts += np.log(2 * np.pi * self.variances[c])
+            scores[:, c] = floored_log(self.weights[c]) - 0.5 * np.nansum(parts, axis=1)
+
+        def sums(shares: Array) -> Array:
+            total = shares.T @ terms
+            if len(gaps):  # A missing value counts as what the component expects of it.
+                means, variances = self._standardised
+                unseen = shares[gaps].T @ missing
+                total[:, :width] += unseen * means
+                total[:, width:-1] += unseen * (means**2 + variances)
+            return total
+
+        return Evaluation(scores, sums)
 
     def inputs(self, frames: Array) -> Array:
         return np.ascontiguousarray(frames, np.float32)
@@ -78,37 +140,48 @@ class DiagonalMixtures(Emissions):
         variance_floor: float = 0.01,
         variance_smoothing: float = 0.0,
         min_occupancy: float = 3.0,
+        weight_floor: float = WEIGHT_FLOOR,
+        prior: GaussianPrior = NO_PRIOR,
+        keep: Container[str] = (),
         **_: Any,
     ) -> Update[Self]:
         """Re-estimate the mixtures; a component with too few frames keeps its parameters.
 
         ``variance_floor`` is a share of the overall variance. ``variance_smoothing`` draws each
         variance towards the mean variance of all components, with the weight of so many frames.
+        ``keep`` names what stays as it is: ``"weights"``, ``"means"``, ``"covariances"``.
         """
         width, occupancy = len(self.centre), statistics.occupancy
+        first, second = statistics.sums[:, :width], statistics.sums[:, width:-1]
         fed = occupancy >= max(min_occupancy, 1e-10)
-        count = np.where(fed, occupancy, 1.0)[:, None]
-        means = statistics.sums[:, :width] / count
-        scatter = np.maximum(statistics.sums[:, width:-1] - count * means**2, 0.0)
+        means, origins, pull = updated_means(self, first, occupancy, fed, prior, "means" in keep)
+        count = occupancy[:, None]
+        scatter = np.maximum(second - origins * (2 * first - count * origins), 0.0)
         typical = scatter[fed].sum(axis=0) / max(occupancy[fed].sum(), 1e-10)
-        variances = (scatter + variance_smoothing * typical) / (count + variance_smoothing)
-        floored = fed & (variances < variance_floor).any(axis=1)
-        variances = np.maximum(variances, variance_floor) * self.spread**2
+        scatter = (scatter + pull**2 + variance_smoothing * typical) * self.spread**2
+        scatter += prior.scatter
+        divisor = count + variance_smoothing + prior.scatter_count
+        changed = fed[:, None] & (divisor > 0) & ("covariances" not in keep)
+        variances = scatter / np.where(changed, divisor, 1.0)
+        floors = np.maximum(variance_floor, RESOLUTION * origins**2) * self.spread**2
+        if self.spherical:
+            variances = variances.mean(axis=1, keepdims=True)
+            floors = floors.max(axis=1, keepdims=True)
+        floored = (changed & (variances < floors)).any(axis=1)
+        weights = updated_weights(
+            self.weights, self.offsets, occupancy + prior.weight_counts, weight_floor
+        )
         new = replace(
             self,
-            weights=updated_weights(self.weights, self.offsets, occupancy),
-            means=np.where(fed[:, None], self.centre + means * self.spread, self.means),
-            variances=np.where(fed[:, None], variances, self.variances),
+            weights=self.weights if "weights" in keep else weights,
+            means=means,
+            variances=np.where(changed, np.maximum(variances, floors), self.variances),
         )
         return Update(new, new.gain_over(self, statistics), int(floored.sum()), int((~fed).sum()))
 
     def sample(self, emissions: Array, random: np.random.Generator) -> Array:
         chosen = sample_components(self.weights, self.offsets, emissions, random)
         return random.normal(self.means[chosen], np.sqrt(self.variances[chosen]))
-
-    def take(self, emissions: Array) -> Self:
-        """These emissions, in this order."""
-        return self._of_components(*take_rows(self.offsets, emissions))
 
     def split(self, sizes: Array) -> Self:
         """Split the heaviest components until each emission has at least ``sizes`` of them."""
@@ -130,31 +203,3 @@ class DiagonalMixtures(Emissions):
             new.means[first[:-1][chosen] + side] += direction * step
             new.weights[first[:-1][chosen] + side] /= 2
         return new
-
-    def _of_components(self, components: Array, offsets: Array) -> Self:
-        return replace(
-            self,
-            offsets=offsets,
-            weights=self.weights[components],
-            means=self.means[components],
-            variances=self.variances[components],
-        )
-
-
-def updated_weights(weights: Array, offsets: Array, occupancy: Array) -> Array:
-    """Mixture weights in proportion to occupancy; an emission with no frames keeps its own."""
-    starts, owner = offsets[:-1], owners_of(offsets)
-    totals = np.add.reduceat(occupancy, starts)[owner]
-    shares = np.where(totals > 1e-10, occupancy / np.maximum(totals, 1e-10), weights)
-    shares = np.maximum(shares, _WEIGHT_FLOOR)
-    return shares / np.add.reduceat(shares, starts)[owner]
-
-
-def sample_components(
-    weights: Array, offsets: Array, emissions: Array, random: np.random.Generator
-) -> Array:
-    """A component of each of the given emissions, drawn by weight."""
-    edges = np.concatenate([[0.0], np.cumsum(weights)])
-    first, last = offsets[emissions], offsets[emissions + 1]
-    drawn = np.searchsorted(edges, random.uniform(edges[first], edges[last]), side="right") - 1
-    return np.clip(drawn, first, last - 1)

@@ -14,7 +14,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from dhmm.arrays import Array, owners_of
+from dhmm.arrays import Array, owners_of, take_rows
 from dhmm.statistics import Additive
 
 Family = TypeVar("Family", covariant=True)
@@ -35,6 +35,13 @@ class LinearForm(NamedTuple):
     scale: Array  #: float32 [input]
     squares: bool
     partitioned: bool
+
+
+class Evaluation(NamedTuple):
+    """Some frames under every component, in float64, with missing values (NaN) marginalised."""
+
+    scores: Array  #: [frame, component]: log-densities with the weights, without ``log_base``
+    sums: Callable[[Array], Array]  #: From posteriors [frame, component] to the sums of terms.
 
 
 @dataclass(frozen=True)
@@ -117,26 +124,49 @@ class Emissions(ABC):
         offsets = np.array(self.offsets, np.int64)
         return LinearForm(coefficients, offsets, 0 * ones, ones, False, self.partitioned)
 
+    def evaluate(self, frames: Array) -> Evaluation:
+        """What the dense pass needs. A frame with a missing term counts for nothing here."""
+        terms = self.terms(frames)
+        if np.isnan(terms.sum()):
+            terms[np.isnan(terms).any(axis=1)] = 0
+        return Evaluation(terms @ self.coefficients().T, lambda shares: shares.T @ terms)
+
     def score(self, frames: Array) -> Array:
         """The log-density of every frame under every emission, float64 [frame, emission]."""
-        return self._mix(self.terms(frames))[0] + self.log_base(frames)[:, None]
+        return self.mix(self.evaluate(frames).scores)[0] + self.log_base(frames)[:, None]
 
     def accumulate(self, frames: Array, posteriors: Array) -> MixtureStatistics:
         """The statistics of frames, given dense posteriors [frame, emission]."""
-        terms = self.terms(frames)
-        shares = self._mix(terms)[1] * posteriors[:, owners_of(self.offsets)]
-        return MixtureStatistics(shares.T @ terms)
+        scores, sums = self.evaluate(frames)
+        return MixtureStatistics(sums(self.mix(scores)[1] * posteriors[:, owners_of(self.offsets)]))
 
     def gain_over(self, old: Self, statistics: MixtureStatistics) -> float:
         """The rise of the auxiliary function from ``old`` to these parameters."""
         return float(np.vdot(self.coefficients() - old.coefficients(), statistics.sums))
 
-    def _mix(self, terms: Array) -> tuple[Array, Array]:
-        """Log-densities [frame, emission], and each component's share [frame, component]."""
+    def take(self, emissions: Array) -> Self:
+        """These emissions, in this order."""
+        return self._of_components(*take_rows(self.offsets, emissions))
+
+    def mix(self, scores: Array) -> tuple[Array, Array]:
+        """From components' scores: log-densities [frame, emission], shares [frame, component]."""
+        if self.n_components == self.n_emissions:
+            return scores, np.broadcast_to(1.0, scores.shape)
         starts, owner = self.offsets[:-1], owners_of(self.offsets)
-        scores = terms @ self.coefficients().T
         best = np.maximum.reduceat(scores, starts, axis=1)
-        scores -= best[:, owner]
-        shares = (scores == 0).astype(np.float64) if self.partitioned else np.exp(scores)
+        with np.errstate(invalid="ignore"):  # Where an emission is impossible, -inf meets -inf.
+            below = np.fmin(scores - best[:, owner], 0)
+        shares = (below == 0).astype(np.float64) if self.partitioned else np.exp(below)
         sums = np.add.reduceat(shares, starts, axis=1)
         return best if self.partitioned else best + np.log(sums), shares / sums[:, owner]
+
+    def _of_components(self, components: Array, offsets: Array) -> Self:
+        names = [name for name, axes in self.DIMENSIONS.items() if axes[0] == "component"]
+        rows = {name: getattr(self, name)[components] for name in names}
+        return replace(self, offsets=offsets, **rows)  # type: ignore[type-var]
+
+
+def floored_log(probabilities: Array) -> Array:
+    """Logarithms that may serve as coefficients: that of zero is ``LOG_ZERO``."""
+    with np.errstate(divide="ignore"):
+        return np.maximum(np.log(probabilities), LOG_ZERO)
