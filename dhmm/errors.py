@@ -23,6 +23,7 @@ class DhmmError(Exception):
         where = ", ".join(filter(None, place))
         message = f"{where}: {cause}" if where else cause
         super().__init__(f"{message}\n{remedy}" if remedy else message)
+        self.where = where
         self.cause = cause
         self.remedy = remedy
 
@@ -41,3 +42,10 @@ class Skipped:
 
     utterance: str
     reason: str
+    remedy: str = ""
+
+    @classmethod
+    def because(cls, utterance: str, error: DhmmError) -> "Skipped":
+        """The record of an error that concerns one utterance."""
+        reason = f"{error.where}: {error.cause}" if error.where else error.cause
+        return cls(utterance, reason, error.remedy or "")

@@ -1,0 +1,19 @@
+"""The readers of corpus layouts, in the order in which they are tried.
+
+A reader returns None unless the source is in its layout; else the layout's name and, lazily, an
+``Utterance`` or a ``Skipped`` for everything that the corpus lists.
+"""
+
+from collections.abc import Callable, Iterable
+
+from dhmm.corpus.layouts import folder, kaldi, librispeech, manifest, pattern, sphinx
+from dhmm.corpus.source import Found, Source
+
+LAYOUTS: tuple[Callable[[Source], tuple[str, Iterable[Found]] | None], ...] = (
+    kaldi.read,
+    sphinx.read,
+    pattern.read,
+    manifest.read,
+    librispeech.read,
+    folder.read,
+)

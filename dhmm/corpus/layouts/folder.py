@@ -1,0 +1,191 @@
+"""Audio files, with whatever lies beside them: transcripts, time labels, or nothing."""
+
+import posixpath
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property
+
+from msgspec.structs import replace
+
+from dhmm.corpus.layouts import label_files, textgrids, timit
+from dhmm.corpus.source import (
+    AUDIO_EXTENSIONS,
+    Found,
+    Source,
+    extension,
+    match_key,
+    recording_names,
+    stem,
+    whole_recording,
+)
+from dhmm.corpus.transcripts import words_of
+from dhmm.corpus.utterance import Utterance
+from dhmm.errors import InputError, Skipped
+from dhmm.formats.names import as_id
+from dhmm.formats.text import read_text
+
+_BESIDE = {  # in the order in which they name the layout
+    ".phn": "TIMIT",
+    ".wrd": "TIMIT",
+    ".textgrid": "audio with TextGrids",
+    ".lab": "audio with .lab files",
+    ".txt": "audio with .txt files",
+}
+_COLLECTIONS = {".ctm": "audio with a CTM", ".mlf": "audio with an MLF"}
+_SAMPLED_LABEL_FILES = 50
+
+
+def read(source: Source, *, with_transcripts: bool = True) -> tuple[str, Iterable[Found]] | None:
+    """Read a folder, one audio file or its TextGrid, or a CTM or MLF that is beside its audio."""
+    if not source.is_folder and not source.named(*AUDIO_EXTENSIONS, ".textgrid", *_COLLECTIONS):
+        return None
+    folder = _Folder(source)
+    if not folder.audio:
+        return None
+    if not with_transcripts:
+        return "audio", map(folder.recording, folder.audio)
+    endings = {ending for path in folder.audio for ending in folder.beside(path)}
+    endings |= {extension(file) for file in folder.collections}
+    layout = next((name for key, name in (_BESIDE | _COLLECTIONS).items() if key in endings), None)
+    if layout:
+        return layout, folder.utterances()
+    if len({posixpath.basename(name) for name in folder.folders}) > 1 and "" not in folder.folders:
+        return "a folder for each label", map(folder.labelled_by_folder, folder.audio)
+    return "audio without transcripts", map(folder.recording, folder.audio)
+
+
+class _Folder:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.collections = [source.locate(name) for name in source.named(*_COLLECTIONS)]
+        self.is_whole = source.is_folder or bool(self.collections)
+        files = source.files if self.is_whole else source.top_files
+        self.audio = [path for path in files if extension(path) in AUDIO_EXTENSIONS]
+        if not self.is_whole:
+            name = posixpath.basename(source.location)
+            same = [path for path in self.audio if match_key(stem(path)) == match_key(stem(name))]
+            self.audio = source.named(*AUDIO_EXTENSIONS) or same
+        self.names = recording_names(self.audio)
+        self.folders = {posixpath.dirname(path) for path in self.audio}
+        self.bare_names = Counter(match_key(stem(posixpath.basename(p))) for p in self.audio)
+        self.labels: dict[str, dict[str, str]] = defaultdict(dict)
+        for path in files:
+            if extension(path) in _BESIDE:
+                self.labels[stem(path)][extension(path)] = path
+        self.claimed: set[str] = set()
+
+    def recording(self, path: str) -> Utterance:
+        """An audio file; where they are in several folders, each folder is a speaker."""
+        speaker = as_id(posixpath.dirname(path)) if len(self.folders) > 1 else ""
+        whole = whole_recording(self.names[path], self.source.locate(path))
+        return replace(whole, speaker=speaker or None)
+
+    def labelled_by_folder(self, path: str) -> Utterance:
+        label = posixpath.basename(posixpath.dirname(path))
+        words = tuple(map(as_id, label.split()))
+        return replace(self.recording(path), speaker=None, words=words)
+
+    def beside(self, path: str) -> dict[str, str]:
+        """The label files of an audio file, by extension."""
+        found: dict[str, str] = {}
+        others = [f"{stem(path)}.normalized", path, stem(path)]  # LibriTTS; a.wav.txt; a.txt
+        names = [*self._parallel.get(match_key(stem(path).partition("/")[2]), ())]
+        names += [name for other in others for name in self._alike.get(match_key(other), ())]
+        for name in sorted(names, key=lambda name: name == stem(path)):
+            if name == stem(path) or name not in self._audio_stems:
+                found |= self.labels[name]
+        return found
+
+    def utterances(self) -> Iterator[Found]:
+        only_listed = bool(self.collections) and not self.source.is_folder
+        audio = [path for path in self.audio if self._entries(path) or not only_listed]
+        yield from self.source.each(self._read, audio, lambda path: as_id(self.names[path]))
+        for name, entries in self._collected.items():
+            if name not in self.claimed:
+                reason = f"{entries[0].file}: no audio file has this name, or several have"
+                yield Skipped(name, reason, "Add the audio, or name it with its folder.")
+        if self.source.is_folder:
+            yield from self._orphans()
+
+    @cached_property
+    def _audio_stems(self) -> set[str]:
+        return set(map(stem, self.audio))
+
+    @cached_property
+    def _alike(self) -> dict[str, list[str]]:
+        alike = defaultdict(list)
+        for name in self.labels:
+            alike[match_key(name)].append(name)
+        return alike
+
+    @cached_property
+    def _parallel(self) -> dict[str, list[str]]:
+        """Labels in a tree of their own, as ``txt/anna/01.txt`` is for ``wav/anna/01.wav``."""
+        trees = {path.partition("/")[0] for path in self.audio}
+        parallel = defaultdict(list)
+        for name in self.labels if len(trees) == 1 else ():
+            tree, _, rest = name.partition("/")
+            if rest and tree not in trees:
+                parallel[match_key(rest)].append(name)
+        return parallel
+
+    @cached_property
+    def _collected(self) -> dict[str, list[label_files.Entry]]:
+        collected = defaultdict(list)
+        for file in sorted(self.collections, key=lambda file: "word" not in file[-20:].lower()):
+            for name, entries in label_files.read_collection(file).items():
+                collected[name] += entries
+        return collected
+
+    @cached_property
+    def _labs_hold_words(self) -> bool:
+        paths = [found[".lab"] for found in map(self.beside, self.audio) if ".lab" in found]
+        entries = []
+        for file in map(self.source.locate, paths[:: len(paths) // _SAMPLED_LABEL_FILES + 1]):
+            with suppress(InputError):  # reported when its utterance is read
+                if label_files.is_timed(read_text(file)):
+                    entries.append(label_files.read_lab(file))
+        return any(list(e.levels) == ["words"] for e in label_files.settle_levels("", entries))
+
+    def _entries(self, path: str) -> list[label_files.Entry]:
+        """What the CTMs and MLFs say of an audio file, which they may name without its folder."""
+        bare = match_key(stem(posixpath.basename(path)))
+        for name in (match_key(stem(path)), match_key(path), bare):
+            if name in self._collected and (name != bare or self.bare_names[bare] == 1):
+                self.claimed.add(name)
+                return self._collected[name]
+        return []
+
+    def _read(self, path: str) -> Iterator[Found]:
+        whole, entries = self.recording(path), self._entries(path)
+        beside = {ending: self.source.locate(file) for ending, file in self.beside(path).items()}
+        if not beside.keys().isdisjoint(timit.EXTENSIONS):
+            yield timit.labelled(whole, beside)
+            return
+        for file in filter(None, map(beside.get, (".txt", ".lab"))):
+            text = read_text(file)
+            if file == beside.get(".lab") and label_files.is_timed(text):
+                name = "words" if self._labs_hold_words else "phones"
+                entries = [*entries, *label_files.settle_levels(name, [label_files.read_lab(file)])]
+            elif not whole.words:
+                whole = replace(whole, words=words_of(text, file=file), source=file)
+        if ".textgrid" in beside and not entries:
+            yield from textgrids.utterances(whole, beside[".textgrid"])
+        else:
+            yield from label_files.utterances(whole, entries)
+
+    def _orphans(self) -> Iterator[Skipped]:
+        """Label files that lie among others but have lost their audio."""
+        used = {file for path in self.audio for file in self.beside(path).values()}
+        kinds = {(posixpath.dirname(file), extension(file)) for file in used}
+        for name, files in self.labels.items():
+            folder, bare = posixpath.split(name)
+            if (
+                used.isdisjoint(files.values())
+                and any((folder, ending) in kinds for ending in files)
+                and not bare.lower().startswith(("readme", "licen", "lexicon", "dict"))
+                and stem(name) not in self._audio_stems
+            ):
+                reason = f"{self.source.locate(next(iter(files.values())))}: no audio has this name"
+                yield Skipped(as_id(name), reason, "Add the audio, or correct the name.")

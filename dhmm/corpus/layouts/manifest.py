@@ -1,0 +1,137 @@
+"""A CSV or TSV table with a row for each utterance."""
+
+import os
+import posixpath
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from dhmm.corpus.source import (
+    AUDIO_EXTENSIONS,
+    Found,
+    PathFinder,
+    Source,
+    parent,
+    recording_names,
+    whole_recording,
+)
+from dhmm.corpus.transcripts import sex_of, words_of
+from dhmm.corpus.utterance import Utterance
+from dhmm.errors import InputError, Skipped
+from dhmm.formats.names import as_id
+from dhmm.formats.tables import read_table
+from dhmm.formats.text import parse_number
+from dhmm.locations import is_remote
+
+
+def _spellings(headings: str) -> list[str]:
+    return headings.split()
+
+
+_COLUMNS = {
+    "audio": _spellings(
+        "audio path file wav audio_path audio_file audio_filepath audio_filename file_name "
+        "file_path wav_path wav_file wav_filename recording sound"
+    ),
+    "text": _spellings("text transcript transcription sentence words label"),
+    "id": _spellings("id utterance_id utt_id utt"),
+    "speaker": _spellings("speaker speaker_id speaker_name spk spk_id client_id talker"),
+    "sex": _spellings("sex gender"),
+    "start": _spellings("start start_time start_s begin offset"),
+    "end": _spellings("end end_time end_s stop"),
+    "duration": _spellings("duration duration_s"),
+    "channel": _spellings("channel"),
+}
+_Rows = list[tuple[int, dict[str, str]]]
+
+
+def read(source: Source) -> tuple[str, Iterable[Found]] | None:
+    """Read a table, given it, or a folder with just one that has audio and text."""
+    tables = {}
+    if not source.is_folder and source.named(".csv", ".tsv", ".tab", ".txt"):
+        tables[source.location] = read_table(source.location, _COLUMNS, required=["audio"])
+    elif source.is_folder:
+        for file in map(source.locate, source.named(".csv", ".tsv")):
+            with suppress(_NotAManifest):
+                tables[file] = _transcribed(file)
+    if len(tables) > 1:
+        remedy = "Name the one that you mean:\n" + "\n".join(tables)
+        cause = f"there are {len(tables)} manifests here"
+        raise InputError(cause, file=source.location, remedy=remedy)
+    return ("manifest", _utterances(*tables.popitem())) if tables else None
+
+
+class _NotAManifest(Exception):
+    """A folder of audio may hold tables of other things."""
+
+
+def _transcribed(file: str) -> _Rows:
+    try:
+        return read_table(file, _COLUMNS, required=["audio", "text"])
+    except InputError as error:
+        if "header" in error.cause and error.where == file:
+            raise _NotAManifest from None
+        raise
+
+
+def _utterances(file: str, rows: _Rows) -> Iterator[Found]:
+    home = parent(file)
+    folders = [home, *(f"{home}/{name}" for name in ("clips", "wavs", "wav", "audio"))]
+    folders += [parent(home)] if is_remote(file) else [parent(home), os.getcwd()]
+    finder = PathFinder(folders, extensions=("", *AUDIO_EXTENSIONS[:7]))
+    uses = Counter(row["audio"] for _, row in rows if row["audio"])
+    locations = {path: finder.find(path) for path in uses}
+    root = home
+    if not all(location.startswith(f"{home}/") for location in locations.values()):
+        root = os.path.commonprefix(list(locations.values())).rpartition("/")[0]
+    relative = {path: each[len(root) :].lstrip("/") for path, each in locations.items()}
+    names = recording_names(relative.values())
+    seen: Counter[str] = Counter()
+    for line, row in rows:
+        path, name = row["audio"], as_id(row.get("id", ""))
+        if not path:
+            reason = f"{file}, line {line}: the row names no audio"
+            yield Skipped(name or f"{posixpath.basename(file)}:{line}", reason, "Fill it in.")
+            continue
+        whole = whole_recording(names[relative[path]], locations[path])
+        seen[path] += 1
+        name = name or (f"{whole.id}-{seen[path]:04d}" if uses[path] > 1 else whole.id)
+        try:
+            yield _described(replace(whole, id=name), row, file, line)
+        except InputError as error:
+            yield Skipped.because(name, error)
+
+
+def _described(utterance: Utterance, row: dict[str, str], file: str, line: int) -> Utterance:
+    start, end = _seconds(row, "start", file, line), _seconds(row, "end", file, line)
+    if end is None and start is not None and (length := _seconds(row, "duration", file, line)):
+        end = start + length
+    start = start or 0.0
+    if start < 0 or (end is not None and end <= start):
+        cause = f"the segment starts at {start:g} s" + ("" if end is None else f", ends at {end:g}")
+        raise InputError(cause, file=file, line=line, remedy="Correct the times.")
+    channel = None
+    if row.get("channel"):
+        channel = int(parse_number(row["channel"], "the channel", file=file, line=line))
+    return replace(
+        utterance,
+        speaker=as_id(row.get("speaker", "")) or None,
+        words=words_of(row["text"], file=file, line=line) if "text" in row else None,
+        start=start,
+        end=end,
+        channel=channel,
+        sex=sex_of(row.get("sex", "")),
+        source=f"{file}, line {line}",
+    )
+
+
+def _seconds(row: dict[str, str], column: str, file: str, line: int) -> float | None:
+    """A time in seconds, or as ``minutes:seconds`` or ``hours:minutes:seconds``."""
+    if not row.get(column):
+        return None
+    seconds = 0.0
+    for part in row[column].removesuffix("s").split(":", 2):
+        seconds = 60 * seconds + parse_number(part, f"the {column}", file=file, line=line)
+    return seconds

@@ -1,0 +1,80 @@
+"""Recognise the layout of a corpus and read its utterances."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from dhmm.corpus.layouts import LAYOUTS
+from dhmm.corpus.source import Found, Source
+from dhmm.corpus.utterance import Utterance
+from dhmm.errors import InputError, Skipped
+from dhmm.locations import Location
+
+_WARNINGS_SHOWN = 3
+_LAYOUTS = (
+    "Name a folder of audio, an audio file, a Kaldi data directory, a Sphinx .fileids list, "
+    "a CSV or TSV manifest, a CTM or an MLF."
+)
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """The utterances of a corpus, and those that its own files rule out."""
+
+    layout: str
+    location: str
+    utterances: tuple[Utterance, ...]
+    skipped: tuple[Skipped, ...]
+
+
+def read_corpus(
+    location: Location, *, pattern: str | None = None, channel: int | None = None
+) -> Corpus:
+    """Read a corpus in any layout. It has at least one utterance.
+
+    ``pattern`` takes transcripts and speakers from file names. ``channel``, from 0, applies
+    wherever the corpus does not choose one. Audio is opened only to check time labels.
+    """
+    if channel is not None and channel < 0:
+        raise InputError(f"there is no channel {channel}", remedy="The first channel is 0.")
+    source = Source(location, pattern=pattern)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        layout, found = _recognise(source)
+        utterances, skipped = _sort_out(found, channel)
+    for warning in caught[:_WARNINGS_SHOWN]:  # a corpus may have the same flaw in every file
+        more = len(caught) - _WARNINGS_SHOWN if warning is caught[:_WARNINGS_SHOWN][-1] else 0
+        message = f"{warning.message}" + (f" (and {more:,} more warnings)" if more > 0 else "")
+        warnings.warn(message, warning.category, stacklevel=2)
+    if not utterances:
+        cause = f"none of the {len(skipped):,} utterances is usable" if skipped else "it is empty"
+        lines = [f"{each.utterance}: {each.reason}" for each in skipped[:3]]
+        remedy = "\n".join([*lines, skipped[0].remedy]).strip() if skipped else _LAYOUTS
+        raise InputError(cause, file=source.location, remedy=remedy)
+    return Corpus(layout, source.location, tuple(utterances), tuple(skipped))
+
+
+def _recognise(source: Source) -> tuple[str, Iterable[Found]]:
+    for read in LAYOUTS:
+        if recognised := read(source):
+            return recognised
+    cause = "there is no audio in this folder" if source.is_folder else "this is not a corpus"
+    raise InputError(cause, file=source.location, remedy=_LAYOUTS)
+
+
+def _sort_out(found: Iterable[Found], channel: int | None) -> tuple[list[Utterance], list[Skipped]]:
+    utterances: dict[str, Utterance] = {}
+    skipped = []
+    for each in found:
+        if isinstance(each, Skipped):
+            skipped.append(each)
+        elif first := utterances.get(each.id):
+            reason = f"{each.source}: the id is already used by {first.source}"
+            skipped.append(Skipped(each.id, reason, "Give each utterance its own id."))
+        elif channel is not None and each.channel is None:
+            utterances[each.id] = replace(each, channel=channel)
+        else:
+            utterances[each.id] = each
+    return list(utterances.values()), skipped

@@ -1,0 +1,187 @@
+"""What the user named as a corpus: a file or a folder, and the audio files that belong to it."""
+
+import os
+import posixpath
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import TypeAlias, TypeVar
+
+from dhmm.corpus.utterance import Utterance
+from dhmm.errors import InputError, Skipped
+from dhmm.formats.names import as_id
+from dhmm.locations import Location, exists, filesystem, is_remote, join, resolve
+
+AUDIO_EXTENSIONS = (
+    *(".wav", ".flac", ".sph", ".nist", ".wv1", ".mp3", ".ogg", ".oga", ".opus", ".aif"),
+    *(".aiff", ".aifc", ".au", ".caf", ".w64", ".rf64", ".shn", ".m4a", ".mp4", ".webm"),
+)
+
+Found: TypeAlias = Utterance | Skipped
+_Item = TypeVar("_Item")
+
+
+def extension(path: str) -> str:
+    """In lower case, with its dot."""
+    return posixpath.splitext(path)[1].lower()
+
+
+def stem(path: str) -> str:
+    """A path less its extension."""
+    return posixpath.splitext(path)[0]
+
+
+def match_key(name: str) -> str:
+    """Equal for names that differ only in letter case, white space or how accents are stored."""
+    return as_id(name).casefold()
+
+
+def parent(location: str) -> str:
+    """The folder that holds a location. A bucket is its own."""
+    if is_remote(location) and "/" not in location.partition("://")[2]:
+        return location
+    return location.rpartition("/")[0] or "/"
+
+
+def recording_names(paths: Iterable[str]) -> dict[str, str]:
+    """A name for each relative path: the path less its extension, where that is distinct as an id."""
+    paths = list(dict.fromkeys(paths))
+    stems = Counter(as_id(stem(path)) for path in paths)
+    names, taken = {}, set()
+    for path in paths:
+        name = stem(path) if stems[as_id(stem(path))] == 1 else path
+        while as_id(name) in taken:
+            name += "~"
+        taken.add(as_id(name))
+        names[path] = name
+    return names
+
+
+def whole_recording(name: str, audio: str) -> Utterance:
+    """All of an audio file, with nothing known about it yet."""
+    identity = as_id(name)
+    spelled = name.encode("utf-8", "backslashreplace").decode()
+    kept = None if spelled == identity else spelled
+    return Utterance(identity, audio, identity, source=audio, recording_name=kept)
+
+
+class Source:
+    """A corpus before its layout is known. ``folder`` is the location, or the folder it is in."""
+
+    def __init__(self, location: Location, *, pattern: str | None = None) -> None:
+        self.location = resolve(location)
+        self.pattern = pattern
+        system, path = filesystem(self.location)
+        self.is_folder = bool(system.isdir(path))
+        if not self.is_folder and not system.exists(path):
+            raise InputError("no such file or folder", file=location, remedy="Check the path.")
+        self.folder = self.location if self.is_folder else parent(self.location)
+
+    @cached_property
+    def top_files(self) -> tuple[str, ...]:
+        """The names of the files directly in ``folder``."""
+        return tuple(sorted(_list(self.folder, recursive=False)))
+
+    @cached_property
+    def files(self) -> tuple[str, ...]:
+        """The relative paths of all files under ``folder``, but for hidden ones."""
+        paths = _list(self.folder, recursive=True)
+        return tuple(sorted(paths, key=lambda path: unicodedata.normalize("NFC", path)))
+
+    def named(self, *extensions: str) -> list[str]:
+        """The file that the user named, or else the folder's own files, with these extensions."""
+        names = self.top_files if self.is_folder else [posixpath.basename(self.location)]
+        return [name for name in names if extension(name) in extensions]
+
+    def locate(self, path: str) -> str:
+        """The location of a relative path."""
+        return join(self.folder, path)
+
+    def each(
+        self,
+        read: Callable[[_Item], Iterable[Found]],
+        items: Sequence[_Item],
+        name: Callable[[_Item], str],
+    ) -> Iterator[Found]:
+        """Read items in order; one with bad input is skipped. Remote ones are fetched together."""
+
+        def attempt(item: _Item) -> list[Found]:
+            try:
+                return list(read(item))
+            except InputError as error:
+                return [Skipped.because(name(item), error)]
+
+        with ThreadPoolExecutor(16) as pool:
+            for found in (pool.map if is_remote(self.folder) else map)(attempt, items):
+                yield from found
+
+
+class PathFinder:
+    """Finds the audio that a list names. Relative paths may start from any of ``folders``."""
+
+    def __init__(self, folders: Iterable[str], *, extensions: Sequence[str] = ("",)) -> None:
+        self._ways = [(folder, ending) for folder in folders for ending in extensions]
+        self._extensions = extensions
+        self._proven = False
+        self._misses = 0
+
+    def find(self, path: str) -> str:
+        """The file's location; if it is nowhere, where it was most expected."""
+        spellings = [path, path.replace("\\", "/")]
+        spellings += [unicodedata.normalize("NFD", spelling) for spelling in spellings]
+        expected = _inside(self._ways[0][0], path + self._ways[0][1])
+        # A request for each of a million remote files would take hours; later steps report gaps.
+        if is_remote(expected) and (self._proven or self._misses > 20):
+            return expected
+        tried = set()
+        for way in self._ways:
+            for spelling in spellings:
+                location = _inside(way[0], spelling + way[1])
+                if location in tried:
+                    continue
+                tried.add(location)
+                if exists(location) if is_remote(location) else os.path.isfile(location):
+                    self._ways.sort(key=lambda other: other != way)
+                    self._proven = spelling == path
+                    return location
+        self._misses += 1
+        return expected
+
+
+def _inside(folder: str, path: str) -> str:
+    if "://" in path or path.startswith(("/", "~/")):
+        return resolve(path)
+    protocol, rest = re.fullmatch(r"(.*?://)?(.*)", folder, re.DOTALL).groups("")  # type: ignore[union-attr]
+    return protocol + posixpath.normpath(posixpath.join(rest, path))
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or name == "__MACOSX"
+
+
+def _list(folder: str, *, recursive: bool) -> Iterator[str]:
+    if is_remote(folder):
+        system, root = filesystem(folder)
+        for path in system.find(root, maxdepth=None if recursive else 1):
+            relative = path[len(root) :].lstrip("/")
+            if relative and not any(map(_is_hidden, relative.split("/"))):
+                yield relative
+        return
+
+    def refuse(error: OSError) -> None:
+        if not str(error.filename).endswith("lost+found"):
+            raise InputError(str(error.strerror), file=error.filename, remedy="Make it readable.")
+
+    seen = set()
+    for path, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        real = os.path.realpath(path)
+        if real in seen:  # a link back to a folder already listed
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if recursive and not _is_hidden(name))
+        inside = os.path.relpath(path, folder)
+        yield from (posixpath.normpath(f"{inside}/{n}") for n in names if not _is_hidden(n))

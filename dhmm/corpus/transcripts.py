@@ -1,0 +1,44 @@
+"""Transcripts and speakers' details, as every layout records them."""
+
+from collections.abc import Iterable
+
+from dhmm.errors import InputError
+from dhmm.formats import limits
+
+_MARKERS = frozenset({"<s>", "</s>", "<sil>", "<eps>", "!sil", "sent-start", "sent-end"})
+_SEXES = {"f": "f", "female": "f", "woman": "f", "m": "m", "male": "m", "man": "m"}
+
+
+def words_of(text: str, *, file: object, line: int | None = None) -> tuple[str, ...]:
+    """The words as spelled, less the marks for silence and the ends of a sentence."""
+    words = tuple(word for word in text.split() if not is_marker(word))
+    if len(words) > limits.TRANSCRIPT_WORDS:
+        cause = f"the transcript is longer than the limit of {limits.TRANSCRIPT_WORDS:,} words"
+        raise InputError(cause, file=file, line=line, remedy="Cut the recording into parts.")
+    if max(map(len, words), default=0) > limits.WORD_CHARACTERS:
+        cause = f"a word is longer than the limit of {limits.WORD_CHARACTERS:,} characters"
+        raise InputError(cause, file=file, line=line, remedy="Put spaces between the words.")
+    return words
+
+
+def is_marker(word: str) -> bool:
+    """Whether this marks silence or an end of the sentence."""
+    return word.lower() in _MARKERS
+
+
+def sex_of(text: str) -> str | None:
+    """``"f"``, ``"m"`` or None, from however a table writes it."""
+    return _SEXES.get(text.strip().lower().partition("_")[0])
+
+
+def keyed(lines: Iterable[tuple[int, str]], file: str) -> dict[str, tuple[int, str]]:
+    """The number and the rest of each line, by its first field."""
+    table: dict[str, tuple[int, str]] = {}
+    for number, line in lines:
+        key, *rest = line.split(None, 1)
+        value = "".join(rest)
+        first, earlier = table.setdefault(key, (number, value))
+        if earlier != value:
+            cause = f"{key[:80]!r} is also on line {first}, with something else"
+            raise InputError(cause, file=file, line=number, remedy="Give each its own id.")
+    return table
