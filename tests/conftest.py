@@ -32,3 +32,11 @@ def program():
         return shutil.which(name) or _missing(f"{name} is not installed")
 
     return find
+
+
+@pytest.fixture(scope="session")
+def synthetic(tmp_path_factory):
+    """Two minutes of digit strings: 48 to train on, 16 from other voices to test. Read only."""
+    from dhmm.corpus.synthesis import write_corpus
+
+    return write_corpus(tmp_path_factory.mktemp("synthetic"), train_voices=6, utterances=8)
