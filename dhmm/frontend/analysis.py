@@ -1,5 +1,7 @@
 """What every analysis provides. A new kind is a subclass, added to ``settings.AnyAnalysis``."""
 
+import math
+
 import msgspec
 
 from dhmm.arrays import Array
@@ -26,6 +28,11 @@ class Analysis(
     def level_column(self) -> int | None:
         """The column that rises with the logarithm of a frame's energy, if there is one."""
         return None
+
+    @property
+    def level_per_decibel(self) -> float:
+        """How far that column rises when the audio is one decibel louder."""
+        return math.log(10) / 10
 
     def analyse(self, waveform: Array, sample_rate: int) -> Array:
         """Samples in [-1, 1], float32 ``[n]``, to finite float32 frames ``[T, width]``."""

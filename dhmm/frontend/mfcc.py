@@ -34,6 +34,10 @@ class Mfcc(MelAnalysis, frozen=True, kw_only=True, tag="mfcc"):
     def level_column(self) -> int:
         return 0
 
+    @property
+    def level_per_decibel(self) -> float:
+        return super().level_per_decibel * (1.0 if self.energy else self.filters**0.5)
+
     def analyse_block(self, block: Array, sample_rate: int) -> Array:
         basis = cosine_basis(self.filters, self.cepstra, self.lifter)
         cepstra = self.log_mel(block, sample_rate) @ basis

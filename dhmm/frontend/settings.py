@@ -1,6 +1,6 @@
 """The front end: an analysis, whose base frames are stored, and what is done on each read."""
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 import numpy as np
@@ -10,6 +10,7 @@ from dhmm.errors import InputError
 from dhmm.frontend.filterbank import Filterbank
 from dhmm.frontend.lpc import Lpc
 from dhmm.frontend.mfcc import Mfcc
+from dhmm.frontend.moments import Moments, Prior
 from dhmm.persistence import persistent
 
 AnyAnalysis: TypeAlias = Mfcc | Filterbank | Lpc
@@ -21,6 +22,9 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     A ``sample_rate`` of None is chosen from the corpus when the store is built. ``deltas`` is the
     number of orders of regression coefficients, each over ``delta_window`` frames either side.
+    With a ``speech_range``, each utterance's level is measured from its own peak, and only frames
+    within so many decibels of that count towards means and variances, so that neither the gain nor
+    the silence around a word matters. The ``prior`` is learned in training.
     """
 
     analysis: AnyAnalysis = Mfcc()
@@ -29,12 +33,18 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     normalise_variance: bool = False
     deltas: int = 2
     delta_window: int = 2
+    speech_range: float | None = None
+    prior: Prior | None = None
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None and self.sample_rate < 1:
             raise InputError(f"sample_rate must be 1 or more, not {self.sample_rate}")
         if self.normalise not in ("none", "utterance", "speaker"):
             raise InputError(f"normalise is none, utterance or speaker, not {self.normalise!r}")
+        if self.speech_range is not None and not self.speech_range > 0:
+            raise InputError(f"speech_range is in decibels above 0, not {self.speech_range}")
+        if self.prior and {len(self.prior.mean), len(self.prior.variance)} != {self.base_width}:
+            raise InputError(f"the prior needs {self.base_width} means and variances")
         if self.deltas < 0:
             raise InputError(f"deltas must be 0 or more, not {self.deltas}")
         if self.delta_window < 1:
@@ -97,33 +107,52 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
                 f"frames of shape {base.shape} do not fit a front end that stores "
                 f"{self.base_width} values a frame, for {offsets[-1]} frames"
             )
-        if self.normalise == "none" and not self.deltas:
+        if self.normalise == "none" and not self.deltas and self.speech_range is None:
             return base
-        from dhmm.kernels.features import finish_frames
+        from dhmm.kernels.features import LANES, finish_frames
 
-        shifts, scales = self._normalisers(base, offsets, speakers)
-        frames = np.empty((len(base), self.width), np.float32)
-        finish_frames(_read_only(base), offsets, shifts, scales, self.delta_window, frames)
-        return frames
+        width = self.base_width
+        shifts, scales = np.zeros((2, len(speakers), width + -width % LANES), np.float32)
+        shifts[:, :width], scales[:, :width] = self._normalisers(base, offsets, speakers)
+        flat = np.empty(len(base) * self.width + LANES, np.float32)
+        orders = 1 + self.deltas
+        finish_frames(_read_only(base), offsets, shifts, scales, orders, self.delta_window, flat)
+        return flat[:-LANES].reshape(len(base), self.width)
 
-    def _normalisers(self, base: Array, offsets: Array, speakers: Array) -> tuple[Array, Array]:
+    def moments(self, base: Array, offsets: Array) -> tuple[Moments, Array]:
+        """Each utterance's moments once its peak is subtracted, and those peaks, ``[N, D]``."""
+        from dhmm.kernels.features import LANES, sum_moments
+
+        base, offsets = np.ascontiguousarray(base, np.float32), np.array(offsets, np.int64)
+        n, width = len(offsets) - 1, self.base_width
+        level, depth = -1, 0.0
+        if self.speech_range is not None and self.analysis.level_column is not None:
+            level = self.analysis.level_column
+            depth = self.speech_range * self.analysis.level_per_decibel
+        heights, counts = np.zeros(n), np.zeros(n)
+        sums = np.zeros((n, 2, width + -width % LANES))
+        sum_moments(_read_only(base), offsets, level, depth, heights, counts, sums)
+        peaks, origins = np.zeros((2, n, width))
+        peaks[:, level] = heights
+        origins[counts > 0] = base[offsets[:-1][counts > 0]]
+        origins -= peaks
+        counts, firsts, seconds = counts[:, None], sums[:, 0, :width], sums[:, 1, :width]
+        seconds = seconds + origins * (2 * firsts + counts * origins)
+        return Moments(counts, firsts + counts * origins, seconds), peaks
+
+    def _normalisers(self, base: Array, offsets: Array, speakers: Array) -> tuple[Any, Any]:
         """What to subtract from each utterance and then multiply it by, ``[N, base_width]``."""
-        from dhmm.kernels.features import sum_moments
-
-        shifts = np.zeros((len(speakers), self.base_width), np.float32)
-        scales = np.ones_like(shifts)
-        if self.normalise == "none" or not len(base):
-            return shifts, scales
+        if self.normalise == "none" and self.speech_range is None:
+            return 0.0, 1.0
+        moments, peaks = self.moments(base, offsets)
+        if self.normalise == "none":
+            return peaks, 1.0
         groups = np.array(speakers if self.normalise == "speaker" else range(len(speakers)), "i8")
-        sums = np.zeros((groups.max() + 1, 2, self.base_width))
-        sum_moments(_read_only(base), offsets, groups, sums)
-        counts = np.maximum(np.bincount(groups, np.diff(offsets)), 1)[:, None]
-        means = sums[:, 0] / counts
-        shifts[:] = means[groups]
-        if self.normalise_variance:
-            variances = np.maximum(sums[:, 1] / counts - means**2, 1e-8 * (1 + means**2))
-            scales[:] = variances[groups] ** -0.5
-        return shifts, scales
+        moments = moments.pooled(groups)
+        if self.prior is not None:
+            moments += Moments.of_prior(self.prior)
+        scales = moments.variance[groups] ** -0.5 if self.normalise_variance else 1.0
+        return peaks + moments.mean[groups], scales
 
 
 def _read_only(array: Array) -> Array:

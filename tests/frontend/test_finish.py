@@ -1,10 +1,12 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from dhmm.arrays import offsets_of, owners_of
 from dhmm.frontend.mfcc import Mfcc
 from dhmm.frontend.settings import FrontEnd
+from dhmm.persistence import pack, unpack
 
 
 def regression(frames, window):
@@ -49,3 +51,24 @@ def test_finish_equals_plain_float64(lengths, width, normalise, variance, deltas
 def test_constant_frames_normalise_to_zero():
     front_end = FrontEnd(normalise_variance=True)
     assert not front_end.finish(np.full((9, 13), 70.3), [0, 1, 9], [0, 1]).any()
+
+
+def test_with_a_speech_range_neither_gain_nor_surrounding_silence_matters():
+    front_end = FrontEnd(analysis=Mfcc(dither=0), sample_rate=8000, speech_range=30, deltas=0)
+    random = np.random.default_rng(0)
+    word = random.normal(0, 0.1, 4000) * np.hanning(4000) ** 2
+    padded = 0.2 * np.concatenate([random.normal(0, 1e-5, 2400), word, np.zeros(1600)])
+    trimmed, long = (front_end.analyse(waveform) for waveform in (word, padded))
+    trimmed, long = (front_end.finish(base, [0, len(base)], [0]) for base in (trimmed, long))
+    np.testing.assert_allclose(long[33:77], trimmed[3:47], atol=0.01)
+
+
+def test_a_prior_counts_as_so_many_more_frames():
+    random = np.random.default_rng(0)
+    corpus, clip = random.normal(5, 2, (200, 13)), random.normal(9, 1, (30, 13))
+    plain = FrontEnd(normalise_variance=True, deltas=0)
+    moments, _ = plain.moments(corpus, [0, 50, 200])
+    primed = replace(plain, prior=moments.pooled(np.zeros(2, int)).as_prior(200))
+    together = plain.finish(np.vstack([clip, corpus]), [0, 230], [0])
+    np.testing.assert_allclose(primed.finish(clip, [0, 30], [0]), together[:30], atol=1e-5)
+    assert unpack(*pack(primed)[:2]) == primed
