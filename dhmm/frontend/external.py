@@ -1,0 +1,24 @@
+"""Features that another program computed: they are read from its files, never from audio."""
+
+from dhmm.arrays import Array
+from dhmm.errors import InputError
+from dhmm.frontend.analysis import Analysis
+from dhmm.persistence import persistent
+
+
+@persistent("external_analysis")
+class External(Analysis, frozen=True, kw_only=True, tag="external"):
+    """``values`` numbers a frame (0: as many as the files have), of an HTK ``kind`` if known."""
+
+    values: int = 0
+    kind: str | None = None
+
+    @property
+    def width(self) -> int:
+        return self.values
+
+    def analyse(self, waveform: Array, sample_rate: int) -> Array:
+        raise InputError(
+            "the front end takes features that another program computed, and this is audio",
+            remedy="Give a list of HTK or Kaldi feature files, made as those for training were.",
+        )

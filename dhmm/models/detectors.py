@@ -1,0 +1,112 @@
+"""Detectors of articulatory features: networks over a split temporal context (Schwarz et al.)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.frontend.mfcc import cosine_basis
+from dhmm.persistence import persistent
+
+_FRAMES_AT_ONCE = 1024
+
+
+@persistent("perceptron")
+@dataclass(frozen=True, eq=False)
+class Perceptron:
+    """One rectified hidden layer, and a logistic output for each feature. All float32."""
+
+    hidden_weights: Array
+    hidden_biases: Array
+    output_weights: Array
+    output_biases: Array
+
+    DIMENSIONS: ClassVar = {
+        "hidden_weights": ("input", "hidden"),
+        "hidden_biases": ("hidden",),
+        "output_weights": ("hidden", "output"),
+        "output_biases": ("output",),
+    }
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        """The fields, in order."""
+        return self.hidden_weights, self.hidden_biases, self.output_weights, self.output_biases
+
+    def log_odds(self, inputs: Array) -> Array:
+        """``[n, input]`` to ``[n, output]``."""
+        hidden = inputs @ self.hidden_weights
+        hidden += self.hidden_biases
+        return np.maximum(hidden, 0, out=hidden) @ self.output_weights + self.output_biases
+
+
+@persistent("split_context")
+@dataclass(frozen=True, eq=False)
+class SplitContext:
+    """Each column's course over ``reach`` frames to one side, half-windowed, as DCT terms.
+
+    ``means`` and ``deviations``, ``[2, coefficients * D]``, standardise the two sides.
+    """
+
+    reach: int
+    coefficients: int
+    means: Array
+    deviations: Array
+
+    def sides(self, frames: Array, offsets: Array, rows: Array) -> tuple[Array, Array]:
+        """The left and right inputs ``[n, coefficients * D]`` at some rows of a batch's frames."""
+        utterances = offsets.searchsorted(rows, side="right") - 1
+        first, last = offsets[utterances, None], offsets[utterances + 1, None] - 1
+        distances = np.arange(self.reach + 1)
+        window = np.hamming(2 * self.reach + 1)[self.reach :, None]
+        basis = (window * cosine_basis(self.reach + 1, self.coefficients)).T.astype(np.float32)
+        sides = []
+        for side, direction in enumerate((-1, 1)):
+            terms = basis @ frames[(rows[:, None] + direction * distances).clip(first, last)]
+            sides.append((terms.reshape(len(rows), -1) - self.means[side]) / self.deviations[side])
+        return sides[0], sides[1]
+
+
+@persistent("detector_networks")
+@dataclass(frozen=True, eq=False)
+class Networks:
+    """A network for each side, and one that merges what the two say."""
+
+    left: Perceptron
+    right: Perceptron
+    merger: Perceptron
+
+    def evidence(self, left: Array, right: Array) -> Array:
+        """The merger's inputs: both sides' log-odds, brought to about unit size."""
+        return np.hstack([self.left.log_odds(left), self.right.log_odds(right)]).clip(-12, 12) / 4
+
+
+@persistent("detectors")
+@dataclass(frozen=True, eq=False)
+class Detectors:
+    """The posteriors of ``features``, from the first ``width`` columns of frames.
+
+    ``networks`` has one member for all the features, or one for each. ``priors`` is the share
+    of the training frames that have each feature.
+    """
+
+    features: tuple[str, ...]
+    width: int
+    context: SplitContext
+    networks: tuple[Networks, ...]
+    priors: Array
+
+    def log_odds(self, frames: Array, offsets: Array) -> Array:
+        """A batch's frames ``[T, D]`` to float32 ``[T, features]``."""
+        statics = np.ascontiguousarray(frames[:, : self.width], np.float32)
+        result = np.empty((len(frames), len(self.features)), np.float32)
+        for start in range(0, len(frames), _FRAMES_AT_ONCE):
+            rows = np.arange(start, min(start + _FRAMES_AT_ONCE, len(frames)))
+            sides = self.context.sides(statics, offsets, rows)
+            result[rows] = np.hstack([n.merger.log_odds(n.evidence(*sides)) for n in self.networks])
+        return result
+
+    def posteriors(self, frames: Array, offsets: Array) -> Array:
+        """The probability ``[T, features]`` that each feature is present."""
+        return 0.5 + 0.5 * np.tanh(self.log_odds(frames, offsets) / 2)
