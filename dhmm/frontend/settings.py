@@ -7,13 +7,15 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.errors import InputError
+from dhmm.frontend.external import External
 from dhmm.frontend.filterbank import Filterbank
+from dhmm.frontend.htk import Htk
 from dhmm.frontend.lpc import Lpc
 from dhmm.frontend.mfcc import Mfcc
 from dhmm.frontend.moments import Moments, Prior
 from dhmm.persistence import persistent
 
-AnyAnalysis: TypeAlias = Mfcc | Filterbank | Lpc
+AnyAnalysis: TypeAlias = Mfcc | Filterbank | Lpc | Htk | External
 
 
 @persistent("front_end")
