@@ -71,7 +71,16 @@ def load_audio(utterance: Utterance, sample_rate: int) -> Array:
         raise InputError(cause, file=utterance.audio, remedy=_CONVERT)
     if peak > 2:  # floats on the scale of 16-bit integers, or on no scale
         samples /= max(peak, 32768) if peak > 100 else peak
-    return np.clip(samples, -1, 1, out=samples)
+    np.clip(samples, -1, 1, out=samples)
+    if (noise := utterance.noise) is None:
+        return samples
+    recording = None if noise.file is None else _noise_file(noise.file, noise.digest, sample_rate)
+    return noise.add_to(samples, utterance.id, recording)
+
+
+@lru_cache(maxsize=4)
+def _noise_file(location: str, digest: str, sample_rate: int) -> Array:
+    return load_audio(Utterance("noise", location, "noise"), sample_rate)
 
 
 class _Sound(soundfile.SoundFile):

@@ -2,6 +2,7 @@
 
 import msgspec
 
+from dhmm.corpus.noise import Noise
 from dhmm.formats.intervals import Interval
 from dhmm.formats.names import safe_relative_path
 
@@ -23,6 +24,7 @@ class Utterance(msgspec.Struct, frozen=True, omit_defaults=True):
     tier: str | None = None  # the TextGrid tier of utterances that it came from
     source: str = ""  # "file, line N", for messages
     recording_name: str | None = None  # the name with its spaces, where `recording` lost them
+    noise: Noise | None = None  # added as the audio is read
 
     @property
     def output_stem(self) -> str:
