@@ -5,7 +5,9 @@ are ever built from a file. A field added later needs a default, so that older f
 """
 
 import dataclasses
+import hashlib
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -111,3 +113,24 @@ def unpack(tree: Any, arrays: Mapping[str, Array]) -> Any:
         case {"float": text}:
             return float(text)
     return tree
+
+
+def digest(value: Any) -> str:
+    """A short name for the content of anything that can be packed."""
+    packed = pack(value)
+    hashed = hashlib.sha256(msgspec.json.encode(packed.tree))
+    for array in packed.arrays.values():
+        hashed.update(f"{array.dtype}{array.shape}".encode())
+        hashed.update(np.ascontiguousarray(array).data)
+    return hashed.hexdigest()[:32]
+
+
+class Digested:
+    """A frozen, persistent dataclass that knows its digest, and travels without other caches."""
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: self.__dict__[name] for name in _field_names(self)}

@@ -1,0 +1,99 @@
+"""The trace that a search leaves: records that point back in time.
+
+Record 0 is the start, and the last record the end. A record either says that the path took ``arc``
+to reach frame ``frame``, or is a ``MERGE``: there a second path, ending in record ``frame``,
+joined the best one and was ``margin`` worse.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.kernels.compiler import kernel, leaf, subroutine
+
+MERGE = -1
+
+
+class Lattice(NamedTuple):
+    previous: Array
+    arc: Array
+    frame: Array
+    margin: Array
+    size: Array  #: [1]: the records in use
+
+    def part(self, begin: int, stop: int) -> "Lattice":
+        """One utterance's records."""
+        rows = slice(begin, stop)
+        size = np.array([stop - begin])
+        return Lattice(
+            self.previous[rows], self.arc[rows], self.frame[rows], self.margin[rows], size
+        )
+
+
+def new_lattice(capacity: int) -> Lattice:
+    """Room for so many records."""
+    previous, arc, frame = (np.empty(capacity, np.int32) for _ in range(3))
+    return Lattice(previous, arc, frame, np.empty(capacity, np.float32), np.zeros(1, np.int64))
+
+
+@leaf
+def append_record(lattice: Lattice, previous: int, arc: int, frame: int, margin: float) -> int:
+    """The new record's index. A full lattice overwrites its last record; callers check its size."""
+    at = min(lattice.size[0], len(lattice.arc) - 1)
+    lattice.previous[at], lattice.arc[at] = previous, arc
+    lattice.frame[at], lattice.margin[at] = frame, margin
+    lattice.size[0] = at + 1
+    return at
+
+
+@subroutine
+def collect(lattice: Lattice, roots: Array, beam: float) -> None:
+    """Keep the records on paths within ``beam`` of one of ``roots``, and renumber the roots."""
+    n = lattice.size[0]
+    slack, moved = np.empty(n, np.float32), np.empty(n, np.int32)
+    for i in range(n):
+        slack[i] = np.inf
+    for i in range(len(roots)):
+        slack[roots[i]] = 0.0
+    for i in range(n - 1, 0, -1):
+        if slack[i] < np.inf:
+            slack[lattice.previous[i]] = min(slack[lattice.previous[i]], slack[i])
+            if lattice.arc[i] == MERGE and slack[i] + lattice.margin[i] < beam:
+                loser = lattice.frame[i]
+                slack[loser] = min(slack[loser], slack[i] + lattice.margin[i])
+    moved[0], lattice.size[0] = 0, 1
+    for i in range(1, n):
+        if slack[i] < np.inf:
+            previous, arc, frame = moved[lattice.previous[i]], lattice.arc[i], lattice.frame[i]
+            if arc == MERGE and not slack[i] + lattice.margin[i] < beam:
+                moved[i] = previous
+            else:
+                frame = moved[frame] if arc == MERGE else frame
+                moved[i] = append_record(lattice, previous, arc, frame, lattice.margin[i])
+    for i in range(len(roots)):
+        roots[i] = moved[roots[i]]
+
+
+@kernel
+def _posteriors(lattice: Lattice, scale: float, forward: Array, posterior: Array) -> None:
+    last = len(forward) - 1
+    for i in range(1, last + 1):
+        forward[i] = forward[lattice.previous[i]]
+        if lattice.arc[i] == MERGE:
+            other = forward[lattice.frame[i]] - scale * lattice.margin[i]
+            forward[i] = max(forward[i], other) + math.log1p(math.exp(-abs(forward[i] - other)))
+    posterior[last] = 1.0
+    for i in range(last, 0, -1):
+        share = posterior[i] * math.exp(forward[lattice.previous[i]] - forward[i])
+        posterior[lattice.previous[i]] += share
+        if lattice.arc[i] == MERGE:
+            posterior[lattice.frame[i]] += posterior[i] - share
+
+
+def record_posteriors(lattice: Lattice, scale: float) -> Array:
+    """The probability that the path passes each record, with scores multiplied by ``scale``."""
+    posterior = np.zeros(len(lattice.arc))
+    _posteriors(lattice, float(scale), np.zeros(len(posterior)), posterior)
+    return posterior

@@ -1,0 +1,272 @@
+"""Scoring and accumulating mixtures, a tile of sixteen frames at a time.
+
+The frames of a tile lie across the lanes of a vector, and components are broadcast against them.
+The product with the coefficients and the log-sum over components are therefore fused, need no
+sum across lanes, and work for any number of components. ``form`` is a family's ``LinearForm``.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.kernels import lanes
+from dhmm.kernels.compiler import kernel, leaf, subroutine
+from dhmm.kernels.lanes import LANES, add_into, fma, load, splat, store
+
+
+class Tile(NamedTuple):
+    """Working memory for the frames at hand. Emissions are scored when first asked for."""
+
+    terms: Array  #: [term, lane]
+    components: Array  #: [component of one emission, lane]
+    scores: Array  #: [emission, lane]
+    scored_at: Array  #: [emission]: the first frame of the tile that its scores belong to
+
+
+def _aligned(size: int) -> Array:
+    """Zeros that begin on a cache line, so that no vector straddles two."""
+    memory = np.zeros(size + LANES, np.float32)
+    return memory[-memory.ctypes.data % 64 // 4 :][:size]
+
+
+def new_tile(form: Any) -> Tile:
+    """A tile for this family."""
+    n_emissions = len(form.offsets) - 1
+    return Tile(
+        _aligned(form.coefficients.shape[1] * LANES),
+        _aligned(int(np.diff(form.offsets).max()) * LANES),
+        _aligned(n_emissions * LANES),
+        np.full(n_emissions, -1, np.int64),
+    )
+
+
+@subroutine
+def fill_tile(form: Any, inputs: Array, first: int, stop: int, terms: Array) -> None:
+    """Lay out the terms of the frames from ``first``; lanes past ``stop`` repeat the last."""
+    width = inputs.shape[1]
+    for lane in range(LANES):
+        frame = np.uintp(min(first + lane, stop - 1))
+        for d in range(width):
+            terms[np.uintp(d * LANES + lane)] = inputs[frame, np.uintp(d)]
+    for d in range(width):
+        z = (load(terms, d * LANES) - splat(form.centre[d])) * splat(form.scale[d])
+        store(terms, d * LANES, z)
+        if form.squares:
+            store(terms, (width + d) * LANES, z * z)
+    store(terms, len(terms) - LANES, splat(1.0))
+
+
+@leaf
+def _multiply(coefficients: Array, first: int, count: int, terms: Array, out: Array) -> None:
+    """The matrix product of ``count`` components and a tile, four rows of sums in registers."""
+    n_terms = np.uintp(coefficients.shape[1])
+    one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
+    for i in range(0, count - 3, 4):
+        g = np.uintp(first + i)
+        a = b = c = d = splat(0.0)
+        for k in range(n_terms):
+            x = load(terms, k * LANES)
+            a = fma(splat(coefficients[g, k]), x, a)
+            b = fma(splat(coefficients[g + one, k]), x, b)
+            c = fma(splat(coefficients[g + two, k]), x, c)
+            d = fma(splat(coefficients[g + three, k]), x, d)
+        store(out, i * LANES, a)
+        store(out, (i + 1) * LANES, b)
+        store(out, (i + 2) * LANES, c)
+        store(out, (i + 3) * LANES, d)
+    for i in range(count - count % 4, count):
+        g = np.uintp(first + i)
+        a = b = c = d = splat(0.0)
+        for k in range(np.uintp(0), n_terms - n_terms % np.uintp(4), np.uintp(4)):
+            a = fma(splat(coefficients[g, k]), load(terms, k * LANES), a)
+            b = fma(splat(coefficients[g, k + one]), load(terms, (k + one) * LANES), b)
+            c = fma(splat(coefficients[g, k + two]), load(terms, (k + two) * LANES), c)
+            d = fma(splat(coefficients[g, k + three]), load(terms, (k + three) * LANES), d)
+        for k in range(n_terms - n_terms % np.uintp(4), n_terms):
+            a = fma(splat(coefficients[g, k]), load(terms, k * LANES), a)
+        store(out, i * LANES, (a + b) + (c + d))
+
+
+@subroutine
+def _mix(
+    coefficients: Array, first: int, count: int, partitioned: bool, terms: Array, shares: Array
+) -> tuple[Any, Any]:
+    """One emission on a tile: leaves unnormalised ``shares``; gives their sum and its scale."""
+    _multiply(coefficients, first, count, terms, shares)
+    best = load(shares, 0)
+    for i in range(1, count):
+        best = lanes.maximum(best, load(shares, i * LANES))
+    total = splat(0.0)
+    for i in range(count):
+        score = load(shares, i * LANES)
+        share = lanes.at_least(score, best) if partitioned else lanes.exp(score - best)
+        store(shares, i * LANES, share)
+        total = total + share
+    return total, best
+
+
+@leaf
+def score_of(form: Any, tile: Tile, emission: int, first_frame: int, lane: int) -> float:
+    """The log-density of one frame of the tile that begins at ``first_frame``."""
+    e = np.uintp(emission)
+    if tile.scored_at[e] != first_frame:
+        tile.scored_at[e] = first_frame
+        first = form.offsets[emission]
+        count = form.offsets[emission + 1] - first
+        total, best = _mix(
+            form.coefficients, first, count, form.partitioned, tile.terms, tile.components
+        )
+        store(tile.scores, emission * LANES, best if form.partitioned else best + lanes.log(total))
+    return tile.scores[np.uintp(emission * LANES + lane)]
+
+
+@kernel
+def _score_all(form: Any, inputs: Array, tile: Tile, out: Array) -> None:
+    for first in range(0, len(inputs), LANES):
+        fill_tile(form, inputs, first, len(inputs), tile.terms)
+        for emission in range(out.shape[1]):
+            score_of(form, tile, emission, first, 0)
+        for lane in range(min(LANES, len(inputs) - first)):
+            for emission in range(out.shape[1]):
+                out[first + lane, emission] = tile.scores[emission * LANES + lane]
+
+
+def score_all(form: Any, inputs: Array) -> Array:
+    """The log-density of every frame under every emission, float32 [frame, emission]."""
+    out = np.empty((len(inputs), len(form.offsets) - 1), np.float32)
+    _score_all(form, checked_inputs(form, inputs), new_tile(form), out)
+    return out
+
+
+def checked_inputs(form: Any, inputs: Array) -> Array:
+    """Inputs of the one type that kernels are compiled for, and of the width that they assume."""
+    if inputs.ndim != 2 or inputs.shape[1] != len(form.centre):
+        raise ValueError(f"the emissions take {len(form.centre)} values, not {inputs.shape[1:]}")
+    return np.require(inputs, np.float32, "CW")
+
+
+@leaf
+def _add_rows(shares: Array, at: int, bits: int, rows: Array, sums: Array, component: int) -> None:
+    """Add the rows of terms that ``bits`` names, weighted by their shares, to one component."""
+    padded = sums.shape[1]
+    k = 0
+    while k < padded:
+        five = padded - k >= 5 * LANES
+        a = b = c = d = e = splat(0.0)
+        left = bits
+        while left:
+            lane = lanes.lowest_bit(left)
+            left &= left - 1
+            share, row = splat(shares[np.uintp(at + lane)]), lane * padded + k
+            a = fma(share, load(rows, row), a)
+            if five:
+                b = fma(share, load(rows, row + LANES), b)
+                c = fma(share, load(rows, row + 2 * LANES), c)
+                d = fma(share, load(rows, row + 3 * LANES), d)
+                e = fma(share, load(rows, row + 4 * LANES), e)
+        to = component * padded + k
+        add_into(sums, to, a)
+        if five:
+            add_into(sums, to + LANES, b)
+            add_into(sums, to + 2 * LANES, c)
+            add_into(sums, to + 3 * LANES, d)
+            add_into(sums, to + 4 * LANES, e)
+        k += 5 * LANES if five else LANES
+
+
+@kernel
+def _accumulate(
+    form: Any,
+    inputs: Array,
+    frame: Array,
+    emission: Array,
+    weight: Array,
+    floor: float,
+    tile: Tile,
+    present: Array,
+    rows: Array,
+    sums: Array,
+    blend: Array,
+) -> None:
+    n_terms, padded = form.coefficients.shape[1], sums.shape[1]
+    posteriors, shares = tile.scores, tile.components
+    entry = 0
+    while entry < len(frame):
+        first, n_present = frame[entry], 0
+        while entry < len(frame) and frame[entry] < first + LANES:
+            e = emission[entry]
+            if tile.scored_at[e] != first:
+                tile.scored_at[e] = first
+                store(posteriors, e * LANES, splat(0.0))
+                present[n_present] = e
+                n_present += 1
+            posteriors[e * LANES + frame[entry] - first] += weight[entry]
+            entry += 1
+        fill_tile(form, inputs, np.int64(first), len(inputs), tile.terms)
+        width = inputs.shape[1]
+        for lane in range(min(LANES, len(inputs) - first)):
+            row, x = rows[lane * padded :], inputs[first + lane]
+            for d in range(width):
+                row[d] = (x[d] - form.centre[d]) * form.scale[d]
+            if form.squares:
+                squares = row[width:]
+                for d in range(width):
+                    squares[d] = row[d] * row[d]
+            row[n_terms - 1] = 1.0
+        for i in range(n_present):
+            start = form.offsets[present[i]]
+            count = form.offsets[present[i] + 1] - start
+            scale = load(posteriors, present[i] * LANES)
+            if count == 1:
+                store(shares, 0, splat(1.0))
+            else:
+                mixed = _mix(form.coefficients, start, count, form.partitioned, tile.terms, shares)
+                scale = scale / mixed[0]
+            for m in range(count):
+                share = load(shares, m * LANES) * scale
+                bits = lanes.bits_above(share, splat(floor))
+                if bits == 0:
+                    continue
+                store(shares, m * LANES, share)
+                _add_rows(shares, m * LANES, bits, rows, sums, start + m)
+                while bits and len(blend):
+                    lane = lanes.lowest_bit(bits)
+                    bits &= bits - 1
+                    part = shares[m * LANES + lane]
+                    for k in range(n_terms):
+                        blend[first + lane, k] += part * form.coefficients[start + m, k]
+
+
+def accumulate(
+    form: Any,
+    inputs: Array,
+    frame: Array,
+    emission: Array,
+    weight: Array,
+    *,
+    floor: float = 1e-4,
+    blend: Array | None = None,
+) -> Array:
+    """Weighted sums of terms, float64 [component, term], from posteriors sorted by frame.
+
+    A component's posterior under ``floor`` is left out. ``blend``, float32 [frame, term], if
+    given, gains each frame's posterior-weighted sum of coefficients.
+    """
+    n_components, n_terms = form.coefficients.shape
+    padded = -(-n_terms // LANES) * LANES
+    sums = np.zeros((n_components, padded))
+    _accumulate(
+        form,
+        checked_inputs(form, inputs),
+        np.require(frame, np.int32, "CW"),
+        np.require(emission, np.int32, "CW"),
+        np.require(weight, np.float32, "CW"),
+        float(floor),
+        new_tile(form),
+        np.empty(len(form.offsets), np.int64),
+        _aligned(LANES * padded),
+        sums,
+        np.empty((0, n_terms), np.float32) if blend is None else blend,
+    )
+    return sums[:, :n_terms]
