@@ -15,6 +15,7 @@ import soundfile
 import soxr
 
 from dhmm.arrays import Array
+from dhmm.corpus.feature_files import probe_features
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError
 from dhmm.formats import limits
@@ -38,7 +39,7 @@ _FFMPEG_FORMATS = (
 class AudioInfo:
     """What the header of a recording says. Durations are in seconds."""
 
-    sample_rate: int
+    sample_rate: int  # of feature files, the frames a second
     duration: float  # of the utterance
     recording_duration: float
     channels: int
@@ -46,6 +47,9 @@ class AudioInfo:
 
 def probe(utterance: Utterance) -> AudioInfo:
     """Describe an utterance's audio without reading its samples."""
+    if utterance.is_features:
+        rows, n_frames, _, shift, _ = probe_features(utterance)
+        return AudioInfo(round(1 / shift), len(rows) * shift, n_frames * shift, 1)
     with _opened(utterance.audio) as sound:
         first, last = _span(utterance, sound)
         rate = sound.samplerate
@@ -54,6 +58,9 @@ def probe(utterance: Utterance) -> AudioInfo:
 
 def load_audio(utterance: Utterance, sample_rate: int) -> Array:
     """An utterance's samples at this rate: float32 [n], mono, within [-1, 1]."""
+    if utterance.is_features:
+        remedy = "Give the recordings that they were computed from."
+        raise InputError("these are features, not audio", file=utterance.audio, remedy=remedy)
     with _opened(utterance.audio) as sound:
         first, last = _span(utterance, sound)
         samples = np.empty(int((last - first) * sample_rate / sound.samplerate) + 2, np.float32)

@@ -24,6 +24,8 @@ class Utterance(msgspec.Struct, frozen=True, omit_defaults=True):
     tier: str | None = None  # the TextGrid tier of utterances that it came from
     source: str = ""  # "file, line N", for messages
     recording_name: str | None = None  # the name with its spaces, where `recording` lost them
+    is_features: bool = False  # whether `audio` names frames that HTK or Kaldi computed
+    archive_offset: int | None = None  # the byte at which they start in a Kaldi archive
     noise: Noise | None = None  # added as the audio is read
 
     @property

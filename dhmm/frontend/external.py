@@ -8,10 +8,14 @@ from dhmm.persistence import persistent
 
 @persistent("external_analysis")
 class External(Analysis, frozen=True, kw_only=True, tag="external"):
-    """``values`` numbers a frame (0: as many as the files have), of an HTK ``kind`` if known."""
+    """``values`` numbers a frame (0: as many as the files have), of an HTK ``kind`` if known.
+
+    Deltas that the kind has and a file lacks are computed over ``delta_windows``.
+    """
 
     values: int = 0
     kind: str | None = None
+    delta_windows: tuple[int, int, int] = (2, 2, 2)
 
     @property
     def width(self) -> int:

@@ -6,7 +6,7 @@ A reader returns None unless the source is in its layout; else the layout's name
 
 from collections.abc import Callable, Iterable
 
-from dhmm.corpus.layouts import folder, kaldi, librispeech, manifest, pattern, sphinx
+from dhmm.corpus.layouts import feature_lists, folder, kaldi, librispeech, manifest, pattern, sphinx
 from dhmm.corpus.source import Found, Source
 
 LAYOUTS: tuple[Callable[[Source], tuple[str, Iterable[Found]] | None], ...] = (
@@ -15,5 +15,6 @@ LAYOUTS: tuple[Callable[[Source], tuple[str, Iterable[Found]] | None], ...] = (
     pattern.read,
     manifest.read,
     librispeech.read,
+    feature_lists.read,
     folder.read,
 )

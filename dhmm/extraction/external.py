@@ -1,0 +1,67 @@
+"""Base frames from feature files, in place of the analysis of audio."""
+
+import math
+
+from msgspec.structs import replace
+
+from dhmm.arrays import Array
+from dhmm.corpus.feature_files import FeatureInfo, load_features, probe_features
+from dhmm.corpus.utterance import Utterance
+from dhmm.errors import InputError
+from dhmm.frontend.external import External
+from dhmm.frontend.htk import Htk
+from dhmm.frontend.qualifiers import parse_kind, qualify
+from dhmm.frontend.settings import FrontEnd
+
+
+def front_end_for_features(front_end: FrontEnd, utterance: Utterance) -> FrontEnd:
+    """The front end for a corpus of feature files like this utterance's.
+
+    One that is not yet settled takes the files' static coefficients as its base frames, and makes
+    its own deltas. Any other stays as it is, and the files must suit it.
+    """
+    analysis = front_end.analysis
+    if isinstance(analysis, External):
+        if analysis.values:
+            return front_end
+    elif isinstance(analysis, Htk) or front_end.sample_rate is not None:
+        return front_end
+    _, _, width, shift, kind = probe_features(utterance)
+    if not width:
+        raise InputError("there are no frames", file=utterance.audio, remedy="Make them again.")
+    deltas = front_end.deltas
+    if kind is None:  # An archive records no shift, but a recipe can.
+        shift = analysis.frame_shift if isinstance(analysis, External) else shift
+    elif "N" in kind.qualifiers:  # The static energy is gone, so its deltas cannot be made again.
+        deltas = 0
+    elif static := kind.static_width(width):
+        width, kind = static, kind.without("DAT")
+    analysis = External(values=width, kind=kind and str(kind), frame_shift=shift)
+    return replace(front_end, analysis=analysis, deltas=deltas, prior=None)
+
+
+def base_frames_of_features(front_end: FrontEnd, utterance: Utterance) -> Array:
+    """An utterance's feature file as float32 ``[T, base_width]``, converted as HTK would."""
+    frames, info = load_features(utterance)
+    if not len(frames):
+        return frames.reshape(0, front_end.base_width)
+    try:
+        return _converted(frames, info, front_end)
+    except InputError as error:
+        raise InputError(error.cause, file=utterance.audio, remedy=error.remedy) from None
+
+
+def _converted(frames: Array, info: FeatureInfo, front_end: FrontEnd) -> Array:
+    analysis = front_end.analysis
+    remedy = "Give features made as those for training were, or the audio."
+    if info.kind and not math.isclose(info.frame_shift, analysis.frame_shift, rel_tol=1e-3):
+        cause = f"the frame shift is {info.frame_shift:g} s, not {analysis.frame_shift:g} s"
+        raise InputError(cause, remedy=remedy)
+    if not isinstance(analysis, Htk | External):
+        raise InputError("these are features, and the model analyses audio itself", remedy=remedy)
+    if info.kind and analysis.kind:
+        frames = qualify(frames, info.kind, parse_kind(analysis.kind), analysis.delta_windows)
+    if frames.shape[1] != analysis.width:
+        cause = f"a frame has {frames.shape[1]} values, not {analysis.width}"
+        raise InputError(cause, remedy=remedy)
+    return frames

@@ -1,0 +1,51 @@
+"""The table that says which phones have which articulatory features."""
+
+import tomllib
+from dataclasses import dataclass
+from importlib.resources import files
+
+import msgspec
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.errors import InputError
+from dhmm.formats.text import read_text
+from dhmm.locations import Location
+
+
+class _File(msgspec.Struct, forbid_unknown_fields=True):
+    features: dict[str, str]
+    aliases: dict[str, str] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureTable:
+    """``present`` is boolean ``[phone, feature]``; ``rows`` gives each label's phone."""
+
+    features: tuple[str, ...]
+    rows: dict[str, int]
+    present: Array
+
+    def row(self, label: str) -> int:
+        """The row of a phone's label, or -1 if the table lacks it."""
+        spellings = (label, label.lower(), label.rstrip("012"), label.lower().rstrip("012"))
+        return next((self.rows[each] for each in spellings if each in self.rows), -1)
+
+
+def read_feature_table(location: Location | None = None) -> FeatureTable:
+    """Read a TOML table; by default, that of 22 features of English."""
+    location = location or str(files("dhmm.training.articulation") / "english.toml")
+    remedy = 'Under [features], write lines such as: nasal = "m n ng"'
+    try:
+        content = msgspec.convert(tomllib.loads(read_text(location)), _File)
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+        raise InputError(str(error), file=location, remedy=remedy) from None
+    members = [phones.split() for phones in content.features.values()]
+    if not members or not all(members):
+        raise InputError("a feature has no phones, or there is none", file=location, remedy=remedy)
+    phones = sorted(set(content.aliases).union(*members))
+    rows = {phone: row for row, phone in enumerate(phones)}
+    for phone, others in content.aliases.items():
+        rows = dict.fromkeys(others.split(), rows[phone]) | rows
+    present = np.array([[phone in having for having in members] for phone in phones])
+    return FeatureTable(tuple(content.features), rows, present)
