@@ -84,3 +84,25 @@ def remove(location: Location) -> None:
     system, path = filesystem(location)
     with suppress(FileNotFoundError):
         system.rm(path, recursive=True)
+
+
+def names_in(location: Location) -> list[str]:
+    """The names of the files and folders directly in a folder; none if it is not there."""
+    system, path = filesystem(location)
+    try:
+        found = {entry.rstrip("/") for entry in system.ls(path, detail=False)}
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    return sorted(entry.rpartition("/")[2] for entry in found - {path.rstrip("/")})
+
+
+def stamp(location: Location) -> str:
+    """Something that changes when a file does; empty if it cannot be read."""
+    try:
+        if is_remote(location):
+            system, path = filesystem(location)
+            return str(system.ukey(path))
+        status = os.stat(location)
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return ""
+    return f"{status.st_size} {status.st_mtime_ns}"

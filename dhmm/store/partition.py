@@ -1,0 +1,70 @@
+"""The unit of work: a few whole speakers, which one task reads and goes through."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from dhmm.corpus.utterance import Utterance
+from dhmm.store import chunks
+from dhmm.store.batch import Batch, speaker_of
+from dhmm.store.encoding import digest
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Two partitions with one ``key`` read alike. ``store`` is None for one held in memory."""
+
+    key: str
+    store: str | None
+    n_frames: int
+    n_utterances: int
+
+    def read(self) -> Batch:
+        """The base frames. They are read each time: cache what is made of them."""
+        raise NotImplementedError
+
+    def utterances(self) -> tuple[Utterance, ...]:
+        """The records alone, which is cheaper."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPartition(Partition):
+    """A small reference to a group of a store, or to some of its ``speakers``."""
+
+    store: str
+    group: chunks.Group
+    speakers: frozenset[str] | None = None
+
+    def read(self) -> Batch:
+        batch = chunks.read_batch(self.store, self.group)
+        if self.speakers is None:
+            return batch
+        return batch.take([speaker_of(each) in self.speakers for each in batch.utterances])
+
+    def utterances(self) -> tuple[Utterance, ...]:
+        found = chunks.read_utterances(self.store, self.group)
+        if self.speakers is None:
+            return found
+        return tuple(each for each in found if speaker_of(each) in self.speakers)
+
+
+@dataclass(frozen=True, eq=False)
+class MemoryPartition(Partition):
+    """A partition that carries its frames with it."""
+
+    batch: Batch
+
+    @classmethod
+    def of(cls, batch: Batch) -> "MemoryPartition":
+        """Wrap a batch."""
+        frames = hashlib.sha256(np.ascontiguousarray(batch.frames).tobytes()).hexdigest()
+        key = digest(frames, batch.offsets.tolist(), batch.utterances)
+        return cls(key, None, len(batch.frames), len(batch), batch)
+
+    def read(self) -> Batch:
+        return self.batch
+
+    def utterances(self) -> tuple[Utterance, ...]:
+        return self.batch.utterances
