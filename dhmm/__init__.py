@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 from dhmm.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from dhmm.commands.score import score as score
     from dhmm.errors import DhmmError as DhmmError
     from dhmm.errors import DhmmWarning as DhmmWarning
     from dhmm.errors import InputError as InputError
 
 _HOMES = {
+    "score": "commands.score",
     "DhmmError": "errors",
     "DhmmWarning": "errors",
     "InputError": "errors",
