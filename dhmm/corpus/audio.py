@@ -1,6 +1,7 @@
 """The samples of an utterance: any format, rate and number of channels, local or remote."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -23,6 +24,7 @@ from dhmm.locations import filesystem, is_remote
 
 _BLOCK = 1 << 20  # samples read at once, so that memory follows the output and not the file
 _OVERSHOOT = 0.5  # seconds by which a segment may pass the end of its recording, as in Kaldi
+_CANCELLED = 1e-3  # of the channels' power: a mix with less is of channels in opposite phase
 _CONVERT = "Replace the file, or convert it to WAV or FLAC."
 
 # What libsndfile cannot read and ffmpeg can: bytes near the start, a name, ffmpeg's demuxer.
@@ -43,6 +45,7 @@ class AudioInfo:
     duration: float  # of the utterance
     recording_duration: float
     channels: int
+    is_cut_off: bool  # the file holds less than its header announces
 
 
 def probe(utterance: Utterance) -> AudioInfo:
@@ -53,7 +56,8 @@ def probe(utterance: Utterance) -> AudioInfo:
     with _opened(utterance.audio) as sound:
         first, last = _span(utterance, sound)
         rate = sound.samplerate
-        return AudioInfo(rate, (last - first) / rate, sound.frames / rate, sound.channels)
+        durations = (last - first) / rate, sound.frames / rate
+        return AudioInfo(rate, *durations, sound.channels, _is_cut_off(sound))
 
 
 def load_audio(utterance: Utterance, sample_rate: int) -> Array:
@@ -178,15 +182,26 @@ def _span(utterance: Utterance, sound: _Sound) -> tuple[int, int]:
     raise InputError(cause, file=utterance.audio, remedy=remedy)
 
 
+def _is_cut_off(sound: _Sound) -> bool:
+    """A program that writes WAV to a pipe announces about 2 or 4 GiB, whatever follows."""
+    sizes = re.search(r"^\s*(?:data|SSND) : (\d+) \(should be (\d+)\)", sound.extra_info, re.M)
+    return sizes is not None and int(sizes[2]) < int(sizes[1]) < 0x7FFF0000
+
+
 def _mono_blocks(utterance: Utterance, sound: _Sound, first: int, last: int) -> Iterator[Array]:
     if first:
         sound.seek(first)
     for position in range(first, last, _BLOCK):
-        block = sound.read(min(_BLOCK, last - position), dtype="float32", always_2d=True)
+        wanted = min(_BLOCK, last - position)
+        block = sound.read(wanted, dtype="float32", always_2d=True)
+        if len(block) < wanted and sound.format == "FLAC":  # the length of an MP3 is an estimate
+            raise InputError("the audio is cut off", file=utterance.audio, remedy="Copy it again.")
         if sound.channels == 1:
             yield block[:, 0]
         elif utterance.channel is None:
-            yield block.mean(axis=1)
+            mixed = block.mean(axis=1)
+            cancels = np.square(mixed).mean() < _CANCELLED * np.square(block[:, 0]).mean()
+            yield np.ascontiguousarray(block[:, 0]) if cancels else mixed
         else:
             yield np.ascontiguousarray(block[:, utterance.channel])
 

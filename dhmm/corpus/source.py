@@ -13,7 +13,7 @@ from typing import TypeAlias, TypeVar
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.formats.names import as_id
-from dhmm.locations import Location, exists, filesystem, is_remote, join, resolve
+from dhmm.locations import Location, filesystem, is_remote, join, resolve
 
 AUDIO_EXTENSIONS = (
     *(".wav", ".flac", ".sph", ".nist", ".wv1", ".mp3", ".ogg", ".oga", ".opus", ".aif"),
@@ -47,7 +47,7 @@ def parent(location: str) -> str:
 
 
 def recording_names(paths: Iterable[str]) -> dict[str, str]:
-    """A name for each relative path: the path less its extension, where that is distinct as an id."""
+    """A name for each relative path: less its extension, where that leaves a distinct id."""
     paths = list(dict.fromkeys(paths))
     stems = Counter(as_id(stem(path)) for path in paths)
     names, taken = {}, set()
@@ -124,31 +124,30 @@ class PathFinder:
 
     def __init__(self, folders: Iterable[str], *, extensions: Sequence[str] = ("",)) -> None:
         self._ways = [(folder, ending) for folder in folders for ending in extensions]
-        self._extensions = extensions
-        self._proven = False
-        self._misses = 0
+        self._listings: dict[str, frozenset[str]] = {}
 
     def find(self, path: str) -> str:
         """The file's location; if it is nowhere, where it was most expected."""
         spellings = [path, path.replace("\\", "/")]
         spellings += [unicodedata.normalize("NFD", spelling) for spelling in spellings]
-        expected = _inside(self._ways[0][0], path + self._ways[0][1])
-        # A request for each of a million remote files would take hours; later steps report gaps.
-        if is_remote(expected) and (self._proven or self._misses > 20):
-            return expected
-        tried = set()
         for way in self._ways:
-            for spelling in spellings:
-                location = _inside(way[0], spelling + way[1])
-                if location in tried:
-                    continue
-                tried.add(location)
-                if exists(location) if is_remote(location) else os.path.isfile(location):
+            for spelling in dict.fromkeys(spellings):
+                if self._is_file(location := _inside(way[0], spelling + way[1])):
                     self._ways.sort(key=lambda other: other != way)
-                    self._proven = spelling == path
                     return location
-        self._misses += 1
-        return expected
+        return _inside(self._ways[0][0], path + self._ways[0][1])
+
+    def _is_file(self, location: str) -> bool:
+        """A request for each of a million remote files would take hours, so folders are listed."""
+        if not is_remote(location):
+            return os.path.isfile(location)
+        folder, _, name = location.rpartition("/")
+        if folder not in self._listings:
+            try:
+                self._listings[folder] = frozenset(_list(folder, recursive=False))
+            except OSError:  # the files may be readable all the same
+                self._listings[folder] = frozenset()
+        return name in self._listings[folder]
 
 
 def _inside(folder: str, path: str) -> str:

@@ -17,6 +17,7 @@ Level: TypeAlias = Literal["words", "phones"]
 
 _PAUSES = frozenset({"sil", "sp", "pau", "h#", "<p:>", "<p>", "!enter", "!exit"})
 _SHORTEST_PAUSE = 0.0101  # seconds: a shorter gap between phones comes from rounding
+_SHARED_PHONE = 0.3  # seconds
 _LONGEST_PHONE = 0.18  # seconds: the median phone lasts about 0.07, and the median word 0.27
 
 
@@ -38,16 +39,17 @@ def level_of(name: str, intervals: Iterable[Interval]) -> Level:
 def with_labels(utterance: Utterance, levels: dict[Level, Labels]) -> Utterance:
     """Add labels whose times count from the start of the utterance.
 
-    Time that no phone covers is labelled ``sil``. Words may overlap, as they can share a phone.
+    Time that no phone covers is labelled ``sil``. TIMIT's words can share a phone.
     """
     duration = probe(utterance).duration
     if "phones" in levels:
         phones = levels["phones"].checked(duration)
         utterance = replace(utterance, phones=_with_silences(phones, duration) or None)
     if "words" in levels:
+        shared = _SHARED_PHONE if levels["words"].file.lower().endswith(".wrd") else 0.0
         times = tuple(
             Interval(each.start, each.end, as_id(each.label))
-            for each in levels["words"].checked(duration, may_overlap=True)
+            for each in levels["words"].checked(duration, shared=shared)
             if not is_pause(each.label)
         )
         utterance = replace(utterance, words=tuple(each.label for each in times), word_times=times)

@@ -34,20 +34,21 @@ class Labels:
         return cls(str(file), tuple(pair[1] for pair in pairs), tuple(pair[0] for pair in pairs))
 
     def checked(
-        self, duration: float | None = None, *, may_overlap: bool = False
+        self, duration: float | None = None, *, may_overlap: bool = False, shared: float = 0.0
     ) -> tuple[Interval, ...]:
         """The intervals, unless they run backwards, overlap or pass ``duration``.
 
-        What rounding explains is trimmed, not refused.
+        What rounding explains is trimmed, not refused. Neighbours may have ``shared`` seconds in
+        common.
         """
         kept: list[Interval] = []
         for line, interval in zip(self.lines, self.intervals, strict=True):
             start, end, label, score = interval
             before = kept[-1] if kept and not may_overlap else None
-            if fault := _fault(interval, before, duration):
+            if fault := _fault(interval, before, duration, shared):
                 cause = f"{label[:40]!r} ({start:g} to {end:g} s) {fault}"
                 raise InputError(cause, file=self.file, line=line, remedy="Correct the times.")
-            start = max(start, before.end if before else 0.0)
+            start = max(start, before.end - shared if before else 0.0)
             end = max(start, end)
             if duration is not None:
                 start, end = min(start, duration), min(end, duration)
@@ -55,12 +56,14 @@ class Labels:
         return tuple(kept)
 
 
-def _fault(interval: Interval, before: Interval | None, duration: float | None) -> str | None:
+def _fault(
+    interval: Interval, before: Interval | None, duration: float | None, shared: float
+) -> str | None:
     if interval.end < interval.start:
         return "runs backwards"
     if interval.start < -_ROUNDING:
         return "starts before the audio"
-    if before and interval.start < before.end - _ROUNDING:
+    if before and interval.start < before.end - shared - _ROUNDING:
         return f"overlaps {before.label[:40]!r}, which ends at {before.end:g} s"
     if duration is not None and interval.end > duration + _PAST_END:
         return f"passes the end of the audio, at {duration:g} s"

@@ -7,7 +7,8 @@ from contextlib import suppress
 
 _SOX = re.compile(
     r"(?:(?:-[qDGR]|-V\d?|-t ?(?:wav|flac|sph|mp3|ogg)) )*(?P<file>\0)"
-    r"(?: (?:-[rbc] ?[\d.]+k?|-[te] ?[\w-]+|--(?:rate|bits|channels|type|encoding)[ =][\w.-]+|-[sL]))*"
+    r"(?: (?:-[rbc] ?[\d.]+k?|-[te] ?[\w-]+"
+    r"|--(?:rate|bits|channels|type|encoding)[ =][\w.-]+|-[sL]))*"
     r" -(?: (?:rate(?: -\w)* [\d.]+k?|channels 1|remix (?:-|(?P<channel>[1-9]\d*))|dither))*"
 )
 _CONVERSIONS = {

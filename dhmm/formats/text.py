@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import math
+import os
 import re
 import unicodedata
 import warnings
@@ -12,7 +13,7 @@ from collections.abc import Iterator
 
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats import limits
-from dhmm.locations import Location, read_bytes
+from dhmm.locations import Location, is_remote, read_bytes
 
 _MARKS = (  # UTF-32's mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -67,6 +68,8 @@ def parse_number(text: str, what: str, *, file: object, line: int) -> float:
 
 
 def _content(location: Location) -> bytes:
+    if not is_remote(location) and os.path.isfile(location):
+        _refuse_large(os.path.getsize(location), location)
     content = read_bytes(location)
     if content.startswith(b"\x1f\x8b"):
         try:
@@ -78,10 +81,14 @@ def _content(location: Location) -> bytes:
         except (OSError, EOFError, zlib.error) as error:
             cause = f"the gzip file is damaged ({error})"
             raise InputError(cause, file=location, remedy="Copy it again.") from None
-    if len(content) > limits.TEXT_BYTES:
+    _refuse_large(len(content), location)
+    return content
+
+
+def _refuse_large(size: int, location: Location) -> None:
+    if size > limits.TEXT_BYTES:
         cause = f"the text is larger than the limit of {limits.TEXT_BYTES:,} bytes"
         raise InputError(cause, file=location, remedy="Split or prune it.")
-    return content
 
 
 def _decode(content: bytes, location: Location) -> str:

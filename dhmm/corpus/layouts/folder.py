@@ -41,8 +41,12 @@ def read(source: Source, *, with_transcripts: bool = True) -> tuple[str, Iterabl
     if not source.is_folder and not source.named(*AUDIO_EXTENSIONS, ".textgrid", *_COLLECTIONS):
         return None
     folder = _Folder(source)
-    if not folder.audio:
+    if not folder.audio and source.is_folder:
         return None
+    if not folder.audio:
+        cause = "there is no audio for these labels"
+        remedy = "Put the audio beside them, under the name that they give it."
+        raise InputError(cause, file=source.location, remedy=remedy)
     if not with_transcripts:
         return "audio", map(folder.recording, folder.audio)
     endings = {ending for path in folder.audio for ending in folder.beside(path)}
@@ -133,8 +137,9 @@ class _Folder:
     @cached_property
     def _collected(self) -> dict[str, list[label_files.Entry]]:
         collected = defaultdict(list)
+        is_named = not self.source.is_folder
         for file in sorted(self.collections, key=lambda file: "word" not in file[-20:].lower()):
-            for name, entries in label_files.read_collection(file).items():
+            for name, entries in label_files.read_collection(file, is_named=is_named).items():
                 collected[name] += entries
         return collected
 

@@ -53,11 +53,14 @@ def read_lab(file: str) -> Entry:
     return _entry(file, labels, [number for number, _ in lines])
 
 
-def read_collection(file: str) -> dict[str, list[Entry]]:
-    """The entries of a CTM or an MLF, by the ``match_key`` of each recording's name."""
+def read_collection(file: str, *, is_named: bool) -> dict[str, list[Entry]]:
+    """The entries of a CTM or an MLF, by the ``match_key`` of each recording's name.
+
+    Phones without times are the transcript only if the user named this file.
+    """
     named = list(_ctm(file) if file.lower().endswith(".ctm") else _mlf(file))
     title = posixpath.basename(file)
-    untimed_phones = level_of(title, [Interval(0, 1, "")]) == "phones"
+    untimed_phones = not is_named and level_of(title, [Interval(0, 1, "")]) == "phones"
     entries = defaultdict(list)
     for (name, _), entry in zip(named, settle_levels(title, [e for _, e in named]), strict=True):
         if entry.levels or not untimed_phones:

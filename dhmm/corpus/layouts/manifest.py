@@ -85,7 +85,10 @@ def _utterances(file: str, rows: _Rows) -> Iterator[Found]:
     locations = {path: finder.find(path) for path in uses}
     root = home
     if not all(location.startswith(f"{home}/") for location in locations.values()):
-        root = os.path.commonprefix(list(locations.values())).rpartition("/")[0]
+        first, last = min(locations.values()), max(locations.values())
+        root = first.rpartition("/")[0]
+        while root and not last.startswith(f"{root}/"):
+            root = root.rpartition("/")[0]
     relative = {path: each[len(root) :].lstrip("/") for path, each in locations.items()}
     names = recording_names(relative.values())
     seen: Counter[str] = Counter()
