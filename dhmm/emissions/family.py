@@ -8,7 +8,8 @@ terms weighted by its posterior, so one scoring kernel and one accumulator serve
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
