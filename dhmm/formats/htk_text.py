@@ -12,13 +12,14 @@ TICKS_PER_SECOND = 10_000_000
 NAME = r""""(?:\\.|[^"\\])*"(?!\S)|'(?:\\.|[^'\\\s])+'(?!\S)|(?:\\.|\S)+"""
 _NAME = re.compile(NAME)
 _QUOTED = re.compile(r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])+'""")
+_PLAIN = re.compile(r"[A-Za-z][-+_A-Za-z0-9]*")
 _ESCAPE = re.compile(r"((?:\\[0-3][0-7]{2})+)|\\(.)")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 
 def split_fields(line: str) -> list[str]:
     """The fields of a line, still quoted and escaped."""
-    return _NAME.findall(line)
+    return _NAME.findall(line) if '"' in line or "'" in line or "\\" in line else line.split()
 
 
 def unquote(field: str) -> str:
@@ -42,6 +43,8 @@ def _unescape(match: re.Match[str]) -> str:
 
 def quote(name: str, *, always: bool = False) -> str:
     """A name as a field that HTK reads back as that name, and never as a number or a mark."""
+    if not always and _PLAIN.fullmatch(name):
+        return name
     escaped = "".join(_escape(character) for character in name)
     plain = name[:1] not in ("", "'", "#", "[", ".", "/") and " " not in name
     return escaped if plain and not always and not is_number(name) else f'"{escaped}"'

@@ -1,0 +1,1 @@
+"""A model as HTK holds it, and back."""
