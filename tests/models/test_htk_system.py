@@ -50,7 +50,8 @@ def test_the_specimen_s_word_internal_triphones(data):
     folder = data / "specimens/htk-system"
     hmms = read_hmm_set([folder / "hmm15/macros", folder / "hmm15/hmmdefs"]).hmms
     logical = read_hmm_list(folder / "tiedlist", hmms)
-    system = system_of(logical, read_lexicon(folder / "dict", keep_short_pause=True))
+    with pytest.warns(DhmmWarning, match="averaged: ow$"):
+        system = system_of(logical, read_lexicon(folder / "dict", keep_short_pause=True))
     for a, b, c in product(["t", "ah", "n", "iy", "s"], repeat=3):
         names = {INSIDE: f"{a}-{b}+{c}", BEGIN: f"{b}+{c}", END: f"{a}-{b}", SINGLE: b}
         for (position, name), state in product(names.items(), range(3)):
