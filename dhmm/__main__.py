@@ -1,0 +1,6 @@
+"""``python -m dhmm``."""
+
+from dhmm.cli import main
+
+if __name__ == "__main__":
+    main()

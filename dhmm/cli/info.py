@@ -1,0 +1,16 @@
+"""``dhmm info``."""
+
+from typing import Annotated
+
+from typer import Argument
+
+import dhmm
+from dhmm.cli import options
+
+
+def command(
+    location: Annotated[str, Argument(metavar="MODEL|STORE", help="A folder or a URL.")],
+    as_json: options.Json = False,
+) -> None:
+    """Describe a model or a store."""
+    options.show(dhmm.info(location), as_json=as_json)

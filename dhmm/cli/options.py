@@ -1,0 +1,68 @@
+"""Arguments and options that commands share, and the printing of a result.
+
+Paths are strings, because any of them may be a URL.
+"""
+
+import json
+from typing import Annotated, Any
+
+import msgspec
+from typer import Argument, Option
+
+Corpus = Annotated[
+    str, Argument(metavar="CORPUS", help="Audio and transcripts in any known layout, or a store.")
+]
+Model = Annotated[str, Argument(metavar="MODEL", help="A model's folder.")]
+Out = Annotated[str, Argument(metavar="OUT", help="The folder for the results.")]
+
+Lexicon = Annotated[
+    str | None, Option("--lexicon", metavar="FILE", help="The pronunciations of the words.")
+]
+Recipe = Annotated[
+    str,
+    Option("--recipe", metavar="NAME|FILE.toml", help="A recipe; `dhmm recipes` lists them."),
+]
+Pattern = Annotated[
+    str | None,
+    Option(
+        "--pattern",
+        metavar="PATTERN",
+        help="Take labels from file names, as in '{text}_{speaker}_{take}.wav'.",
+    ),
+]
+Channel = Annotated[
+    int | None,
+    Option("--channel", metavar="N", help="Use this channel, from 0, and not the mix of all."),
+]
+Workers = Annotated[
+    int | None,
+    Option("--workers", metavar="N", help="Local processes. The default is every usable core."),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(
+        "--scheduler",
+        metavar="ADDRESS|FILE",
+        help="Run on a Dask cluster. DASK_SCHEDULER_ADDRESS does the same.",
+    ),
+]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Write into a folder that holds something else.")
+]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+
+
+def show(result: Any, *, as_json: bool) -> None:
+    """Print a command's result on standard output: ``str(result)``, or its fields as JSON."""
+    if not as_json:
+        print(result)
+        return
+    fields = msgspec.to_builtins(result, enc_hook=_plain)
+    try:
+        print(msgspec.json.format(msgspec.json.encode(fields)).decode())
+    except UnicodeEncodeError:  # A file's name need not be valid Unicode.
+        print(json.dumps(fields, indent=2))
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

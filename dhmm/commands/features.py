@@ -1,0 +1,48 @@
+"""Extract a corpus's features into a store."""
+
+from typing import Any
+
+from dhmm import locations
+from dhmm.commands.claim import claim
+from dhmm.commands.info import StoreInfo
+from dhmm.corpus.reading import read_corpus
+from dhmm.engine import open_engine
+from dhmm.errors import InputError
+from dhmm.extraction import store_for
+from dhmm.frontend.settings import FrontEnd
+from dhmm.locations import Location
+from dhmm.store.manifest import is_store
+
+
+def features(
+    corpus: Location,
+    store: Location,
+    *,
+    pattern: str | None = None,
+    channel: int | None = None,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+) -> StoreInfo:
+    """Build a store, finish one that was interrupted, or bring one up to date with its corpus.
+
+    Only audio that is new or has changed is analysed. A store of another corpus, or with another
+    front end, is replaced only with ``overwrite``.
+    """
+    if is_store(corpus):
+        raise InputError("this is a store already", file=corpus, remedy="Name its corpus.")
+    front_end = FrontEnd()
+    job = {
+        "corpus": locations.resolve(corpus),
+        "analysis": front_end.analysis,
+        "sample_rate": front_end.sample_rate,
+        "pattern": pattern,
+        "channel": channel,
+    }
+    with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
+        found = read_corpus(corpus, pattern=pattern, channel=channel)
+        with claim(store, "features", job, overwrite=overwrite) as claimed:
+            built = store_for(found, front_end, engine, claimed.location)
+            claimed.finish(sweep=False)
+    return StoreInfo.of(built)

@@ -1,0 +1,99 @@
+"""Describe a model or a store."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+
+from dhmm.errors import Skipped
+from dhmm.frontend.settings import FrontEnd
+from dhmm.locations import Location
+from dhmm.progress import clock
+from dhmm.store.store import Store
+
+_SKIPPED_SHOWN = 10
+
+
+class StoreInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag="store"):
+    """What a store holds. ``words`` and ``phones`` count distinct labels."""
+
+    location: str
+    format: int
+    corpus: str | None
+    utterances: int
+    speakers: int
+    frames: int
+    seconds: float | None
+    values: int
+    partitions: int
+    words: int
+    phones: int
+    front_end: FrontEnd | None
+    fingerprint: str
+    skipped: tuple[Skipped, ...]
+
+    @classmethod
+    def of(cls, store: Store) -> "StoreInfo":
+        """Describe a store from its manifest."""
+        front_end = store.manifest.front_end
+        return cls(
+            location=store.location,
+            format=store.manifest.format,
+            corpus=store.corpus,
+            utterances=store.n_utterances,
+            speakers=len(store.speakers),
+            frames=store.n_frames,
+            seconds=round(store.n_frames * front_end.frame_shift, 3) if front_end else None,
+            values=store.width,
+            partitions=len(store.partitions),
+            words=len(store.vocabulary),
+            phones=len(store.phone_labels),
+            front_end=front_end,
+            fingerprint=store.fingerprint,
+            skipped=store.skipped,
+        )
+
+    def __str__(self) -> str:
+        rows = {
+            "store": self.location,
+            "corpus": self.corpus,
+            "utterances": f"{self.utterances:,}",
+            "speakers": f"{self.speakers:,}",
+            "duration": self.seconds and clock(self.seconds),
+            "frames": f"{self.frames:,} of {self.values} values",
+            "partitions": f"{self.partitions:,}",
+            "words": self.words and f"{self.words:,} distinct",
+            "phones": self.phones and f"{self.phones:,} distinct",
+            "front end": self.front_end and _describe(self.front_end),
+        }
+        return "\n".join([*_table(rows), *skipped_lines(self.skipped)])
+
+
+def info(location: Location) -> StoreInfo:
+    """Describe the model or the store in a folder."""
+    return StoreInfo.of(Store.open(location))
+
+
+def skipped_lines(skipped: Sequence[Skipped]) -> list[str]:
+    """The count of utterances left out, and the first few with their reasons."""
+    if not skipped:
+        return []
+    lines = [f"  {each.utterance}: {each.reason}" for each in skipped[:_SKIPPED_SHOWN]]
+    if len(skipped) > _SKIPPED_SHOWN:
+        lines.append(f"  and {len(skipped) - _SKIPPED_SHOWN:,} more; --json lists them all")
+    return [*_table({"skipped": f"{len(skipped):,}"}), *lines]
+
+
+def _table(rows: dict[str, Any]) -> list[str]:
+    return [f"{name:<12}{value}" for name, value in rows.items() if value]
+
+
+def _describe(front_end: FrontEnd) -> str:
+    kind = msgspec.to_builtins(front_end.analysis)["type"]
+    rate = f" at {front_end.sample_rate} Hz" if front_end.sample_rate else ""
+    scope = front_end.normalise
+    normalised = "not normalised" if scope == "none" else f"normalised by {scope}"
+    return (
+        f"{kind}{rate}, every {front_end.frame_shift * 1000:g} ms, {normalised}, "
+        f"{front_end.width} values with deltas"
+    ).removesuffix("" if front_end.deltas else " with deltas")

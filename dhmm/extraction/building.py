@@ -1,0 +1,191 @@
+"""From a corpus to a store, doing only what is not yet done.
+
+A partition is named by a digest of its inputs, so one that is on disk is right whoever wrote it.
+The layout depends on the corpus alone: a store that was resumed or extended equals a fresh one.
+"""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import msgspec
+
+from dhmm import locations, progress
+from dhmm.arrays import Array
+from dhmm.corpus.audio import load_audio
+from dhmm.corpus.reading import Corpus, read_corpus
+from dhmm.corpus.utterance import Utterance
+from dhmm.engine import Engine
+from dhmm.errors import InputError, Skipped
+from dhmm.extraction.external import base_frames_of_features, front_end_for_features
+from dhmm.extraction.survey import Sighting, choose_rate, survey
+from dhmm.frontend.settings import FrontEnd
+from dhmm.store import chunks, manifest
+from dhmm.store.batch import Batch
+from dhmm.store.encoding import digest, encode
+from dhmm.store.packing import pack
+from dhmm.store.store import Store
+from dhmm.version import VERSION
+
+
+class _Order(NamedTuple):
+    """A partition to make. ``donors`` are old partitions that hold some of its frames."""
+
+    name: str
+    utterances: list[Utterance]
+    origins: list[int]
+    donors: list[chunks.Group]
+
+
+def store_for(
+    corpus: locations.Location | Corpus | Store,
+    front_end: FrontEnd | None,
+    engine: Engine,
+    location: locations.Location,
+    **reading: Any,
+) -> Store:
+    """``corpus`` itself if it is a store; otherwise one built, resumed or refreshed at ``location``.
+
+    The result has ``front_end`` with its sample rate fixed; None stands for the store's own, or
+    the default. ``reading`` goes to ``read_corpus``.
+    """
+    if not isinstance(corpus, Corpus | Store):
+        is_store = manifest.is_store(corpus)
+        corpus = Store.open(corpus) if is_store else read_corpus(corpus, **reading)
+    if isinstance(corpus, Store):
+        return corpus if front_end is None else corpus.with_front_end(front_end)
+    front_end, location = front_end or FrontEnd(), locations.resolve(location)
+    old = None
+    with suppress(InputError):
+        old = Store.open(location)
+    if old is None or not _is_current(old, corpus, front_end, engine):
+        _build(corpus, front_end, engine, location, old)
+    return Store.open(location)
+
+
+def _inputs(corpus: Corpus, sightings: Sequence[Sighting], front_end: FrontEnd) -> str:
+    running = hashlib.sha256(encode((VERSION, front_end, corpus.location, corpus.skipped)))
+    for utterance, sighting in zip(corpus.utterances, sightings, strict=True):
+        running.update(encode((utterance, sighting.stamp, sighting.fault)))
+    return running.hexdigest()
+
+
+def _is_current(store: Store, corpus: Corpus, front_end: FrontEnd, engine: Engine) -> bool:
+    if not {group.name for group in store.manifest.groups} <= manifest.group_names(store.location):
+        return False
+    sightings = survey(corpus.utterances, engine, only={each.utterance for each in store.skipped})
+    return _inputs(corpus, sightings, front_end) == store.manifest.inputs
+
+
+def _build(
+    corpus: Corpus, front_end: FrontEnd, engine: Engine, location: str, old: Store | None
+) -> None:
+    sightings = survey(corpus.utterances, engine)
+    inputs = _inputs(corpus, sightings, front_end)
+    skipped = [*corpus.skipped, *(each.fault for each in sightings if each.fault)]
+    usable = [pair for pair in zip(corpus.utterances, sightings, strict=True) if not pair[1].fault]
+    if not usable:
+        raise manifest.nothing_usable(corpus.location, skipped)
+    front_end = _settled(front_end, usable)
+    manifest.begin(location)
+    engine.require_visible(location)
+    orders = _orders(usable, front_end, location, old)
+
+    def summaries() -> Iterator[chunks.Summary]:
+        with progress.bar("Extracting features", len(orders)) as bar:
+            for summary in engine.map(_make, orders, (location, front_end), name="features"):
+                bar.advance()
+                yield summary
+
+    manifest.publish(
+        location,
+        summaries(),
+        front_end=front_end,
+        corpus=corpus.location,
+        inputs=inputs,
+        skipped=skipped,
+    )
+
+
+def _settled(front_end: FrontEnd, usable: Sequence[tuple[Utterance, Sighting]]) -> FrontEnd:
+    """The front end with what it leaves to the corpus filled in."""
+    if audio := [sighting for utterance, sighting in usable if not utterance.is_features]:
+        return front_end.at_rate(choose_rate(audio, front_end.sample_rate))
+    return front_end_for_features(front_end, max(usable, key=lambda pair: pair[1].duration > 0)[0])
+
+
+def _orders(
+    usable: Sequence[tuple[Utterance, Sighting]],
+    front_end: FrontEnd,
+    location: str,
+    old: Store | None,
+) -> list[_Order]:
+    settings = digest(VERSION, front_end.analysis, front_end.sample_rate)
+    utterances = [utterance for utterance, _ in usable]
+    lengths = [max(1, round(seen.duration / front_end.frame_shift)) for _, seen in usable]
+    orders = []
+    for rows in pack(utterances, lengths):
+        members = [utterances[row] for row in rows]
+        origins = [_origin(utterances[row], usable[row][1].stamp, settings) for row in rows]
+        orders.append(_Order(digest(members, origins), members, origins, []))
+    holders: dict[int, chunks.Group] = {}
+    names = {order.name for order in orders}
+    for group in old.manifest.groups if old else ():
+        if group.name not in names:
+            with suppress(InputError):
+                holders.update(dict.fromkeys(chunks.read_origins(location, group), group))
+    for order in orders:
+        donors = {holders[key].name: holders[key] for key in order.origins if key in holders}
+        order.donors.extend(donors.values())
+    return orders
+
+
+def _origin(utterance: Utterance, stamp: str, settings: str) -> int:
+    """A digest of all that an utterance's frames depend on, which its labels are not."""
+    unlabelled = msgspec.structs.replace(
+        utterance, speaker=None, words=None, sex=None, phones=None, word_times=None, source=""
+    )
+    return int(digest(unlabelled, stamp, settings)[:16], 16)
+
+
+def _make(order: _Order, shared: tuple[str, FrontEnd]) -> chunks.Summary:
+    location, front_end = shared
+    if summary := chunks.read_summary(location, order.name):
+        return summary
+    known = _donated(order, location)
+    kept, skipped = [], []
+    for utterance, origin in zip(order.utterances, order.origins, strict=True):
+        try:
+            frames = known[origin] if origin in known else _analyse(utterance, front_end)
+            kept.append((frames, utterance, origin))
+        except InputError as error:
+            skipped.append(Skipped.because(utterance.id, error))
+    if not kept:
+        return chunks.write_group(location, order.name, None, skipped=skipped)
+    sequences, utterances, origins = zip(*kept, strict=True)
+    batch = Batch.of(sequences, utterances)
+    return chunks.write_group(location, order.name, batch, origins=origins, skipped=skipped)
+
+
+def _donated(order: _Order, location: str) -> dict[int, Array]:
+    known, wanted = {}, set(order.origins)
+    for group in order.donors:
+        with suppress(InputError):  # What is damaged is extracted again.
+            frames = chunks.read_frames(location, group)
+            offsets = chunks.read_offsets(location, group)
+            for row, origin in enumerate(chunks.read_origins(location, group)):
+                if origin in wanted:
+                    known[origin] = frames[offsets[row] : offsets[row + 1]].copy()
+    return known
+
+
+def _analyse(utterance: Utterance, front_end: FrontEnd) -> Array:
+    if utterance.is_features:
+        frames = base_frames_of_features(front_end, utterance)
+    else:
+        assert front_end.sample_rate is not None
+        frames = front_end.analyse(load_audio(utterance, front_end.sample_rate))
+    if not len(frames):
+        raise InputError("it is shorter than one frame", file=utterance.audio)
+    return frames

@@ -1,0 +1,82 @@
+"""A look at every file before any is analysed: has it changed, how long is it, and at what rate."""
+
+import warnings
+from collections import Counter
+from collections.abc import Container, Sequence
+from typing import NamedTuple
+
+from dhmm import locations, progress
+from dhmm.corpus.audio import probe
+from dhmm.corpus.utterance import Utterance
+from dhmm.engine import Engine
+from dhmm.errors import DhmmWarning, InputError, Skipped
+
+_UTTERANCES_A_TASK = 250
+_HIGHEST_RATE = 16000  # Higher frequencies cost time, and tell little about the words.
+_SHARE_UPSAMPLED = 0.1
+
+
+class Sighting(NamedTuple):
+    """An utterance's file. One that was only stamped, or is faulty, has no duration or rate."""
+
+    stamp: str
+    duration: float = 0.0
+    sample_rate: int = 0
+    fault: Skipped | None = None
+
+
+def survey(
+    utterances: Sequence[Utterance], engine: Engine, *, only: Container[str] | None = None
+) -> list[Sighting]:
+    """Stamp every utterance's file, and read the headers of all, or ``only`` of these ids."""
+    present = next((each.audio for each in utterances[:20] if locations.exists(each.audio)), None)
+    if present:
+        engine.require_visible(present)
+    step = _UTTERANCES_A_TASK
+    tasks = (
+        [(each, only is None or each.id in only) for each in utterances[start : start + step]]
+        for start in range(0, len(utterances), step)
+    )
+    sightings: list[Sighting] = []
+    with progress.bar("Looking at the audio", len(utterances), patience=2.0) as bar:
+        for found in engine.map(_look, tasks, name="survey"):
+            sightings += found
+            bar.advance(len(found))
+    return sightings
+
+
+def _look(items: list[tuple[Utterance, bool]], _: None) -> list[Sighting]:
+    stamps = {file: locations.stamp(file) for file in {each.audio for each, _ in items}}
+    found = []
+    for utterance, opened in items:
+        sighting = Sighting(stamps[utterance.audio])
+        if opened:
+            try:
+                header = probe(utterance)
+                sighting = Sighting(sighting.stamp, header.duration, header.sample_rate)
+            except InputError as error:
+                sighting = sighting._replace(fault=Skipped.because(utterance.id, error))
+        found.append(sighting)
+    return found
+
+
+def choose_rate(sightings: Sequence[Sighting], wanted: int | None) -> int:
+    """``wanted``, or else the highest rate, up to 16 kHz, that nine tenths of the audio reach."""
+    seconds: Counter[int] = Counter()
+    for each in sightings:
+        seconds[each.sample_rate] += each.duration  # type: ignore[assignment]
+
+    def share_below(rate: int) -> float:
+        return sum(time for own, time in seconds.items() if own < rate) / seconds.total()
+
+    rate = wanted or min(
+        _HIGHEST_RATE, max(own for own in seconds if share_below(own) <= _SHARE_UPSAMPLED)
+    )
+    if low := [each.sample_rate for each in sightings if each.sample_rate < rate]:
+        warnings.warn(
+            f"{len(low):,} of {len(sightings):,} utterances have a sample rate as low as "
+            f"{min(low)} Hz; the front end works at {rate} Hz, so they lack its upper bands",
+            DhmmWarning,
+            stacklevel=2,
+        )
+    return rate
