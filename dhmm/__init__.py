@@ -10,12 +10,18 @@ from typing import TYPE_CHECKING, Any
 from dhmm.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from dhmm.commands.features import features as features
+    from dhmm.commands.info import info as info
     from dhmm.commands.score import score as score
     from dhmm.errors import DhmmError as DhmmError
     from dhmm.errors import DhmmWarning as DhmmWarning
     from dhmm.errors import InputError as InputError
+    from dhmm.store.view import open_store as open_store
 
 _HOMES = {
+    "features": "commands.features",
+    "info": "commands.info",
+    "open_store": "store.view",
     "score": "commands.score",
     "DhmmError": "errors",
     "DhmmWarning": "errors",

@@ -45,7 +45,7 @@ def store_for(
     location: locations.Location,
     **reading: Any,
 ) -> Store:
-    """``corpus`` itself if it is a store; otherwise one built, resumed or refreshed at ``location``.
+    """``corpus`` itself if it is a store, or one built, resumed or refreshed at ``location``.
 
     The result has ``front_end`` with its sample rate fixed; None stands for the store's own, or
     the default. ``reading`` goes to ``read_corpus``.
