@@ -12,6 +12,7 @@ from dhmm.version import VERSION as __version__
 if TYPE_CHECKING:
     from dhmm.commands.features import features as features
     from dhmm.commands.info import info as info
+    from dhmm.commands.lm import lm as lm
     from dhmm.commands.score import score as score
     from dhmm.errors import DhmmError as DhmmError
     from dhmm.errors import DhmmWarning as DhmmWarning
@@ -19,13 +20,14 @@ if TYPE_CHECKING:
     from dhmm.store.view import open_store as open_store
 
 _HOMES = {
-    "features": "commands.features",
-    "info": "commands.info",
-    "open_store": "store.view",
-    "score": "commands.score",
     "DhmmError": "errors",
     "DhmmWarning": "errors",
     "InputError": "errors",
+    "features": "commands.features",
+    "info": "commands.info",
+    "lm": "commands.lm",
+    "open_store": "store.view",
+    "score": "commands.score",
 }
 
 __all__ = ["__version__", *sorted(_HOMES)]

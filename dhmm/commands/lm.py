@@ -1,0 +1,126 @@
+"""Estimate an n-gram language model."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+
+import msgspec
+
+from dhmm import locations
+from dhmm.corpus.reading import read_corpus
+from dhmm.corpus.source import Source, extension
+from dhmm.corpus.transcripts import is_marker
+from dhmm.errors import InputError
+from dhmm.formats.arpa import write_arpa
+from dhmm.formats.lexicon import read_lexicon
+from dhmm.formats.text import read_lines
+from dhmm.graphs.ngram_estimation import estimate_ngrams
+from dhmm.graphs.spelling import fold, is_noise, join_noises, pieces
+from dhmm.locations import Location
+from dhmm.store.manifest import is_store
+from dhmm.store.store import Store
+
+_CORPUS_FILES = (".fileids", ".csv", ".tsv", ".mlf", ".ctm")
+_ID_FIRST = re.compile(r"(\S*[\d_]\S*)(?:\s+(?P<text>.*))?")
+_ID_LAST = re.compile(r"(?:(?P<text>.*)\s)?\((\S*[\d_]\S*)(?: -?\d+)?\)")
+
+
+class LanguageModelResult(msgspec.Struct, frozen=True):
+    """What was read and written. ``ngrams`` has the count of each order, from the first."""
+
+    location: str
+    read_as: str
+    sentences: int
+    words: int
+    ngrams: tuple[int, ...]
+
+    def __str__(self) -> str:
+        counts = ", ".join(f"{n:,} {order}-grams" for order, n in enumerate(self.ngrams, 1))
+        return (
+            f"Read {self.words:,} words in {self.sentences:,} {self.read_as}.\n"
+            f"Wrote {self.location}: {counts}."
+        )
+
+
+def lm(
+    text: Location,
+    out: Location,
+    *,
+    order: int = 3,
+    lexicon: Location | None = None,
+    overwrite: bool = False,
+) -> LanguageModelResult:
+    """Write a Kneser-Ney model in the ARPA format, gzipped if ``out`` ends in ``.gz``.
+
+    ``text`` is a file with a sentence a line, a corpus or a store. Punctuation and bracketed
+    noises are left out, and words that differ only in letter case are one. Every word of
+    ``lexicon`` gets a probability, even if the text lacks it.
+    """
+    _require_free(text, out, overwrite=overwrite)
+    entries = () if lexicon is None else read_lexicon(lexicon)
+    known = {fold(entry.word): entry.word for entry in entries if _is_word(entry.word)}
+    read_as, sentences = _sentences(text)
+
+    @cache
+    def keys_of(token: str) -> list[str]:
+        return list(filter(_is_word, pieces(token, known))) if _is_word(token) else []
+
+    tokens = Counter(token for sentence in sentences() for token in join_noises(sentence))
+    n_words = sum(count * len(keys_of(token)) for token, count in tokens.items())
+    if not n_words:
+        raise InputError("there are no words here", file=text, remedy="Give a sentence a line.")
+    spelling = {fold(token): token for token, _ in reversed(tokens.most_common())} | known
+    n_sentences = 0
+
+    def spelled() -> Iterator[list[str]]:
+        nonlocal n_sentences
+        for sentence in sentences():
+            if keys := [key for token in join_noises(sentence) for key in keys_of(token)]:
+                n_sentences += 1
+                yield [spelling.get(key, key) for key in keys]
+
+    model = estimate_ngrams(spelled(), order=order, vocabulary=known.values())
+    write_arpa(out, model)
+    counts = tuple(len(ngrams.ids) for ngrams in model.orders)
+    return LanguageModelResult(locations.resolve(out), read_as, n_sentences, n_words, counts)
+
+
+def _require_free(text: Location, out: Location, *, overwrite: bool) -> None:
+    system, path = locations.filesystem(out)
+    if system.isdir(path) or locations.resolve(out) == locations.resolve(text):
+        cause = "this is a folder" if system.isdir(path) else "this is the text itself"
+        raise InputError(cause, file=out, remedy="Name a new file, such as words.arpa.")
+    if system.exists(path) and not overwrite:
+        raise InputError("this file exists", file=out, remedy="Name another, or pass --overwrite.")
+
+
+def _is_word(token: str) -> bool:
+    return not (is_marker(token) or is_noise(token))
+
+
+def _sentences(text: Location) -> tuple[str, Callable[[], Iterator[Sequence[str]]]]:
+    """What the text is taken for, and a function that goes through it."""
+    if is_store(text):
+        store = Store.open(text)
+        return "transcripts", lambda: (each.words or () for each in store.utterances())
+    source = Source(text)
+    if source.is_folder or extension(source.location) in _CORPUS_FILES:
+        corpus = read_corpus(text)
+        return "transcripts", lambda: (each.words or () for each in corpus.utterances)
+    for form in (_ID_LAST, _ID_FIRST):
+        if lines := _without_ids(text, form):
+            return "lines, less the utterance id of each", lambda: map(str.split, lines)
+    return "lines", lambda: (line.split() for _, line in read_lines(text))
+
+
+def _without_ids(file: Location, form: re.Pattern[str]) -> list[str]:
+    """The lines' texts, if each has an id of this form that no other has; or else nothing."""
+    texts: dict[str, str] = {}
+    for _, line in read_lines(file):
+        match = form.fullmatch(line)
+        if not match or (id := match[1 if form is _ID_FIRST else 2]) in texts:
+            return []
+        texts[id] = match["text"] or ""
+    all_digits = all(text.replace(" ", "").isdigit() for text in texts.values())
+    return [] if all_digits and all(map(str.isdigit, texts)) else list(texts.values())

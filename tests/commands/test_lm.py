@@ -1,0 +1,57 @@
+import json
+
+import pytest
+
+import dhmm
+from dhmm.cli import main
+from dhmm.formats.arpa import read_arpa
+
+PLAIN = "turn left\nturn right now\nleft turn\n"
+
+
+def estimate(folder, name, text, **options):
+    (folder / name).write_text(text, encoding="utf-8")
+    dhmm.lm(folder / name, folder / f"{name}.arpa", **options)
+    return folder / f"{name}.arpa"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Turn left.\n\n“turn right,now!” [door slams]\n<s> left turn </s>\n",
+        "a_1 turn left\na_2 turn right now\nb-3\tleft turn\nb-4\n",
+        "<s> turn left </s> (a1)\nturn right now (a2)\nleft turn (b1)\n",
+    ],
+)
+def test_other_forms_of_a_text_give_the_same_model(tmp_path, text):
+    plain, other = estimate(tmp_path, "plain", PLAIN), estimate(tmp_path, "other", text)
+    assert other.read_text() == plain.read_text()
+
+
+def test_a_first_digit_is_no_utterance_id(tmp_path):
+    assert read_arpa(estimate(tmp_path, "t", "1 2\n3 2\n")).words[2:] == ("1", "2", "3")
+
+
+def test_a_lexicon_adds_its_words_and_spellings(tmp_path):
+    (tmp_path / "lexicon").write_text("LEFT l eh f t\nSTOP s t aa p\n<sil> sil\n")
+    model = read_arpa(estimate(tmp_path, "t", PLAIN, lexicon=tmp_path / "lexicon", order=2))
+    assert set(model.words[2:]) == {"LEFT", "STOP", "now", "right", "turn"}
+    assert len(model.orders) == 2
+
+
+def test_the_command_reads_a_corpus(synthetic, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["lm", synthetic.train, str(tmp_path / "m.arpa.gz"), "--json"])
+    assert json.loads(capsys.readouterr().out)["sentences"] == 48
+    assert len(read_arpa(tmp_path / "m.arpa.gz").words) == 12
+
+
+def test_refusals_lose_nothing(tmp_path):
+    written = estimate(tmp_path, "t", PLAIN)
+    with pytest.raises(dhmm.InputError, match="--overwrite"):
+        dhmm.lm(tmp_path / "t", written)
+    with pytest.raises(dhmm.InputError, match="the text itself"):
+        dhmm.lm(tmp_path / "t", tmp_path / "t", overwrite=True)
+    with pytest.raises(dhmm.InputError, match="no words"):
+        estimate(tmp_path, "empty", "... [noise]\n")
+    assert (tmp_path / "t").read_text() == PLAIN
