@@ -70,7 +70,7 @@ def lm(
     n_words = sum(count * len(keys_of(token)) for token, count in tokens.items())
     if not n_words:
         raise InputError("there are no words here", file=text, remedy="Give a sentence a line.")
-    spelling = {fold(token): token for token, _ in reversed(tokens.most_common())} | known
+    spelling = _usual_spellings(tokens, keys_of) | known
     n_sentences = 0
 
     def spelled() -> Iterator[list[str]]:
@@ -84,6 +84,15 @@ def lm(
     write_arpa(out, model)
     counts = tuple(len(ngrams.ids) for ngrams in model.orders)
     return LanguageModelResult(locations.resolve(out), read_as, n_sentences, n_words, counts)
+
+
+def _usual_spellings(tokens: Counter[str], keys_of: Callable[[str], list[str]]) -> dict[str, str]:
+    counts: Counter[tuple[str, str]] = Counter()
+    for token, count in tokens.items():
+        for key in keys_of(token):
+            written = token[max(fold(token).find(key), 0) :][: len(key)]
+            counts[key, written if fold(written) == key else key] += count
+    return dict(pair for pair, _ in reversed(counts.most_common()))
 
 
 def _require_free(text: Location, out: Location, *, overwrite: bool) -> None:
