@@ -18,6 +18,8 @@ from dhmm.formats.names import as_id
 from dhmm.formats.text import read_lines
 from dhmm.formats.textgrid import read_textgrid
 from dhmm.locations import Location, exists
+from dhmm.store.manifest import is_store
+from dhmm.store.store import Store
 
 _CORPUS_FILES = (".fileids", ".csv", ".tsv", *AUDIO_EXTENSIONS)
 _LEVELS: tuple[Level, ...] = ("words", "phones")
@@ -58,6 +60,9 @@ def read_side(
     if isinstance(source, Mapping):
         texts = {id: text.split() if isinstance(text, str) else text for id, text in source.items()}
         return Side({id: Transcript(tuple(text)) for id, text in texts.items()}, {})
+    if is_store(source):
+        store = Store.open(source)
+        return side_of(store.utterances(), store.skipped)
     place = Source(source)
     if place.is_folder:
         return _folder(place, pattern)

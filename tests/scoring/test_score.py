@@ -1,3 +1,6 @@
+import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -95,3 +98,10 @@ def test_a_phone_map_may_be_a_file(tmp_path):
 def test_what_cannot_be_scored_is_refused(tmp_path, said, found, message):
     with pytest.raises(dhmm.InputError, match=message):
         dhmm.score(write(tmp_path / "ref", said), write(tmp_path / "hyp", found))
+
+
+def test_the_command_takes_a_store_and_prints_json(synthetic, tmp_path):
+    dhmm.features(synthetic.test, tmp_path / "store", workers=1)
+    command = ["score", tmp_path / "store", Path(synthetic.truth, "test", "text"), "--json"]
+    run = subprocess.run([sys.executable, "-m", "dhmm", *command], capture_output=True, check=True)
+    assert json.loads(run.stdout)["percent_accurate"] == 100

@@ -1,0 +1,41 @@
+"""``dhmm score``."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import dhmm
+from dhmm.cli import options
+
+
+def command(
+    reference: Annotated[
+        str, Argument(metavar="REF", help="A corpus, a store, or a text, CTM or MLF file.")
+    ],
+    hypothesis: Annotated[
+        str, Argument(metavar="HYP", help="A folder that decode or align wrote, or such a file.")
+    ],
+    level: Annotated[
+        str | None,
+        Option("--level", metavar="words|phones", help="The default is what HYP holds."),
+    ] = None,
+    phone_map: Annotated[
+        str | None,
+        Option(
+            "--phone-map",
+            metavar="NAME|FILE",
+            help="Classes of phones: timit39 (the default for TIMIT), timit48, none, or a file.",
+        ),
+    ] = None,
+    exact: Annotated[
+        bool, Option("--exact", help="Count letter case, punctuation and noises as errors.")
+    ] = False,
+    pattern: options.Pattern = None,
+    as_json: options.Json = False,
+) -> None:
+    """Count word or phone errors, and errors of timing where both sides have times."""
+    chosen: Any = level
+    result = dhmm.score(
+        reference, hypothesis, level=chosen, phone_map=phone_map, exact=exact, pattern=pattern
+    )
+    options.show(result, as_json=as_json)
