@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dhmm.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from dhmm.commands.check import check as check
     from dhmm.commands.features import features as features
     from dhmm.commands.info import info as info
     from dhmm.commands.lm import lm as lm
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from dhmm.store.view import open_store as open_store
 
 _HOMES = {
+    "check": "commands.check",
     "DhmmError": "errors",
     "DhmmWarning": "errors",
     "InputError": "errors",

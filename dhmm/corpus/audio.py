@@ -45,7 +45,7 @@ class AudioInfo:
     duration: float  # of the utterance
     recording_duration: float
     channels: int
-    is_cut_off: bool  # the file holds less than its header announces
+    is_cut_off: bool = False  # the file holds less than its header announces
 
 
 def probe(utterance: Utterance) -> AudioInfo:

@@ -37,22 +37,32 @@ def read_corpus(
     ``pattern`` takes transcripts and speakers from file names. ``channel``, from 0, applies
     wherever the corpus does not choose one. Audio is opened only to check time labels.
     """
-    if channel is not None and channel < 0:
-        raise InputError(f"there is no channel {channel}", remedy="The first channel is 0.")
-    source = Source(location, pattern=pattern)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        layout, found = _recognise(source)
-        utterances, skipped = _sort_out(found, channel)
+        corpus = list_corpus(location, pattern=pattern, channel=channel)
     for warning in caught[:_WARNINGS_SHOWN]:  # a corpus may have the same flaw in every file
         more = len(caught) - _WARNINGS_SHOWN if warning is caught[:_WARNINGS_SHOWN][-1] else 0
         message = f"{warning.message}" + (f" (and {more:,} more warnings)" if more > 0 else "")
         warnings.warn(message, warning.category, stacklevel=2)
-    if not utterances:
-        cause = f"none of the {len(skipped):,} utterances is usable" if skipped else "it is empty"
-        lines = [f"{each.utterance}: {each.reason}" for each in skipped[:3]]
-        remedy = "\n".join([*lines, skipped[0].remedy]).strip() if skipped else _LAYOUTS
-        raise InputError(cause, file=source.location, remedy=remedy)
+    if not corpus.utterances:
+        cause = f"none of the {len(corpus.skipped):,} utterances is usable"
+        lines = [f"{each.utterance}: {each.reason}" for each in corpus.skipped[:3]]
+        remedy = "\n".join([*lines, corpus.skipped[0].remedy]).strip()
+        raise InputError(cause, file=corpus.location, remedy=remedy)
+    return corpus
+
+
+def list_corpus(
+    location: Location, *, pattern: str | None = None, channel: int | None = None
+) -> Corpus:
+    """As ``read_corpus``, but with every warning, and even if all its utterances are skipped."""
+    if channel is not None and channel < 0:
+        raise InputError(f"there is no channel {channel}", remedy="The first channel is 0.")
+    source = Source(location, pattern=pattern)
+    layout, found = _recognise(source)
+    utterances, skipped = _sort_out(found, channel)
+    if not utterances and not skipped:
+        raise InputError("it lists no utterances", file=source.location, remedy=_LAYOUTS)
     return Corpus(layout, source.location, tuple(utterances), tuple(skipped))
 
 

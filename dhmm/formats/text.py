@@ -58,7 +58,7 @@ def read_lines(location: Location) -> Iterator[tuple[int, str]]:
 def parse_number(text: str, what: str, *, file: object, line: int) -> float:
     """A finite number, written with a decimal point or a decimal comma."""
     try:
-        value = float(text.replace(",", "."))
+        value = float(unicodedata.normalize("NFKC", text).replace(",", "."))
     except ValueError:
         value = math.nan
     if not math.isfinite(value):

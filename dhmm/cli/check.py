@@ -1,0 +1,35 @@
+"""``dhmm check``."""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+import dhmm
+from dhmm.cli import options
+
+
+def command(
+    corpus: options.Corpus,
+    lexicon: options.Lexicon = None,
+    pattern: options.Pattern = None,
+    channel: options.Channel = None,
+    strict: Annotated[bool, Option("--strict", help="Exit with 2 on any problem.")] = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """List everything in a corpus that would go wrong, each with its remedy.
+
+    The exit status is 2 if training could not run at all.
+    """
+    result = dhmm.check(
+        corpus,
+        lexicon=lexicon,
+        pattern=pattern,
+        channel=channel,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    options.show(result, as_json=as_json)
+    if result.would_fail or (strict and result.problems):
+        raise Exit(2)

@@ -1,0 +1,177 @@
+"""List everything in a corpus that would go wrong, before any job is run."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from dhmm import progress
+from dhmm.commands.problems import Case, Problem, audio_problems, transcript_problems
+from dhmm.corpus.examination import Examined, examine
+from dhmm.corpus.reading import Corpus, list_corpus
+from dhmm.corpus.utterance import Utterance
+from dhmm.engine import Engine, open_engine
+from dhmm.errors import DhmmWarning, InputError, Skipped
+from dhmm.formats.lexicon import read_lexicon
+from dhmm.graphs.spelling import fold
+from dhmm.locations import Location, exists
+from dhmm.store.manifest import is_store
+from dhmm.store.partition import Partition
+from dhmm.store.store import Store
+
+_UTTERANCES_A_TASK = 100
+_UTTERANCES_SHOWN = 50
+_EFFECTS = ("error", "skipped", "warning")
+
+
+class Checked(msgspec.Struct, frozen=True, kw_only=True):
+    """A corpus's size and its problems. ``usable`` utterances can be trained on and aligned."""
+
+    corpus: str
+    layout: str
+    utterances: int
+    usable: int
+    speakers: int
+    hours: float
+    longest_seconds: float
+    sample_rates: dict[int, int]
+    channels: dict[int, int]
+    words: int
+    phone_labelled: int
+    problems: tuple[Problem, ...]
+
+    @property
+    def would_fail(self) -> bool:
+        """Whether training or alignment would stop, and not just leave something out."""
+        return not self.usable or any(problem.effect == "error" for problem in self.problems)
+
+    def __str__(self) -> str:
+        timed = f"{self.hours:.2f} hours ({progress.clock(3600 * self.hours)})"
+        rows = {
+            "corpus": self.corpus,
+            "layout": self.layout,
+            "utterances": f"{self.utterances:,}",
+            "speakers": f"{self.speakers:,}" if self.speakers else "not given",
+            "duration": f"{timed}; the longest utterance has {self.longest_seconds:,.1f} s",
+            "sample rates": _tally(self.sample_rates, " Hz"),
+            "channels": set(self.channels) - {1} and _tally(self.channels, ""),
+            "words": self.words and f"{self.words:,}",
+            "phone labels": self.phone_labelled and f"in {self.phone_labelled:,} utterances",
+        }
+        lines = [f"{name:<14}{value}" for name, value in rows.items() if value]
+        for problem in self.problems:
+            lines += ["", *_problem_lines(problem)]
+        verdict = (
+            f"{self.usable:,} of {self.utterances:,} utterances can be trained on and aligned."
+        )
+        return "\n".join([*lines, "", verdict + ("" if self.problems else " No problems found.")])
+
+
+def check(
+    corpus: Location,
+    *,
+    lexicon: Location | None = None,
+    pattern: str | None = None,
+    channel: int | None = None,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    client: Any = None,
+) -> Checked:
+    """Read all of a corpus's audio and text, and list each problem with its remedy.
+
+    Nothing is written. It raises ``InputError`` only if the corpus cannot be listed at all.
+    """
+    problems: list[Problem] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DhmmWarning)
+        store = Store.open(corpus) if is_store(corpus) else None
+        if store is None:
+            listed = list_corpus(corpus, pattern=pattern, channel=channel)
+        else:
+            listed = Corpus("store", store.location, tuple(store.utterances()), store.skipped)
+        try:
+            lengths = None if lexicon is None else _fewest_phones(lexicon)
+        except InputError as error:
+            lengths, cases = None, (Case(error.where, error.cause),)
+            problems.append(Problem("error", "an unusable lexicon", error.remedy or "", cases))
+    if guesses := tuple(Case(str(each.message)) for each in caught if each.category is DhmmWarning):
+        remedy = "Correct these files, and save them in UTF-8."
+        problems.append(Problem("warning", "files that were read by a guess", remedy, guesses))
+    with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
+        found = _examine(listed.utterances, engine) if store is None else _stored(store, engine)
+        pairs = list(zip(listed.utterances, found, strict=True))
+    heard = [(utterance, each) for utterance, each in pairs if isinstance(each, Examined)]
+    faults = [*audio_problems(heard), *transcript_problems(heard, lengths)]
+    unreadable = [each for _, each in pairs if isinstance(each, Skipped)]
+    problems += [*_left_out([*listed.skipped, *unreadable]), *faults]
+    lost = {case.name for each in faults if each.effect == "skipped" for case in each.cases}
+    sounds = [each for _, each in heard if each.sample_rate]
+    return Checked(
+        corpus=listed.location,
+        layout=listed.layout,
+        utterances=len(listed.utterances) + len(listed.skipped),
+        usable=len(heard) - len(lost),
+        speakers=len({utterance.speaker for utterance, _ in heard} - {None}),
+        hours=round(sum(each.duration for _, each in heard) / 3600, 6),
+        longest_seconds=round(max((each.duration for _, each in heard), default=0.0), 3),
+        sample_rates=dict(Counter(each.sample_rate or 0 for each in sounds).most_common()),
+        channels=dict(Counter(each.channels for each in sounds).most_common()),
+        words=sum(len(utterance.words or ()) for utterance, _ in heard),
+        phone_labelled=sum(bool(utterance.phones) for utterance, _ in heard),
+        problems=tuple(sorted(problems, key=lambda problem: _EFFECTS.index(problem.effect))),
+    )
+
+
+def _fewest_phones(lexicon: Location) -> dict[str, int]:
+    entries = sorted(read_lexicon(lexicon), key=lambda entry: -len(entry.phones))
+    return {fold(entry.word): len(entry.phones) for entry in entries}
+
+
+def _examine(utterances: Sequence[Utterance], engine: Engine) -> Iterator[Examined | Skipped]:
+    if present := next((each.audio for each in utterances[:20] if exists(each.audio)), None):
+        engine.require_visible(present)
+    step = _UTTERANCES_A_TASK
+    tasks = [utterances[start : start + step] for start in range(0, len(utterances), step)]
+    with progress.bar("Reading the audio", len(utterances), patience=2.0) as bar:
+        for found in engine.map(examine, tasks, name="check"):
+            bar.advance(len(found))
+            yield from found
+
+
+def _stored(store: Store, engine: Engine) -> Iterator[Examined | Skipped]:
+    engine.require_visible(store.location)
+    shift = store.front_end.frame_shift
+    for counts in engine.map(_frame_counts, store.partitions, name="check"):
+        yield from (Examined(count * shift) for count in counts)
+
+
+def _frame_counts(partition: Partition, _: None) -> list[int]:
+    return np.diff(partition.read().offsets).tolist()
+
+
+def _left_out(skipped: Sequence[Skipped]) -> Iterator[Problem]:
+    by_remedy: dict[str, list[Case]] = {}
+    for each in skipped:
+        by_remedy.setdefault(each.remedy, []).append(Case(each.utterance, each.reason))
+    for remedy, cases in by_remedy.items():
+        yield Problem("skipped", "cannot be read", remedy or "Replace these.", tuple(cases))
+
+
+def _tally(counts: dict[int, int], unit: str) -> str:
+    if len(counts) == 1:
+        return f"{next(iter(counts))}{unit}"
+    return ", ".join(f"{value}{unit} in {count:,}" for value, count in counts.items())
+
+
+def _problem_lines(problem: Problem) -> list[str]:
+    """Every missing word is listed, since that list is what a lexicon is completed from."""
+    cases = problem.cases
+    shown = cases if "lexicon" in problem.summary else cases[:_UTTERANCES_SHOWN]
+    lines = [f"{problem.effect}: {problem.summary}" + (f" ({len(cases):,})" if cases else "")]
+    lines += [f"  {case.name}  {case.detail}".rstrip() for case in shown]
+    if len(shown) < len(cases):
+        lines.append(f"  and {len(cases) - len(shown):,} more; --json lists them all")
+    return [*lines, f"  Remedy: {problem.remedy}"]
