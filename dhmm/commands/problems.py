@@ -18,7 +18,7 @@ _SHORTEST = 0.025  # seconds: one frame
 _PHONE_SECONDS = 0.03  # three states, a frame each
 _SILENT_SWING = 2e-4  # six steps of a 16-bit sample
 _CLIPPED_SHARE = 0.01
-_FASTEST, _SLOWEST = 3.0, 0.2  # times the corpus's usual rate of speech
+_FASTEST, _SLOWEST = 4.0, 0.2  # times the corpus's usual rate of speech
 _LEAST_TO_COMPARE = 5  # utterances
 _LEAST_TO_BE_SLOW = 5.0  # seconds: silence around one word is no fault
 _FEW_EXAMPLES = 3
@@ -73,7 +73,9 @@ def audio_problems(heard: Heard) -> Iterator[Problem]:
 
 def transcript_problems(heard: Heard, lengths: Mapping[str, int] | None) -> Iterator[Problem]:
     """Faults of transcripts. ``lengths`` has the fewest phones of each key of the lexicon."""
-    absent, empty, crowded = [], [], []
+    absent: list[Case] = []
+    empty: list[Case] = []
+    crowded = []
     paces: list[tuple[Utterance, float, float]] = []
     occurrences: Counter[str] = Counter()
     first_use: dict[str, tuple[str, str]] = {}
@@ -127,7 +129,8 @@ def _odd_paces(paces: list[tuple[Utterance, float, float]]) -> list[Case]:
 def _missing_words(
     spoken: Counter[str], known: Mapping[str, int], first_use: Mapping[str, tuple[str, str]]
 ) -> Iterator[Problem]:
-    plain, numbers = [], []
+    plain: list[Case] = []
+    numbers: list[Case] = []
     for key, count in spoken.most_common():
         if key not in known:
             spelling, source = first_use[key]

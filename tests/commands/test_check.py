@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -58,7 +59,7 @@ def faulty(synthetic, tmp_path_factory):
 
 def test_a_sound_corpus_has_no_problems(synthetic):
     result = dhmm.check(synthetic.train, lexicon=synthetic.lexicon, workers=1)
-    seconds = sum(soundfile.info(path).duration for path in synthetic.train.rglob("*.wav"))
+    seconds = sum(soundfile.info(path).duration for path in Path(synthetic.train).rglob("*.wav"))
     assert (result.usable, result.speakers, result.sample_rates) == (48, 6, {16000: 48})
     assert result.hours == pytest.approx(seconds / 3600, abs=1e-6)
     assert result.problems == ()

@@ -242,8 +242,6 @@ def test_nothing_usable_says_why(make, named, files, cause):
         ("fsdd", "{text}_{speaker}_{take}.wav", 3000, 6, 0),
         ("librispeech", None, 352, 24, 0),
         ("timit-sample", None, 120, 12, 0),
-        ("specimens/htk-system", None, 3, 1, 37),
-        ("specimens/htk-system/phones0.mlf", None, 3, 1, 37),
         ("specimens/textgrid/mary.TextGrid", None, 1, 1, 0),
     ],
 )
@@ -252,6 +250,15 @@ def test_real_corpora(data, path, pattern, utterances, speakers, skipped):
     assert (len(corpus.utterances), len(corpus.skipped)) == (utterances, skipped)
     assert len({each.speaker for each in corpus.utterances}) == speakers
     assert all(each.words and Path(each.audio).is_file() for each in corpus.utterances)
+
+
+@pytest.mark.parametrize(("named", "first"), [("", "DIAL"), ("phones0.mlf", "d")])
+def test_the_htk_specimen_without_its_features(data, tmp_path, named, first):
+    root = tmp_path / "system"
+    shutil.copytree(data / "specimens" / "htk-system", root, ignore=shutil.ignore_patterns("mfcc"))
+    corpus = read_corpus(root / named)
+    assert (len(corpus.utterances), len(corpus.skipped)) == (3, 37)
+    assert corpus.utterances[0].words[0] == first
 
 
 def test_the_kaldi_specimen_has_only_pipes_that_are_not_run(data):

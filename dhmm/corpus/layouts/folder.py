@@ -136,7 +136,7 @@ class _Folder:
 
     @cached_property
     def _collected(self) -> dict[str, list[label_files.Entry]]:
-        collected = defaultdict(list)
+        collected: dict[str, list[label_files.Entry]] = defaultdict(list)
         is_named = not self.source.is_folder
         for file in sorted(self.collections, key=lambda file: "word" not in file[-20:].lower()):
             for name, entries in label_files.read_collection(file, is_named=is_named).items():

@@ -53,7 +53,7 @@ def read_lab(file: str) -> Entry:
     return _entry(file, labels, [number for number, _ in lines])
 
 
-def read_collection(file: str, *, is_named: bool) -> dict[str, list[Entry]]:
+def read_collection(file: str, *, is_named: bool = False) -> dict[str, list[Entry]]:
     """The entries of a CTM or an MLF, by the ``match_key`` of each recording's name.
 
     Phones without times are the transcript only if the user named this file.
