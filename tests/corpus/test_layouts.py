@@ -113,6 +113,8 @@ def test_every_layout_is_recognised_and_says_the_same(make, layout, remote):
 def test_a_folder_for_each_label(make):
     corpus = read_corpus(make({"go/1.wav": AUDIO, "turn left/1.wav": AUDIO}))
     assert said(corpus) == [(None, "go"), (None, "turn left")]
+    speakers = read_corpus(corpus.location, pattern="{speaker}/*").utterances
+    assert [(each.speaker, each.words) for each in speakers] == [("go", None), ("turn_left", None)]
 
 
 def test_labels_in_file_names(make):

@@ -33,9 +33,14 @@ def _labelled(found: Iterable[Found], expression: re.Pattern[str], pattern: str)
             yield each
         elif match := expression.search(unicodedata.normalize("NFC", each.audio)):
             fields = match.groupdict()
+            words = each.words
+            if "text" in fields:
+                words = words_of(fields["text"], file=each.audio)
+            elif words == tuple(fields["speaker"].split()) and each.source == each.audio:
+                words = None  # the folder's name is the speaker's, and no label
             yield replace(
                 each,
-                words=words_of(fields["text"], file=each.audio) if "text" in fields else each.words,
+                words=words,
                 speaker=as_id(fields["speaker"]) if "speaker" in fields else each.speaker,
                 sex=sex_of(fields["sex"]) if "sex" in fields else each.sex,
             )
