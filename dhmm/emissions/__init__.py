@@ -4,6 +4,7 @@ from dhmm.emissions.autoregressive import AutoregressiveMixtures
 from dhmm.emissions.categorical import Categorical
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.full import FullMixtures
+from dhmm.emissions.multinomial import Multinomial
 from dhmm.emissions.poisson import Poisson
 
-__all__ = ["AutoregressiveMixtures", "Categorical", "DiagonalMixtures", "FullMixtures", "Poisson"]
+__all__ = ["AutoregressiveMixtures", "Categorical", "DiagonalMixtures", "FullMixtures", "Multinomial", "Poisson"]

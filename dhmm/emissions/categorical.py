@@ -87,7 +87,7 @@ class Categorical(Emissions):
         self,
         statistics: MixtureStatistics,
         *,
-        probability_floor: float = 1e-4,
+        probability_floor: Array | float = 1e-4,
         symbol_counts: Array | float = 0.0,
         min_occupancy: float = 1e-10,
         **_: Any,

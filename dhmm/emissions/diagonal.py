@@ -124,6 +124,13 @@ class DiagonalMixtures(Emissions):
 
         return Evaluation(scores, sums)
 
+    def accumulate(self, frames: Array, posteriors: Array) -> MixtureStatistics:
+        if self.n_components == self.n_emissions:  # Then nothing need be scored.
+            sums = posteriors.T @ self.terms(frames)
+            if not np.isnan(sums[0]).any():
+                return MixtureStatistics(sums)
+        return super().accumulate(frames, posteriors)
+
     def inputs(self, frames: Array) -> Array:
         return np.ascontiguousarray(frames, np.float32)
 
@@ -137,7 +144,7 @@ class DiagonalMixtures(Emissions):
         self,
         statistics: MixtureStatistics,
         *,
-        variance_floor: float = 0.01,
+        variance_floor: Array | float = 0.01,
         variance_smoothing: float = 0.0,
         min_occupancy: float = 3.0,
         weight_floor: float = WEIGHT_FLOOR,

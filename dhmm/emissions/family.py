@@ -134,12 +134,11 @@ class Emissions(ABC):
 
     def score(self, frames: Array) -> Array:
         """The log-density of every frame under every emission, float64 [frame, emission]."""
-        return self.mix(self.evaluate(frames).scores)[0] + self.log_base(frames)[:, None]
+        return self.mix(frames).scores + self.log_base(frames)[:, None]
 
     def accumulate(self, frames: Array, posteriors: Array) -> MixtureStatistics:
         """The statistics of frames, given dense posteriors [frame, emission]."""
-        scores, sums = self.evaluate(frames)
-        return MixtureStatistics(sums(self.mix(scores)[1] * posteriors[:, owners_of(self.offsets)]))
+        return MixtureStatistics(self.mix(frames).sums(posteriors))
 
     def gain_over(self, old: Self, statistics: MixtureStatistics) -> float:
         """The rise of the auxiliary function from ``old`` to these parameters."""
@@ -149,17 +148,24 @@ class Emissions(ABC):
         """These emissions, in this order."""
         return self._of_components(*take_rows(self.offsets, emissions))
 
-    def mix(self, scores: Array) -> tuple[Array, Array]:
-        """From components' scores: log-densities [frame, emission], shares [frame, component]."""
+    def mix(self, frames: Array) -> Evaluation:
+        """As ``evaluate``, with scores and posteriors that are by emission."""
+        scores, sums = evaluation = self.evaluate(frames)
         if self.n_components == self.n_emissions:
-            return scores, np.broadcast_to(1.0, scores.shape)
-        starts, owner = self.offsets[:-1], owners_of(self.offsets)
-        best = np.maximum.reduceat(scores, starts, axis=1)
-        with np.errstate(invalid="ignore"):  # Where an emission is impossible, -inf meets -inf.
-            below = np.fmin(scores - best[:, owner], 0)
-        shares = (below == 0).astype(np.float64) if self.partitioned else np.exp(below)
-        sums = np.add.reduceat(shares, starts, axis=1)
-        return best if self.partitioned else best + np.log(sums), shares / sums[:, owner]
+            return evaluation
+        from dhmm.kernels.dense_terms import scale_by_owner, subtract_best
+
+        owners = owners_of(self.offsets)
+        shares, best = np.empty_like(scores), np.empty((len(scores), self.n_emissions))
+        subtract_best(scores, np.array(self.offsets, np.int64), shares, best)
+        shares = (shares == 0).astype(float) if self.partitioned else np.exp(shares, out=shares)
+        totals = np.add.reduceat(shares, self.offsets[:-1], axis=1)
+
+        def mixed_sums(posteriors: Array) -> Array:
+            scale_by_owner(shares, np.ascontiguousarray(posteriors / totals), owners, scores)
+            return sums(scores)
+
+        return Evaluation(best if self.partitioned else best + np.log(totals), mixed_sums)
 
     def _of_components(self, components: Array, offsets: Array) -> Self:
         names = [name for name, axes in self.DIMENSIONS.items() if axes[0] == "component"]

@@ -143,7 +143,7 @@ class FullMixtures(Emissions):
         self,
         statistics: MixtureStatistics,
         *,
-        variance_floor: float = 0.01,
+        variance_floor: Array | float = 0.01,
         min_occupancy: float = 3.0,
         weight_floor: float = WEIGHT_FLOOR,
         prior: GaussianPrior = NO_PRIOR,

@@ -1,0 +1,132 @@
+"""HMMs with one Gaussian a state."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dhmm.arrays import Array
+from dhmm.emissions.family import Emissions
+from dhmm.emissions.gaussian import GaussianPrior
+from dhmm.errors import InputError
+from dhmm.estimators.gaussian_base import BaseGaussianHMM, check_matrices
+from dhmm.estimators.parameters import broadcast, checked
+
+
+class GaussianHMM(BaseGaussianHMM):
+    """An HMM with Gaussian emissions, with the arguments of hmmlearn's.
+
+    It fits ``startprob_``, ``transmat_``, ``means_`` [state, feature] and ``covars_``. The last
+    reads as [state, feature, feature]. It may be set so, or in the shape of its
+    ``covariance_type``: ``"spherical"`` [state], ``"diag"`` [state, feature], ``"tied"``
+    [feature, feature].
+
+    >>> X = np.array([[0.1], [-0.1], [0.0], [5.1], [4.9], [5.0]])
+    >>> GaussianHMM(2, topology="left-to-right").fit(X).predict(X)
+    array([0, 0, 0, 1, 1, 1])
+    """
+
+    _LETTERS: ClassVar = BaseGaussianHMM._LETTERS | {"m": "means_", "c": "_covars_"}
+
+    means_prior: Any
+    means_weight: Any
+    covars_prior: Any
+    covars_weight: float
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        covariance_type: str = "diag",
+        min_covar: float = 1e-3,
+        startprob_prior: ArrayLike = 1.0,
+        transmat_prior: ArrayLike = 1.0,
+        means_prior: ArrayLike = 0,
+        means_weight: ArrayLike = 0,
+        covars_prior: ArrayLike = 1e-2,
+        covars_weight: float = 1,
+        algorithm: str = "viterbi",
+        random_state: Any = None,
+        n_iter: int = 10,
+        tol: float = 1e-2,
+        verbose: bool = False,
+        params: str = "stmc",
+        init_params: str = "stmc",
+        implementation: str = "log",
+        *,
+        topology: Any = "ergodic",
+        n_init: int = 1,
+    ) -> None:
+        self._remember(locals())
+
+    @property
+    def covars_(self) -> Array:
+        """The covariance matrix of each state."""
+        if "_covars_" not in vars(self):
+            raise AttributeError(f"This {type(self).__name__} has no covars_: call fit, or set it.")
+        if self.covariance_type == "full":
+            return self._covars_
+        covars = self._by_state(np.shape(self.means_)[1] if hasattr(self, "means_") else None)
+        return covars if self._has_matrices() else covars[:, :, None] * np.eye(covars.shape[1])
+
+    @covars_.setter
+    def covars_(self, value: ArrayLike) -> None:
+        n, matrices, rank = self.n_components, self._has_matrices(), np.ndim(value)
+        if rank == 3 or self.covariance_type == "full":
+            covars = checked("covars_", value, (n, None, np.shape(value)[1] if rank > 1 else None))
+            if not matrices:
+                if covars[:, ~np.eye(covars.shape[1], dtype=bool)].any():
+                    raise InputError(f"{self.covariance_type!r} covars_ must be diagonal")
+                covars = covars.diagonal(0, 1, 2).copy()
+            elif self.covariance_type == "tied":
+                if (covars != covars[0]).any():
+                    raise InputError("'tied' covars_ must be the same for every state")
+                covars = covars[0]
+        elif matrices:
+            covars = checked("covars_", value, (None, np.shape(value)[0] if rank else None))
+        else:
+            flat = rank < 2 and self.covariance_type == "spherical"
+            covars = checked("covars_", value, (n,) if flat else (n, None))
+        if matrices:
+            check_matrices(covars.reshape(-1, *covars.shape[-2:]))
+        elif covars.min() <= 0:
+            raise InputError("covars_ must be positive")
+        self._covars_ = covars
+
+    def _by_state(self, width: int | None) -> Array:
+        """Variances [state, feature] or matrices [state, feature, feature]."""
+        n, covars = self.n_components, np.asarray(self._covars_)
+        if self.covariance_type == "tied":
+            covars = np.broadcast_to(covars, (n, *covars.shape))
+        elif self.covariance_type == "spherical" and covars.size == n:
+            covars = np.broadcast_to(covars.reshape(n, 1), (n, width or 1))
+        return checked("covars_", covars, (n, width, width) if self._has_matrices() else (n, width))
+
+    def _emissions(self) -> Emissions:
+        means = checked("means_", self.means_, (self.n_components, None))
+        weights = np.ones((len(means), 1))
+        return self._mixtures(weights, means, self._by_state(means.shape[1]), "all")
+
+    def _set_emissions(self, emissions: Any, letters: str) -> None:
+        if "m" in letters:
+            self.means_ = emissions.means
+        if "c" in letters:
+            covars = emissions.covariances if self._has_matrices() else emissions.variances
+            self._covars_ = covars[0] if self.covariance_type == "tied" else covars
+
+    def _prior(self, width: int) -> GaussianPrior:
+        n, matrices = self.n_components, self._has_matrices()
+        shares = n if self.covariance_type == "tied" else 1
+        shape = (n, width, width) if matrices else (n, width)
+        return GaussianPrior(
+            mean=broadcast("means_prior", self.means_prior, (n, width)),
+            mean_count=broadcast("means_weight", self.means_weight, (n, width)),
+            scatter=broadcast("covars_prior", self.covars_prior, shape) / shares,
+            scatter_count=max(self.covars_weight - (width if matrices else 1), 0) / shares,
+        )
+
+    def _get_n_fit_scalars_per_param(self) -> dict[str, int]:
+        n, width = np.shape(self.means_)
+        pairs = width * (width + 1) // 2
+        sizes = {"spherical": n, "diag": n * width, "full": n * pairs, "tied": pairs}
+        own = {"m": n * width, "c": sizes[self.covariance_type]}
+        return super()._get_n_fit_scalars_per_param() | own

@@ -1,0 +1,113 @@
+"""Estimators in a file: a NumPy ``.npz`` archive of arrays and one JSON document. No pickle."""
+
+import inspect
+import io
+import zipfile
+from importlib import import_module
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+import dhmm
+from dhmm import locations
+from dhmm.errors import InputError
+from dhmm.estimators.monitor import ConvergenceMonitor
+from dhmm.persistence import pack, unpack
+
+FORMAT = 1
+_KIND = "dhmm estimator"
+_DOCUMENT = "document.json"
+
+
+class Saveable:
+    """Gives ``save`` and ``load`` to the estimators that ``dhmm`` exports."""
+
+    def save(self, location: locations.Location) -> None:
+        """Write settings and parameters to one file, a path or a URL, at one stroke."""
+        try:
+            tree, arrays, _ = pack(_plain(self))
+        except TypeError as error:
+            raise InputError(f"this {type(self).__name__} cannot be saved: {error}") from None
+        document = msgspec.json.encode({"kind": _KIND, "format": FORMAT, "estimator": tree})
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:  # Members carry no date: same bytes.
+            archive.writestr(zipfile.ZipInfo(_DOCUMENT), document)
+            for name, array in arrays.items():
+                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
+        try:
+            locations.write_bytes(location, content.getvalue())
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", file=location) from None
+
+    @classmethod
+    def load(cls, location: locations.Location) -> Self:
+        """Read what ``save`` wrote. Nothing in the file is run."""
+        content = locations.read_bytes(location)
+        try:
+            if not zipfile.is_zipfile(io.BytesIO(content)):
+                raise ValueError("it is no archive")
+            with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+                document = msgspec.json.decode(archive[_DOCUMENT])
+                if document["kind"] != _KIND:
+                    raise ValueError(f"it holds a {document['kind']}")
+                if document["format"] != FORMAT:
+                    cause = f"the format is {document['format']}, and this dhmm reads {FORMAT}"
+                    raise InputError(cause, remedy="Upgrade dhmm.")
+                estimator = _restored(unpack(document["estimator"], archive))
+        except InputError as error:
+            raise InputError(error.cause, file=location, remedy=error.remedy) from None
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            cause = f"this is not a saved estimator, or it is damaged ({error})"
+            raise InputError(cause, file=location) from None
+        if not isinstance(estimator, cls):
+            name = type(estimator).__name__
+            raise InputError(f"this is a {name}", file=location, remedy=f"Use {name}.load.")
+        return estimator
+
+
+def _exported(name: str) -> type | None:
+    home = dhmm._HOMES.get(name, "")
+    if not home.startswith("estimators."):
+        return None
+    found = getattr(import_module(f"dhmm.{home}"), name)
+    return found if isinstance(found, type) and issubclass(found, Saveable) else None
+
+
+def _plain(value: Any) -> Any:
+    """A value in the terms that ``pack`` knows."""
+    if isinstance(value, Saveable):
+        name = next(k.__name__ for k in type(value).__mro__ if _exported(k.__name__) is k)
+        return {"class": name, "state": {k: _plain(v) for k, v in vars(value).items()}}
+    if isinstance(value, ConvergenceMonitor):
+        settings = [value.tol, value.n_iter, value.verbose]
+        return {"monitor": settings, "history": np.array(value.history, np.float64)}
+    if isinstance(value, np.random.RandomState | np.random.Generator):
+        return None
+    if isinstance(value, np.ndarray) and value.dtype.kind in "UO":
+        return {"labels": value.tolist()}
+    return type(value)(map(_plain, value)) if type(value) in (list, tuple) else value
+
+
+def _restored(value: Any) -> Any:
+    match value:
+        case {"class": name, "state": dict(state)}:
+            if (kind := _exported(name)) is None:
+                raise InputError(f"it holds an unknown estimator, {name!r}", remedy="Upgrade dhmm.")
+            estimator: Any = object.__new__(kind)
+            for setting in inspect.signature(kind).parameters.values():
+                if setting.default is not setting.empty:  # For a setting newer than the file.
+                    vars(estimator)[setting.name] = setting.default
+            vars(estimator).update({key: _restored(each) for key, each in state.items()})
+            return estimator
+        case {"monitor": settings, "history": history}:
+            monitor = ConvergenceMonitor(*settings)
+            monitor.history.extend(history.tolist())
+            monitor.iter = len(history)
+            return monitor
+        case {"labels": labels}:
+            return np.array(labels)
+        case list() | tuple():
+            return type(value)(map(_restored, value))
+    return value
