@@ -1,6 +1,6 @@
 """Hidden Markov models on corpora of any size.
 
-The names in ``__all__`` are the public API; every submodule is private. They are imported on
+The names in ``__all__`` are the public API; other submodules are private. They are imported on
 first use, so that ``import dhmm`` loads none of Numba, Dask and scikit-learn.
 """
 
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dhmm.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from dhmm import hmm as hmm
     from dhmm.commands.check import check as check
     from dhmm.commands.features import features as features
     from dhmm.commands.info import info as info
@@ -18,9 +19,27 @@ if TYPE_CHECKING:
     from dhmm.errors import DhmmError as DhmmError
     from dhmm.errors import DhmmWarning as DhmmWarning
     from dhmm.errors import InputError as InputError
+    from dhmm.estimators.autoregressive import AutoregressiveHMM as AutoregressiveHMM
+    from dhmm.estimators.categorical import CategoricalHMM as CategoricalHMM
+    from dhmm.estimators.categorical import MultinomialHMM as MultinomialHMM
+    from dhmm.estimators.chain import MarkovChain as MarkovChain
+    from dhmm.estimators.classifier import HMMClassifier as HMMClassifier
+    from dhmm.estimators.datasets import write_sequences as write_sequences
+    from dhmm.estimators.gaussian import GaussianHMM as GaussianHMM
+    from dhmm.estimators.gmm import GMMHMM as GMMHMM
+    from dhmm.estimators.poisson import PoissonHMM as PoissonHMM
     from dhmm.store.view import open_store as open_store
 
 _HOMES = {
+    "AutoregressiveHMM": "estimators.autoregressive",
+    "CategoricalHMM": "estimators.categorical",
+    "MultinomialHMM": "estimators.categorical",
+    "GaussianHMM": "estimators.gaussian",
+    "GMMHMM": "estimators.gmm",
+    "HMMClassifier": "estimators.classifier",
+    "MarkovChain": "estimators.chain",
+    "PoissonHMM": "estimators.poisson",
+    "write_sequences": "estimators.datasets",
     "check": "commands.check",
     "DhmmError": "errors",
     "DhmmWarning": "errors",
@@ -32,10 +51,12 @@ _HOMES = {
     "score": "commands.score",
 }
 
-__all__ = ["__version__", *sorted(_HOMES)]
+__all__ = ["__version__", "hmm", *sorted(_HOMES)]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "hmm":
+        return import_module("dhmm.hmm")
     if name not in _HOMES:
         raise AttributeError(f"module 'dhmm' has no attribute {name!r}")
     return getattr(import_module(f"dhmm.{_HOMES[name]}"), name)

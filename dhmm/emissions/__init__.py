@@ -7,4 +7,11 @@ from dhmm.emissions.full import FullMixtures
 from dhmm.emissions.multinomial import Multinomial
 from dhmm.emissions.poisson import Poisson
 
-__all__ = ["AutoregressiveMixtures", "Categorical", "DiagonalMixtures", "FullMixtures", "Multinomial", "Poisson"]
+__all__ = [
+    "AutoregressiveMixtures",
+    "Categorical",
+    "DiagonalMixtures",
+    "FullMixtures",
+    "Multinomial",
+    "Poisson",
+]

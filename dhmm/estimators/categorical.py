@@ -41,7 +41,9 @@ class BaseDiscreteHMM(BaseHMM):
         return {
             "symbol_counts": broadcast("emissionprob_prior", prior, emissions.probabilities.shape)
             - 1,
-            "probability_floor": np.maximum(self.min_probability, floor * (emissions.probabilities > 0)),
+            "probability_floor": np.maximum(
+                self.min_probability, floor * (emissions.probabilities > 0)
+            ),
         }
 
     def _get_n_fit_scalars_per_param(self) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """The terms of Gaussian frames, and the mixing of components, in float64."""
 
 import numpy as np
+
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel
 

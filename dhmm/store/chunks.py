@@ -8,6 +8,7 @@ import hashlib
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Literal, TypeAlias
 
 import msgspec
 import numpy as np
@@ -19,6 +20,8 @@ from dhmm.errors import InputError, Skipped
 from dhmm.store.batch import Batch, numbered, speaker_of
 from dhmm.store.encoding import decode, digest, encode, group_metadata
 
+Precision: TypeAlias = Literal["<f4", "<f8"]  # Speech, and plain sequences.
+
 _DIMENSIONS = {
     "frames": ("frame", "value"),
     "offsets": ("boundary",),
@@ -27,7 +30,7 @@ _DIMENSIONS = {
 }
 
 
-class Group(msgspec.Struct, frozen=True):
+class Group(msgspec.Struct, frozen=True, omit_defaults=True):
     """What is needed to read a partition. ``name`` digests its inputs, ``content`` its result."""
 
     name: str
@@ -36,6 +39,7 @@ class Group(msgspec.Struct, frozen=True):
     n_utterances: int
     width: int
     checksums: dict[str, int]
+    dtype: Precision = "<f4"
 
 
 class Summary(msgspec.Struct, frozen=True):
@@ -70,6 +74,7 @@ def write_group(
     *,
     origins: Sequence[int] = (),
     skipped: Sequence[Skipped] = (),
+    dtype: Precision = "<f4",
 ) -> Summary:
     """Write a partition. Two writers of one name write the same bytes, each file at one stroke.
 
@@ -79,7 +84,7 @@ def write_group(
     summary = Summary(Group(name, "", 0, 0, 0, {}), {}, {}, {}, tuple(skipped))
     if batch is not None and len(batch.frames):
         arrays = {
-            "frames": np.ascontiguousarray(batch.frames, "<f4"),
+            "frames": np.ascontiguousarray(batch.frames, dtype),
             "offsets": np.ascontiguousarray(batch.offsets, "<i8"),
             "utterances": np.frombuffer(encode(batch.utterances), np.uint8),
             "origins": np.array(origins or [0] * len(batch), "<u8"),
@@ -123,7 +128,8 @@ def _summarise(
         hashlib.sha256(arrays["frames"].data).hexdigest(), batch.offsets.tolist(), placeless
     )
     checksums = {key: zlib.crc32(array.data) for key, array in arrays.items()}
-    group = Group(name, content, len(batch.frames), len(batch), batch.frames.shape[1], checksums)
+    (n_frames, width), dtype = batch.frames.shape, arrays["frames"].dtype.str
+    group = Group(name, content, n_frames, len(batch), width, checksums, dtype)  # type: ignore[arg-type]
     words, phones = count_words(batch.utterances), count_phones(batch.utterances)
     return Summary(group, speakers, dict(words), dict(phones), skipped)
 
@@ -149,8 +155,8 @@ def read_batch(store: str, group: Group) -> Batch:
 
 
 def read_frames(store: str, group: Group) -> Array:
-    """float32 ``[n_frames, width]``."""
-    return _array(store, group, "frames", "<f4").reshape(group.n_frames, group.width)
+    """``[n_frames, width]``; float32 in a store of speech."""
+    return _array(store, group, "frames", group.dtype).reshape(group.n_frames, group.width)
 
 
 def read_offsets(store: str, group: Group) -> Array:

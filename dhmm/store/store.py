@@ -39,12 +39,14 @@ class Store:
         batches: Iterable[Batch],
         *,
         front_end: FrontEnd | None = None,
+        dtype: chunks.Precision = "<f4",
     ) -> "Store":
         """Store ready-made frames, a partition for each batch, holding one batch at a time."""
         resolved = locations.resolve(location)
         begin(resolved)
         summaries = (
-            chunks.write_group(resolved, MemoryPartition.of(batch).key, batch) for batch in batches
+            chunks.write_group(resolved, MemoryPartition.of(batch).key, batch, dtype=dtype)
+            for batch in batches
         )
         publish(resolved, summaries, front_end=front_end)
         return cls.open(resolved)

@@ -34,7 +34,7 @@ def open_store(location: Location) -> xarray.Dataset:
         for index, group in enumerate(groups)
     }
     shape = (tuple(group.n_frames for group in groups), (store.width,))
-    frames = dask.array.Array(graph, name, shape, meta=np.empty((0, 0), np.float32))
+    frames = dask.array.Array(graph, name, shape, meta=np.empty((0, 0), groups[0].dtype))
     lengths = np.concatenate([np.diff(chunks.read_offsets(store.location, one)) for one in groups])
     rows = [
         (
