@@ -12,10 +12,13 @@ from dhmm.version import VERSION as __version__
 if TYPE_CHECKING:
     from dhmm import hmm as hmm
     from dhmm.commands.check import check as check
+    from dhmm.commands.decode import decode as decode
     from dhmm.commands.features import features as features
     from dhmm.commands.info import info as info
     from dhmm.commands.lm import lm as lm
+    from dhmm.commands.recipes import recipes as recipes
     from dhmm.commands.score import score as score
+    from dhmm.commands.train import train as train
     from dhmm.errors import DhmmError as DhmmError
     from dhmm.errors import DhmmWarning as DhmmWarning
     from dhmm.errors import InputError as InputError
@@ -41,6 +44,7 @@ _HOMES = {
     "PoissonHMM": "estimators.poisson",
     "write_sequences": "estimators.datasets",
     "check": "commands.check",
+    "decode": "commands.decode",
     "DhmmError": "errors",
     "DhmmWarning": "errors",
     "InputError": "errors",
@@ -48,7 +52,9 @@ _HOMES = {
     "info": "commands.info",
     "lm": "commands.lm",
     "open_store": "store.view",
+    "recipes": "commands.recipes",
     "score": "commands.score",
+    "train": "commands.train",
 }
 
 __all__ = ["__version__", "hmm", *sorted(_HOMES)]

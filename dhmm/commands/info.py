@@ -64,9 +64,9 @@ class StoreInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
             "partitions": f"{self.partitions:,}",
             "words": self.words and f"{self.words:,} distinct",
             "phones": self.phones and f"{self.phones:,} distinct",
-            "front end": self.front_end and _describe(self.front_end),
+            "front end": self.front_end and describe_front_end(self.front_end),
         }
-        return "\n".join([*_table(rows), *skipped_lines(self.skipped)])
+        return "\n".join([*table(rows), *skipped_lines(self.skipped)])
 
 
 def info(location: Location) -> StoreInfo:
@@ -81,14 +81,14 @@ def skipped_lines(skipped: Sequence[Skipped]) -> list[str]:
     lines = [f"  {each.utterance}: {each.reason}" for each in skipped[:_SKIPPED_SHOWN]]
     if len(skipped) > _SKIPPED_SHOWN:
         lines.append(f"  and {len(skipped) - _SKIPPED_SHOWN:,} more; --json lists them all")
-    return [*_table({"skipped": f"{len(skipped):,}"}), *lines]
+    return [*table({"skipped": f"{len(skipped):,}"}), *lines]
 
 
-def _table(rows: dict[str, Any]) -> list[str]:
+def table(rows: dict[str, Any]) -> list[str]:
     return [f"{name:<12}{value}" for name, value in rows.items() if value]
 
 
-def _describe(front_end: FrontEnd) -> str:
+def describe_front_end(front_end: FrontEnd) -> str:
     kind = msgspec.to_builtins(front_end.analysis)["type"]
     rate = f" at {front_end.sample_rate} Hz" if front_end.sample_rate else ""
     scope = front_end.normalise

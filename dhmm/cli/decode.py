@@ -1,0 +1,66 @@
+"""``dhmm decode``."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import dhmm
+from dhmm.cli import options
+
+
+def _search(name: str, text: str) -> Any:
+    return Option(name, metavar="N", help=f"{text} The default is the model's.")
+
+
+def command(
+    model: options.Model,
+    corpus: options.Corpus,
+    out: options.Out,
+    lm: Annotated[
+        str | None, Option("--lm", metavar="FILE.arpa", help="An n-gram language model.")
+    ] = None,
+    grammar: Annotated[
+        str | None,
+        Option(
+            "--grammar",
+            metavar="loop|isolated|phones|FILE.slf",
+            help="Any string of words, one word, any string of phones, or a network.",
+        ),
+    ] = None,
+    lexicon: Annotated[
+        str | None, Option("--lexicon", metavar="FILE", help="More words, in the model's phones.")
+    ] = None,
+    lm_weight: Annotated[float | None, _search("--lm-weight", "Scales the grammar.")] = None,
+    word_penalty: Annotated[float | None, _search("--word-penalty", "Nats a word.")] = None,
+    beam: Annotated[float | None, _search("--beam", "Nats below the best path.")] = None,
+    max_active: Annotated[int | None, _search("--max-active", "Paths a frame.")] = None,
+    n_best: Annotated[
+        int, Option("--n-best", metavar="N", help="Also write up to N strings to OUT/nbest.")
+    ] = 1,
+    pattern: options.Pattern = None,
+    channel: options.Channel = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Recognise a corpus: write OUT/text, and a CTM with times and confidences."""
+    result = dhmm.decode(
+        model,
+        corpus,
+        out,
+        lm=lm,
+        grammar=grammar,
+        lexicon=lexicon,
+        lm_weight=lm_weight,
+        word_penalty=word_penalty,
+        beam=beam,
+        max_active=max_active,
+        n_best=n_best,
+        pattern=pattern,
+        channel=channel,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
+    options.show(result, as_json=as_json)

@@ -1,0 +1,49 @@
+"""``dhmm train``."""
+
+from typing import Annotated
+
+from typer import Option
+
+import dhmm
+from dhmm.cli import options
+
+_Units = Annotated[
+    str | None,
+    Option(
+        "--units",
+        metavar="phones|words|letters",
+        help="What gets an HMM. The default is phones, given a lexicon or labels, or else words.",
+    ),
+]
+
+
+def command(
+    corpus: options.Corpus,
+    model: options.Model,
+    lexicon: options.Lexicon = None,
+    units: _Units = None,
+    recipe: options.Recipe = "auto",
+    pattern: options.Pattern = None,
+    channel: options.Channel = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Train a model on audio and its transcripts.
+
+    If it is stopped, the same command goes on from the last finished pass.
+    """
+    result = dhmm.train(
+        corpus,
+        model,
+        lexicon=lexicon,
+        units=units,  # type: ignore[arg-type]
+        recipe=recipe,
+        pattern=pattern,
+        channel=channel,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
+    options.show(result, as_json=as_json)

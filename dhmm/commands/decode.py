@@ -1,0 +1,157 @@
+"""Recognise the words or the phones of a corpus."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from dhmm import locations, progress
+from dhmm.commands.claim import claim
+from dhmm.commands.info import skipped_lines, table
+from dhmm.decoding.output import Recognised, recognise_partition, write_recognised
+from dhmm.decoding.resuming import map_resumably
+from dhmm.decoding.task import GRAMMARS, Task, grammar_task, lm_task, slf_task
+from dhmm.engine import open_engine
+from dhmm.errors import InputError, Skipped
+from dhmm.extraction import store_for
+from dhmm.formats.arpa import read_arpa
+from dhmm.formats.lexicon import read_lexicon
+from dhmm.formats.slf import read_slf
+from dhmm.graphs.vocabulary import in_units
+from dhmm.locations import Location
+from dhmm.models.model import Model
+from dhmm.models.storage import load_model
+from dhmm.persistence import digest
+
+
+class Decoded(msgspec.Struct, frozen=True, kw_only=True):
+    """What ``decode`` did. ``words`` counts phones under the grammar ``phones``."""
+
+    out: str
+    files: tuple[str, ...]
+    utterances: int
+    words: int
+    seconds: float
+    grammar: str
+    lm_weight: float
+    word_penalty: float
+    skipped: tuple[Skipped, ...]
+
+    def __str__(self) -> str:
+        things = "phones" if self.grammar == "phones" else "words"
+        rows = {
+            "decoded": f"{self.utterances:,} utterances, {progress.clock(self.seconds)}",
+            "found": f"{self.words:,} {things}",
+            "written": f"{', '.join(self.files)} in {self.out}",
+        }
+        return "\n".join([*table(rows), *skipped_lines(self.skipped)])
+
+
+def decode(
+    model: Location,
+    corpus: Location,
+    out: Location,
+    *,
+    lm: Location | None = None,
+    grammar: Location | None = None,
+    lexicon: Location | None = None,
+    lm_weight: float | None = None,
+    word_penalty: float | None = None,
+    beam: float | None = None,
+    max_active: int | None = None,
+    n_best: int = 1,
+    pattern: str | None = None,
+    channel: int | None = None,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+) -> Decoded:
+    """Write ``text`` and ``words.ctm`` (or ``phones.ctm``), and with ``n_best`` also ``nbest``.
+
+    ``lm`` is an ARPA model. ``grammar`` is ``"loop"``, ``"isolated"``, ``"phones"`` or an SLF file.
+    ``lexicon`` adds words. The search's settings default to those that the model holds.
+    """
+    loaded = load_model(model)
+    settings = {
+        "lm_weight": lm_weight,
+        "word_penalty": word_penalty,
+        "beam": beam,
+        "max_active": max_active,
+        "n_best": n_best,
+    }
+    task = task_for(loaded, lm=lm, grammar=grammar, lexicon=lexicon, **settings)
+    loaded = replace(loaded, lexicon=task.lexicon, history=())
+    files = {"model": model, "corpus": corpus, "lm": lm, "lexicon": lexicon}
+    job = {name: file and locations.resolve(file) for name, file in files.items()}
+    job["grammar"] = grammar if grammar in (None, *GRAMMARS) else locations.resolve(grammar or "")
+    job |= settings | {"pattern": pattern, "channel": channel}  # type: ignore[arg-type]
+    with (
+        open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
+        claim(out, "decode", job, overwrite=overwrite) as claimed,
+    ):
+        store = store_for(
+            corpus, loaded.front_end, engine, claimed.store, pattern=pattern, channel=channel
+        )
+        inputs = digest([loaded, task.content()])
+        results: Iterable[list[Recognised]] = map_resumably(
+            engine, recognise_partition, store.partitions, (loaded, task),
+            list[Recognised], locations.join(claimed.work, inputs), name="Decoding",
+        )  # fmt: skip
+        found = [each for part in results for each in part]
+        claimed.check()
+        level = "phones" if task.grammar == "phones" else "words"
+        names = write_recognised(claimed.location, found, store.skipped, level, n_best=n_best > 1)
+        lost = [Skipped(each.id, _NO_PATH, _WIDEN) for each in found if not each.candidates]
+        claimed.finish()
+    return Decoded(
+        out=claimed.location,
+        files=names,
+        utterances=len(found) - len(lost),
+        words=sum(len(each.spans) for each in found),
+        seconds=round(store.n_frames * loaded.front_end.frame_shift, 3),
+        grammar=task.grammar,
+        lm_weight=task.lm_weight,
+        word_penalty=task.word_penalty,
+        skipped=(*store.skipped, *lost),
+    )
+
+
+_NO_PATH = "no string of the grammar fits it"
+_WIDEN = "If it is not too short for every string, widen --beam."
+
+
+def task_for(
+    model: Model,
+    *,
+    lm: Location | None = None,
+    grammar: Location | None = None,
+    lexicon: Location | None = None,
+    **settings: Any,
+) -> Task:
+    """Read what a recogniser listens for. A setting that is None keeps the model's."""
+    if lm is not None and grammar is not None:
+        raise InputError("--lm and --grammar exclude one another", remedy="Give one of them.")
+    settings = {name: value for name, value in settings.items() if value is not None}
+    for name, value in settings.items():
+        least = {"word_penalty": -np.inf, "lm_weight": -1e-300}.get(name, 0)
+        if not value > least or (np.isinf(value) and name != "beam"):
+            raise InputError(f"{name} cannot be {value}")
+    added = None
+    if lexicon is not None:
+        entries = in_units(read_lexicon(lexicon), model.lexicon.units, file=lexicon)
+        model = replace(model, lexicon=model.lexicon.extended(entries))
+        added = np.array([model.lexicon.index[entry.word] for entry in entries])
+    grammar = grammar or model.decoding.grammar
+    if lm is not None:
+        task = lm_task(model, read_arpa(lm), file=lm)
+    elif grammar in GRAMMARS:
+        task = grammar_task(model, str(grammar), added=added)
+    elif locations.exists(grammar):
+        task = slf_task(model, read_slf(grammar), file=grammar)
+    else:
+        remedy = f"Name an SLF file, or one of: {', '.join(GRAMMARS)}."
+        raise InputError(f"there is no grammar {str(grammar)!r}", remedy=remedy)
+    return replace(task, **settings)

@@ -1,0 +1,81 @@
+"""The description of a model that ``train`` and ``info`` give."""
+
+import msgspec
+
+from dhmm.commands.info import describe_front_end, skipped_lines, table
+from dhmm.errors import Skipped
+from dhmm.frontend.settings import FrontEnd
+from dhmm.models.model import Decoding, Model, Step
+from dhmm.models.storage import FORMAT
+from dhmm.progress import clock
+
+
+class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag="model"):
+    """What a model is, what it was trained on, and what was chosen on the way."""
+
+    location: str
+    format: int
+    recipe: str | None
+    corpus: str | None
+    utterances: int
+    speakers: int
+    frames: int
+    unit_kind: str
+    units: int
+    states: int
+    components: int
+    words: int
+    speaker_adapted: bool
+    log_likelihood: float | None
+    front_end: FrontEnd
+    decoding: Decoding
+    history: tuple[Step, ...]
+    missing_words: dict[str, int]
+    skipped: tuple[Skipped, ...]
+
+    @classmethod
+    def of(cls, model: Model, location: str) -> "ModelInfo":
+        """Describe a model."""
+        origin, fit = model.parts.get("origin"), model.parts.get("fit")
+        passes = [step.log_likelihood for step in model.history if step.log_likelihood is not None]
+        return cls(
+            location=location,
+            format=FORMAT,
+            recipe=origin and origin.recipe,
+            corpus=origin and origin.corpus,
+            utterances=fit.n_utterances if fit else 0,
+            speakers=origin.n_speakers if origin else 0,
+            frames=fit.n_frames if fit else 0,
+            unit_kind=model.lexicon.kind,
+            units=len(model.topology.units),
+            states=model.emissions.n_emissions,
+            components=model.emissions.n_components,
+            words=int(model.lexicon.spoken.sum()),
+            speaker_adapted=model.unadapted is not None,
+            log_likelihood=passes[-1] if passes else None,
+            front_end=model.front_end,
+            decoding=model.decoding,
+            history=model.history,
+            missing_words=origin.missing_words if origin else {},
+            skipped=tuple(Skipped(*pair) for pair in fit.skipped) if fit else (),
+        )
+
+    def __str__(self) -> str:
+        seconds, missing = self.frames * self.front_end.frame_shift, len(self.missing_words)
+        rows = {
+            "model": self.location,
+            "recipe": self.recipe,
+            "corpus": self.corpus,
+            "trained on": self.utterances and f"{self.utterances:,} utterances, {clock(seconds)}",
+            "front end": describe_front_end(self.front_end),
+            "units": f"{self.units:,} ({self.unit_kind}), silence included",
+            "states": f"{self.states:,} with {self.components:,} components"
+            + ", adapted to each speaker" * self.speaker_adapted,
+            "words": f"{self.words:,}" + f"; the lexicon lacked {missing:,}" * bool(missing),
+            "likelihood": self.log_likelihood and f"{self.log_likelihood:.3f} a frame",
+        }
+        choices = [s for s in self.history if s.note and s.log_likelihood is None]
+        notes = [f"  {step.stage}: {step.note}" for step in choices]
+        return "\n".join(
+            [*table(rows), *["choices"] * bool(notes), *notes, *skipped_lines(self.skipped)]
+        )

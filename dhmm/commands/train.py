@@ -1,0 +1,138 @@
+"""Train a model."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias, get_args
+
+import msgspec
+
+from dhmm import locations
+from dhmm.commands.claim import claim
+from dhmm.commands.model_info import ModelInfo
+from dhmm.corpus.conditions import with_noisy_copies
+from dhmm.corpus.reading import Corpus, read_corpus
+from dhmm.engine import open_engine
+from dhmm.errors import DhmmWarning, InputError
+from dhmm.extraction import store_for
+from dhmm.formats.lexicon import Entry, read_lexicon
+from dhmm.graphs.lexicon import Kind, Lexicon
+from dhmm.graphs.vocabulary import first_lexicon, in_units
+from dhmm.locations import Location
+from dhmm.models.fit import Origin
+from dhmm.models.storage import is_model, load_model, save_model
+from dhmm.store.manifest import is_store
+from dhmm.store.store import Store
+from dhmm.training.recipe import load_recipe
+from dhmm.training.stage import Run
+from dhmm.training.trainer import blank_model, inputs_digest, run_stages
+
+Units: TypeAlias = Literal["phones", "words", "letters"]
+
+
+def train(
+    corpus: Location,
+    model: Location,
+    *,
+    lexicon: Location | None = None,
+    units: Units | None = None,
+    recipe: Location = "auto",
+    pattern: str | None = None,
+    channel: int | None = None,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+) -> ModelInfo:
+    """Train on a corpus or a store, and write the folder ``model``.
+
+    The units are the phones of the ``lexicon`` or of the corpus's labels, or else whole words. The
+    same call, after an interruption, goes on from the last finished pass.
+    """
+    load_recipe(recipe)
+    entries = [] if lexicon is None else read_lexicon(lexicon)
+    with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
+        found = open_corpus(corpus, pattern=pattern, channel=channel)
+        kind = kind_of_units(units, found, has_lexicon=bool(entries))
+        plan = load_recipe(recipe, kind=kind)
+        if plan.noise and isinstance(found, Store):
+            raise InputError("noise is added to audio", file=corpus, remedy="Name the corpus.")
+        if plan.noise and isinstance(found, Corpus):
+            found = with_noisy_copies(found, plan.noise)
+        job = {
+            "corpus": locations.resolve(corpus),
+            "lexicon": lexicon and locations.resolve(lexicon),
+            "units": kind,
+            "recipe": plan.name,
+            "pattern": pattern,
+            "channel": channel,
+        }
+        with claim(model, "train", job, overwrite=overwrite) as claimed:
+            store = store_for(found, plan.front_end, engine, claimed.store)
+            words, missing = training_lexicon(kind, store, entries, file=lexicon)
+            blank = blank_model(plan, store, words)
+            inputs = inputs_digest(plan.stages, blank, store)
+            if claimed.finished and is_model(claimed.location):
+                trained = load_model(claimed.location)
+                if trained.parts["origin"].inputs != inputs:
+                    claimed.finish(claimed.result)
+                    cause = "the audio, text, lexicon or recipe has changed since this was trained"
+                    raise InputError(cause, file=model, remedy="Pass --overwrite to train again.")
+            else:
+                run = Run(store, engine, claimed.work)
+                trained = run_stages(plan.stages, blank, run, restart=overwrite)
+                if entries and trained.lexicon.kind == "phones":
+                    others = in_units(entries, trained.lexicon.units, file=lexicon)
+                    trained = replace(trained, lexicon=trained.lexicon.extended(others))
+                name = plan.name.rpartition("/")[2]
+                origin = Origin(store.corpus, name, len(store.speakers), missing, inputs, pattern)
+                trained = trained.with_parts(origin=origin)
+                claimed.check()
+                save_model(trained, claimed.location)
+            claimed.finish()
+    info = ModelInfo.of(trained, claimed.location)
+    return msgspec.structs.replace(info, skipped=(*store.skipped, *info.skipped))
+
+
+def open_corpus(corpus: Location, **reading: Any) -> Corpus | Store:
+    """A store, or a corpus in any layout."""
+    return Store.open(corpus) if is_store(corpus) else read_corpus(corpus, **reading)
+
+
+def kind_of_units(units: str | None, corpus: Corpus | Store, *, has_lexicon: bool) -> Kind:
+    """What the units will be, given what was asked for and what there is."""
+    if units not in (None, *get_args(Units)):
+        raise InputError(f"the units are phones, words or letters, not {units!r}")
+    if units == "words" or units == "letters":
+        if has_lexicon:
+            raise InputError(f"--units {units} needs no --lexicon", remedy="Leave one of them out.")
+        return units
+    if has_lexicon:
+        return "phones"
+    if (
+        corpus.phone_labels
+        if isinstance(corpus, Store)
+        else any(u.phones for u in corpus.utterances)
+    ):
+        return "labels"
+    if units == "phones":
+        cause = "phones need a lexicon or a corpus with phone labels"
+        raise InputError(cause, remedy="Give a --lexicon, or use --units letters.")
+    return "words"
+
+
+def training_lexicon(
+    kind: Kind, store: Store, entries: list[Entry], *, file: Location | None = None
+) -> tuple[Lexicon, dict[str, int]]:
+    """The words to train on, and the counts of those that the lexicon lacks, which are reported."""
+    tokens = store.phone_labels if kind == "labels" else store.vocabulary
+    lexicon, missing = first_lexicon(kind, tokens, entries)
+    if missing:
+        listed = " ".join(sorted(missing, key=lambda word: -missing[word])[:8])
+        cause = f"it lacks {len(missing):,} words of the transcripts: {listed}"
+        cause += " …" * (len(missing) > 8)
+        remedy = "List them with: dhmm check CORPUS --lexicon FILE"
+        if not lexicon.spoken.any():
+            raise InputError(cause, file=file, remedy=f"It has none of them. {remedy}")
+        message = f"{file}: {cause}. They are modelled as spoken noise. {remedy}"
+        warnings.warn(message, DhmmWarning, stacklevel=2)
+    return lexicon, missing

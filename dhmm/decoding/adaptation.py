@@ -1,0 +1,113 @@
+"""fMLLR: an affine transform of each speaker's frames towards a model.
+
+Each transform is drawn towards the identity by imagined frames from the model itself, so a speaker
+with seconds of speech gets a mild one, and one with less than a second gets none.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from dhmm.arrays import Array, owners_of
+from dhmm.decoding.alignment import Alignment
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.kernels.mixtures import accumulate
+from dhmm.models.model import Model
+from dhmm.models.row_transforms import best_rows, weighted_scatters
+from dhmm.store.batch import Batch
+
+_PRIOR_FRAMES = 200.0
+_FEWEST_FRAMES = 100
+_ROUNDS = 2
+_SPEAKERS_AT_ONCE = 32
+
+#: Aligns a batch under a model: with its transcripts, or with the words that are recognised.
+Aligner = Callable[[Model, Batch], Alignment]
+
+
+def adapted(model: Model, batch: Batch, align: Aligner) -> Batch:
+    """The frames that the emissions see. A model that was not trained with fMLLR changes none."""
+    if model.unadapted is None:
+        return batch
+    return transformed(model, batch, speaker_transforms(model, batch, align))
+
+
+def speaker_transforms(model: Model, batch: Batch, align: Aligner) -> dict[int, Array]:
+    """Transforms of standardised frames, [value, value + 1], for speakers with enough speech."""
+    transforms: dict[int, Array] = {}
+    if np.bincount(batch.speakers, np.diff(batch.offsets)).max(initial=0) < _FEWEST_FRAMES:
+        return transforms
+    for round_ in range(_ROUNDS):
+        current = transformed(model, batch, transforms)
+        judge = model if round_ else replace(model, emissions=model.unadapted or model.emissions)
+        alignment = align(judge, current)
+        transforms = _estimate(model, batch, current, alignment)
+    return transforms
+
+
+def transformed(model: Model, batch: Batch, transforms: dict[int, Array]) -> Batch:
+    """Apply each speaker's transform."""
+    if not transforms:
+        return batch
+    gaussians, frames = _gaussians(model), batch.frames.copy()
+    for speaker, rows in _rows_by_speaker(batch, np.arange(len(frames))).items():
+        if (transform := transforms.get(speaker)) is not None:
+            matrix = gaussians.spread[:, None] * transform[:, :-1] / gaussians.spread
+            shift = gaussians.centre + gaussians.spread * transform[:, -1]
+            shift -= matrix @ gaussians.centre
+            frames[rows] = frames[rows] @ matrix.T.astype(np.float32) + shift.astype(np.float32)
+    return batch.with_frames(frames)
+
+
+def _gaussians(model: Model) -> DiagonalMixtures:
+    assert isinstance(model.emissions, DiagonalMixtures)
+    return model.emissions
+
+
+def _rows_by_speaker(batch: Batch, frames: Array) -> dict[int, Array]:
+    speaker = np.repeat(batch.speakers, np.diff(batch.offsets))[frames]
+    order = np.argsort(speaker, kind="stable")
+    names, first = np.unique(speaker[order], return_index=True)
+    return dict(zip(names.tolist(), np.split(frames[order], first[1:]), strict=False))
+
+
+def _estimate(model: Model, batch: Batch, current: Batch, alignment: Alignment) -> dict[int, Array]:
+    """From speech alone: silence says nothing about a voice."""
+    gaussians, width = _gaussians(model), batch.frames.shape[1]
+    form = gaussians.linear_form
+    speech = np.flatnonzero(alignment.state >= model.topology.first_state[1])
+    blend = np.zeros((len(batch.frames), 2 * width + 1), np.float32)
+    weights = np.ones(len(speech))
+    accumulate(form, current.frames, speech, alignment.emission[speech], weights, blend=blend)
+    vectors = np.ones((len(blend), width + 1), np.float32)
+    vectors[:, :width] = (batch.frames - form.centre) * form.scale
+    groups = _rows_by_speaker(batch, speech)
+    speakers = [speaker for speaker, rows in groups.items() if len(rows) >= _FEWEST_FRAMES]
+    transforms: dict[int, Array] = {}
+    for start in range(0, len(speakers), _SPEAKERS_AT_ONCE):
+        some = speakers[start : start + _SPEAKERS_AT_ONCE]
+        pairs = [(vectors[groups[speaker]], blend[groups[speaker]]) for speaker in some]
+        scatters = np.array([weighted_scatters(x, -2 * b[:, width:-1]) for x, b in pairs])
+        linear = np.array([b[:, :width].T @ x for x, b in pairs], np.float64)
+        counts = np.array([len(x) + _PRIOR_FRAMES for x, _ in pairs])
+        prior_scatters, prior_linear = _prior(gaussians)
+        scatters += _PRIOR_FRAMES * prior_scatters
+        linear += _PRIOR_FRAMES * prior_linear
+        transforms |= zip(some, best_rows(scatters, linear, counts), strict=True)
+    return transforms
+
+
+@lru_cache(maxsize=2)
+def _prior(gaussians: DiagonalMixtures) -> tuple[Array, Array]:
+    """The expected statistics of one frame drawn from the model. Their optimum is the identity."""
+    means = (gaussians.means - gaussians.centre) / gaussians.spread
+    variances = gaussians.variances / gaussians.spread**2
+    owner = owners_of(gaussians.offsets)
+    precisions = (gaussians.weights / (owner[-1] + 1))[:, None] / variances
+    vectors = np.hstack([means, np.ones((len(means), 1))])
+    scatters = weighted_scatters(vectors, precisions)
+    diagonal = np.arange(means.shape[1])
+    scatters[:, diagonal, diagonal] += precisions.T @ variances
+    return scatters, (precisions * means).T @ vectors

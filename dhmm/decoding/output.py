@@ -1,0 +1,67 @@
+"""What was recognised, as records and as files."""
+
+from collections.abc import Sequence
+
+import msgspec
+
+from dhmm import locations
+from dhmm.decoding.recognition import recognise
+from dhmm.decoding.task import Task
+from dhmm.errors import Skipped
+from dhmm.formats.ctm import ctm_lines
+from dhmm.formats.intervals import Interval
+from dhmm.formats.names import as_id
+from dhmm.models.model import Model
+from dhmm.store.partition import Partition
+
+
+class Recognised(msgspec.Struct, frozen=True):
+    """One utterance. Times count from the start of its recording."""
+
+    id: str
+    recording: str
+    spans: list[Interval]
+    candidates: list[tuple[float, list[str]]]  #: Scores and words, best first.
+
+
+def recognise_partition(partition: Partition, shared: tuple[Model, Task]) -> list[Recognised]:
+    """Decode a partition."""
+    (model, task), batch, results = shared, partition.read(), []
+    for utterance, found in zip(batch.utterances, recognise(model, batch, task), strict=True):
+        spans = [
+            span._replace(start=utterance.start + span.start, end=utterance.start + span.end)
+            for span in (found[0].spans or () if found else ())
+        ]
+        candidates = [(each.score, [task.lexicon.words[w] for w in each.words]) for each in found]
+        results.append(Recognised(utterance.id, utterance.recording, spans, candidates))
+    return results
+
+
+def write_recognised(
+    folder: str,
+    found: Sequence[Recognised],
+    skipped: Sequence[Skipped],
+    level: str,
+    *,
+    n_best: bool,
+) -> tuple[str, ...]:
+    """Write the files, and give their names. An utterance that was skipped has an empty line."""
+    best: dict[str, list[str]] = {as_id(each.utterance): [] for each in skipped}
+    best |= {each.id: each.candidates[0][1] if each.candidates else [] for each in found}
+    in_time = sorted(
+        found, key=lambda each: (each.recording, (each.spans and each.spans[0].start) or 0)
+    )
+    files = {
+        f"{level}.ctm": [ctm_lines(each.recording, each.spans) for each in in_time],
+        "text": [" ".join([id, *best[id]]) + "\n" for id in sorted(best)],
+    }
+    if n_best:
+        files["nbest"] = [
+            " ".join([each.id, str(rank), f"{score:.3f}", *words]) + "\n"
+            for each in sorted(found, key=lambda each: each.id)
+            for rank, (score, words) in enumerate(each.candidates, 1)
+        ]
+    for name, lines in files.items():
+        content = "".join(lines).encode(errors="surrogateescape")
+        locations.write_bytes(locations.join(folder, name), content)
+    return tuple(sorted(files))

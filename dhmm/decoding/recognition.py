@@ -1,0 +1,69 @@
+"""Recognising a batch: adaptation, search, rescoring, and then times and confidences."""
+
+from dataclasses import replace
+from functools import partial
+
+from dhmm.decoding.adaptation import adapted
+from dhmm.decoding.alignment import Alignment, align_words
+from dhmm.decoding.parts import hooks
+from dhmm.decoding.search import Hypothesis, WordLattice, search
+from dhmm.decoding.task import Task
+from dhmm.models.model import Model
+from dhmm.store.batch import Batch
+
+_FIRST_PASS_BEAM = 0.75
+
+
+def recognise(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]]:
+    """Each utterance's hypotheses, best first, from base frames; none where there is no path."""
+    model = replace(model, lexicon=task.lexicon)
+    batch = adapted_by_listening(model, model.features(batch), task)
+    for replacement in hooks(model, "search"):
+        if (found := replacement(model, batch, task)) is not None:
+            return found
+    n_best = max([task.n_best, *(wanted(model, task) for wanted in hooks(model, "n_best"))])
+    lattices = search(model, batch, replace(task, n_best=n_best), lattices=True)
+    candidates = [lattice.best(n_best) if lattice else [] for lattice in lattices]
+    for rescore in hooks(model, "rescore"):
+        candidates = rescore(model, batch, task, candidates)
+    alignment = align_words(model, batch, [each[0].words if each else () for each in candidates])
+    for utterance, (lattice, each) in enumerate(zip(lattices, candidates, strict=True)):
+        if lattice and each:
+            each[0] = _timed(each[0], lattice, alignment, utterance, model, task)
+    return [each[: task.n_best] for each in candidates]
+
+
+def adapted_by_listening(model: Model, batch: Batch, task: Task) -> Batch:
+    """Adapt frames to a speaker-adapted model, from the words that it recognises."""
+    quick = replace(task, beam=_FIRST_PASS_BEAM * task.beam)
+    return adapted(replace(model, lexicon=task.lexicon), batch, partial(_align_best, task=quick))
+
+
+def best_strings(model: Model, batch: Batch, task: Task) -> list[tuple[int, ...]]:
+    """The words on each utterance's best path, from the frames that the emissions see."""
+    paths = search(model, batch, task, lattices=False)
+    return [tuple(path.word[path.word >= 0].tolist()) if path else () for path in paths]
+
+
+def _align_best(model: Model, batch: Batch, task: Task) -> Alignment:
+    return align_words(model, batch, best_strings(model, batch, task))
+
+
+def _timed(
+    best: Hypothesis,
+    lattice: WordLattice,
+    alignment: Alignment,
+    utterance: int,
+    model: Model,
+    task: Task,
+) -> Hypothesis:
+    if not best.words:
+        return replace(best, spans=())
+    spans, origin = alignment.words, alignment.offsets[utterance]
+    rows = slice(*spans.offsets[utterance : utterance + 2])
+    scale = 1 / max(task.lm_weight, 8.0)
+    start, stop = spans.start[rows] - origin, spans.stop[rows] - origin
+    confidences = lattice.confidences(spans.item[rows], start, stop, scale) if len(start) else []
+    intervals = alignment.intervals(spans, utterance, task.lexicon.words, model.front_end)
+    scored = (i._replace(score=c) for i, c in zip(intervals, confidences, strict=True) if i.label)
+    return replace(best, spans=tuple(scored))

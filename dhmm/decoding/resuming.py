@@ -1,0 +1,38 @@
+"""Mapping over partitions, so that what a stopped job finished is not done again."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from dhmm import locations, progress
+from dhmm.engine import Engine
+from dhmm.store.partition import Partition
+
+
+def map_resumably(
+    engine: Engine,
+    function: Callable[[Partition, Any], Any],
+    partitions: Sequence[Partition],
+    shared: Any,
+    kind: Any,
+    folder: str,
+    *,
+    name: str,
+) -> Iterator[Any]:
+    """Results of the type ``kind``, in order. ``folder`` must be named after all of ``shared``."""
+    files = [locations.join(folder, partition.key) for partition in partitions]
+    present = {locations.join(folder, each) for each in locations.names_in(folder)}
+    left = [one for one, file in zip(partitions, files, strict=True) if file not in present]
+    fresh = engine.map(function, left, shared, name=name)
+    with progress.bar(name, sum(partition.n_frames for partition in left)) as bar:
+        for partition, file in zip(partitions, files, strict=True):
+            if file in present:
+                with suppress(msgspec.DecodeError):
+                    yield msgspec.msgpack.decode(locations.read_bytes(file), type=kind)
+                    continue
+            result = function(partition, shared) if file in present else next(fresh)
+            locations.write_bytes(file, msgspec.msgpack.encode(result))
+            bar.advance(partition.n_frames)
+            yield result

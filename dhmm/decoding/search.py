@@ -1,0 +1,99 @@
+"""The beam search of a batch, and the strings of words and posteriors in its lattices."""
+
+import heapq
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.decoding.task import Task
+from dhmm.formats.intervals import Interval
+from dhmm.graphs.graph import Graph, compile_graph
+from dhmm.kernels.lattice import MERGE, Lattice, record_posteriors
+from dhmm.kernels.viterbi import SearchSettings, viterbi
+from dhmm.models.model import Model
+from dhmm.store.batch import Batch
+from dhmm.store.cache import cached
+
+_LATTICE_NATS = 6.0  # after scaling by the language model's weight
+_STEPS_A_HYPOTHESIS = 20_000
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """A string of a task's words. The best one gets ``spans``, whose scores are confidences."""
+
+    words: tuple[int, ...]
+    score: float
+    spans: tuple[Interval, ...] | None = None
+
+
+@dataclass(frozen=True)
+class WordLattice:
+    """One utterance's lattice, with the word of each record, or -1."""
+
+    records: Lattice
+    word: Array
+    score: float
+
+    def best(self, n: int) -> list[Hypothesis]:
+        """Up to ``n`` distinct strings, best first. A path costs the margins that it lost by."""
+        previous, arc, other, margin = (column.tolist() for column in self.records[:4])
+        word, found, seen = self.word.tolist(), [], set()
+        heap: list[tuple[float, int, tuple[int, ...]]] = [(0.0, len(arc) - 1, ())]
+        while heap and len(found) < n and len(seen) < _STEPS_A_HYPOTHESIS * n + len(arc):
+            cost, at, words = heapq.heappop(heap)
+            while (at, words) not in seen:
+                seen.add((at, words))
+                if at == 0:
+                    found.append(Hypothesis(words, self.score - cost))
+                elif arc[at] == MERGE:
+                    heapq.heappush(heap, (cost + margin[at], other[at], words))
+                elif word[at] >= 0:
+                    words = (word[at], *words)
+                at = previous[at]
+        return found
+
+    def confidences(self, words: Array, start: Array, stop: Array, scale: float) -> list[float]:
+        """The posterior of each word, given that its last unit begins between these frames."""
+        rows = np.flatnonzero(self.word >= 0)
+        posterior = record_posteriors(self.records, scale)[rows]
+        place = np.searchsorted(stop, self.records.frame[rows], side="right")
+        place = np.minimum(place, len(words) - 1)
+        matches = (words[place] == self.word[rows]) & (start[place] <= self.records.frame[rows])
+        return np.minimum(np.bincount(place, posterior * matches, len(words)), 1.0).tolist()
+
+
+def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[WordLattice | None]:
+    """Each utterance's lattice, or its best path alone; None where there is no path."""
+    graph, emissions = task_graph(model, task), model.emissions
+    lattice_beam = min(_LATTICE_NATS * max(task.lm_weight, 8.0), task.beam) if lattices else 0.0
+    if lattices and task.n_best > 1 and task.grammar == "isolated":
+        lattice_beam = task.beam
+    settings = SearchSettings(
+        task.beam, 9 * task.beam, task.max_active, lattice_beam, task.lm_weight
+    )
+    arcs, inputs = graph.arcs_for(len(batch)), emissions.inputs(batch.frames)
+    traces = viterbi(arcs, emissions.linear_form, inputs, batch.offsets, settings, task.ngrams)
+    label = np.where(traces.lattice.arc == MERGE, -1, arcs.label[traces.lattice.arc])
+    word, first = np.where(label >= 0, arcs.word[label], -1), traces.offsets.tolist()
+    word[traces.offsets[:-1][np.diff(traces.offsets) > 0]] = -1
+    return [
+        WordLattice(traces.lattice.part(begin, stop), word[begin:stop], score)
+        if stop > begin
+        else None
+        for begin, stop, score in zip(first, first[1:], traces.score.tolist(), strict=False)
+    ]
+
+
+def task_graph(model: Model, task: Task) -> Graph:
+    """The task's network under its weights, compiled once in each process."""
+
+    def make() -> Graph:
+        weight = task.lm_weight * task.network.weight - task.word_penalty
+        final = np.where(task.network.final > -np.inf, task.lm_weight, 1.0) * task.network.final
+        network = replace(task.network, weight=weight, final=final)
+        return compile_graph(network, task.lexicon, model.topology, model.tying)
+
+    weights = (task.lm_weight, task.word_penalty)
+    return cached(("task", task.key, *weights, model.topology.digest, model.tying.digest), make)

@@ -1,0 +1,146 @@
+"""What a recogniser listens for: a language model or a grammar, over the words that it needs."""
+
+import uuid
+import warnings
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from dhmm.arrays import Array, offsets_of
+from dhmm.errors import DhmmWarning, InputError
+from dhmm.formats.arpa import Arpa
+from dhmm.formats.slf import Slf
+from dhmm.graphs.lexicon import Lexicon
+from dhmm.graphs.network import Network, from_slf, one_word, word_loop
+from dhmm.graphs.ngram_tables import ngram_tables
+from dhmm.graphs.spelling import is_noise
+from dhmm.graphs.topology import SPOKEN_NOISE
+from dhmm.graphs.tying import POSITION, POSITIONS, SINGLE
+from dhmm.kernels.ngrams import NO_NGRAMS, NgramTables
+from dhmm.models.model import Model
+
+GRAMMARS = ("loop", "isolated", "phones")
+
+_LARGEST_LOOP = 10_000
+_FLAT_NATS = 0.5
+_SENTENCE_MARKS = ("!enter", "!exit", "sent-start", "sent-end", "!sent_start", "!sent_end")
+
+
+@dataclass(frozen=True)
+class Task:
+    """The network's weights are log-probabilities, which the search multiplies by ``lm_weight``."""
+
+    grammar: str  #: One of GRAMMARS, "lm" or "slf".
+    lexicon: Lexicon
+    network: Network
+    ngrams: NgramTables
+    lm_weight: float
+    word_penalty: float
+    beam: float
+    max_active: int
+    n_best: int = 1
+    options: dict[str, Any] = field(default_factory=dict)  #: For the hooks of a model's parts.
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)  #: Names the network on workers.
+
+    def content(self) -> list[Any]:
+        """All that results depend on, in a form that has a digest."""
+        values = [getattr(self, each.name) for each in fields(self) if each.name != "key"]
+        return [*values[:2], vars(self.network), *values[3:]]
+
+
+def grammar_task(model: Model, grammar: str, *, added: Array | None = None) -> Task:
+    """One of ``GRAMMARS``. Of a very large lexicon, only trained and ``added`` words are used."""
+    if grammar == "phones":
+        return _phone_task(model)
+    words = np.flatnonzero(model.lexicon.spoken)
+    if len(words) > _LARGEST_LOOP and (n_trained := model.decoding.n_trained_words):
+        words = words[(words < n_trained) | np.isin(words, () if added is None else added)]
+    lexicon, numbers = model.lexicon.take(words), np.arange(len(words))
+    if grammar == "isolated":
+        return _task(model, grammar, lexicon, one_word(numbers, lexicon))
+    weights = np.full(len(words), -np.log(len(words) + 1))
+    return _task(model, grammar, lexicon, word_loop(numbers, weights, lexicon))
+
+
+def lm_task(model: Model, arpa: Arpa, *, file: object = None) -> Task:
+    """The words that both the language model and the lexicon have, whatever their letter case."""
+    lexicon, found = model.lexicon, {}
+    wanted = [(i, w) for i, w in enumerate(arpa.words) if not (w[0] in "<[{+" and is_noise(w))]
+    wanted = [(i, word) for i, word in wanted if word.lower() not in _SENTENCE_MARKS]
+    missing = []
+    for i, word in sorted(wanted, key=lambda pair: -arpa.orders[0].log10_probability[pair[0]]):
+        if (number := lexicon.find(word)) is None:
+            missing.append(word)
+        elif lexicon.spoken[number]:
+            found[i] = number
+    if missing or not found:
+        cause = (
+            f"{len(missing):,} of its {len(wanted):,} words are not in the model's lexicon, "
+            f"and cannot be recognised: {' '.join(missing[:8])}{' …' * (len(missing) > 8)}"
+        )
+        remedy = "Add their pronunciations with --lexicon, or use another language model."
+        if not found:
+            raise InputError(cause, file=file, remedy=remedy)
+        warnings.warn(f"{file}: {cause}. {remedy}", DhmmWarning, stacklevel=2)
+    return _ngram_task(model, "lm", lexicon.take(np.array([*found.values()])), arpa, [*found])
+
+
+def slf_task(model: Model, grammar: Slf, *, file: object = None) -> Task:
+    """A network of words, all of which the lexicon must have."""
+    lexicon = model.lexicon
+    numbers = {arc.word: lexicon.find(arc.word) for arc in grammar.arcs if arc.word is not None}
+    marks = (*_SENTENCE_MARKS, "sil", "sp")
+    absent = [w for w, n in numbers.items() if n is None and w.lower() not in marks]
+    if absent := [word for word in absent if not is_noise(word)]:
+        cause = f"{len(absent):,} words are not in the model's lexicon: {' '.join(absent[:8])}"
+        raise InputError(cause, file=file, remedy="Add their pronunciations with --lexicon.")
+    used = sorted({n for n in numbers.values() if n is not None and not lexicon.silent[n]})
+    place: dict[int | None, int] = {number: i for i, number in enumerate(used)}
+    words = [place.get(numbers.get(arc.word or "")) for arc in grammar.arcs]
+    lexicon = lexicon.take(np.array(used, np.int64))
+    try:
+        return _task(model, "slf", lexicon, from_slf(grammar, words, lexicon))
+    except InputError as error:
+        raise InputError(error.cause, file=file, remedy=error.remedy) from None
+
+
+def _phone_task(model: Model) -> Task:
+    """A loop of units, under the part ``phone_bigram`` if there is one."""
+    names, bigram = model.topology.units, model.parts.get("phone_bigram")
+    units = [unit for unit, name in enumerate(names) if unit and name != SPOKEN_NOISE]
+    positions = np.arange(POSITIONS) if POSITION in model.tying.key else np.array([SINGLE])
+    symbols = (np.array(units)[:, None] * POSITIONS + positions).ravel()
+    pause = model.lexicon.pause * (1.0 if model.lexicon.kind in ("labels", "words") else 0.25)
+    lexicon = replace(
+        model.lexicon,
+        words=tuple(names[unit] for unit in units),
+        first_pronunciation=offsets_of([len(positions)] * len(units)),
+        first_symbol=np.arange(len(symbols) + 1),
+        symbols=symbols,
+        probability=np.ones(len(symbols)),
+        pause_after=np.full(len(units), pause),
+        pause=pause,
+    )
+    if bigram is None:
+        weights = np.full(len(units), -np.log(len(units) + 1))
+        return _task(model, "phones", lexicon, word_loop(np.arange(len(units)), weights, lexicon))
+    return _ngram_task(model, "phones", lexicon, bigram.arpa(names), units)
+
+
+def _ngram_task(model: Model, grammar: str, lexicon: Lexicon, arpa: Arpa, of_word: Any) -> Task:
+    ngrams = ngram_tables(arpa, np.array(of_word))
+    unigrams = ngrams.score[ngrams.of_word].astype(np.float64)
+    network = word_loop(np.arange(len(unigrams)), unigrams, lexicon)
+    return _task(model, grammar, lexicon, network, ngrams)
+
+
+def _task(
+    model: Model, grammar: str, lexicon: Lexicon, network: Network, ngrams: NgramTables = NO_NGRAMS
+) -> Task:
+    given = model.decoding
+    flat = np.ptp(network.weight) < _FLAT_NATS and len(ngrams.word) < 2 * len(network.word) + 8
+    weights = (given.lm_weight, given.loop_penalty if flat else given.word_penalty)
+    if grammar == "phones":
+        weights = (given.phone_weight, given.phone_penalty)
+    return Task(grammar, lexicon, network, ngrams, *weights, given.beam, given.max_active)

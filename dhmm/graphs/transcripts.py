@@ -1,0 +1,49 @@
+"""From an utterance's transcript to a lexicon's words."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dhmm.corpus.utterance import Utterance
+from dhmm.graphs.lexicon import UNKNOWN, Lexicon
+from dhmm.graphs.network import Network, word_strings
+from dhmm.graphs.spelling import Word, words_of
+
+#: Marks of silence, which a transcript need not have: a pause is allowed anywhere.
+SILENT_KEYS = frozenset(("<s>", "</s>", "<sil>", "[sil]", "[silence]", "<silence>"))
+
+
+class Transcript(NamedTuple):
+    """The user's words, and the lexicon's words that say them: several for a compound."""
+
+    words: list[Word]
+    numbers: list[int]  #: In the lexicon.
+    owners: list[int]  #: For each of ``numbers``, its place in ``words``.
+
+
+def transcript_of(utterance: Utterance, lexicon: Lexicon) -> Transcript:
+    """What was said. A word that the lexicon lacks is ``UNKNOWN``."""
+    if lexicon.kind == "labels":
+        labels = [p.label for p in utterance.phones] if utterance.phones else utterance.words
+        words = [Word(label, (label,)) for label in labels or ()]
+    else:
+        words = words_of(utterance.words or (), lexicon.index)
+    index, transcript = lexicon.index, Transcript([], [], [])
+    for word in words:
+        keys = (word.spelling,) if word.spelling in index else word.keys
+        numbers = [index.get(key, index[UNKNOWN]) for key in keys]
+        silent = word.keys[0] in SILENT_KEYS or lexicon.silent[numbers[0]]
+        if lexicon.kind == "labels" or not silent:
+            transcript.numbers.extend(numbers)
+            transcript.owners.extend([len(transcript.words)] * len(numbers))
+            transcript.words.append(word)
+    return transcript
+
+
+def transcript_network(utterances: Sequence[Utterance], lexicon: Lexicon) -> Network:
+    """The transcripts of a batch. An empty one has no path."""
+    strings = [transcript_of(utterance, lexicon).numbers for utterance in utterances]
+    network = word_strings(strings, lexicon)
+    network.pause[network.starts[np.array([not string for string in strings], bool)]] = 0.0
+    return network

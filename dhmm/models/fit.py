@@ -1,0 +1,31 @@
+"""How a model fitted its training data, for the summary and the report."""
+
+from dataclasses import dataclass
+
+from dhmm.arrays import Array
+from dhmm.persistence import persistent
+
+
+@persistent("fit")
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The part ``fit``: what the last pass found."""
+
+    n_utterances: int
+    n_frames: int
+    occupancy: Array  #: [emission]
+    worst: tuple[tuple[float, str], ...]  #: The lowest log-likelihoods a frame, and their ids.
+    skipped: tuple[tuple[str, str], ...]  #: Utterances that had no path, and why.
+
+
+@persistent("origin")
+@dataclass(frozen=True)
+class Origin:
+    """The part ``origin``: what a model was trained on."""
+
+    corpus: str | None
+    recipe: str
+    n_speakers: int
+    missing_words: dict[str, int]
+    inputs: str  #: A digest of the data, the lexicon and the recipe.
+    pattern: str | None = None

@@ -1,0 +1,101 @@
+"""A model: everything that it takes to turn audio into words and times."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Protocol, Self
+
+import msgspec
+
+from dhmm.emissions.family import Emissions
+from dhmm.frontend.settings import FrontEnd
+from dhmm.graphs.lexicon import Lexicon
+from dhmm.graphs.topology import Topology
+from dhmm.graphs.tying import Tying
+from dhmm.persistence import digest, persistent
+from dhmm.store.batch import Batch
+
+
+class Transform(Protocol):
+    """A persistent record that maps frames to as many frames."""
+
+    def apply(self, batch: Batch) -> Batch: ...
+
+
+@persistent("decoding")
+class Decoding(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """How a model searches unless told otherwise. Beams and penalties are in acoustic nats."""
+
+    grammar: str = "loop"
+    lm_weight: float = 14.0
+    word_penalty: float = 0.0
+    loop_penalty: float = 0.0  #: ``word_penalty`` where all words are equally likely.
+    phone_weight: float = 5.0  #: ``lm_weight`` for the grammar ``phones``.
+    phone_penalty: float = 0.0
+    beam: float = 200.0
+    max_active: int = 5000
+    n_trained_words: int = 0  #: So many of the lexicon's first words occurred in training.
+
+
+@persistent("step")
+class Step(msgspec.Struct, frozen=True, kw_only=True):
+    """One line of a model's history: a pass, or a choice and its reason."""
+
+    stage: str
+    note: str = ""
+    log_likelihood: float | None = None  #: For each frame, before the update.
+    n_emissions: int = 0
+    n_components: int = 0
+
+
+@persistent("model")
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """Frames pass through the front end, the transforms and, given ``unadapted``, fMLLR."""
+
+    front_end: FrontEnd
+    lexicon: Lexicon
+    topology: Topology
+    tying: Tying
+    emissions: Emissions
+    transforms: tuple[Transform, ...] = ()
+    unadapted: Emissions | None = None  #: For the first pass of a speaker-adapted model.
+    decoding: Decoding = field(default_factory=Decoding)
+    history: tuple[Step, ...] = ()
+    parts: dict[str, Any] = field(default_factory=dict)  #: What stages have added, by name.
+
+    def features(self, batch: Batch) -> Batch:
+        """Base frames as the emissions see them, before adaptation to the speaker."""
+        batch = batch.with_frames(
+            self.front_end.finish(batch.frames, batch.offsets, batch.speakers)
+        )
+        for transform in self.transforms:
+            batch = transform.apply(batch)
+        return batch
+
+    @cached_property
+    def feature_digest(self) -> str:
+        """The same for two models whose ``features`` are the same."""
+        return digest([self.front_end, self.transforms])
+
+    def with_parts(self, **parts: Any) -> Self:
+        """With these parts added or replaced; ``None`` removes one."""
+        merged = self.parts | parts
+        return replace(self, parts={k: part for k, part in merged.items() if part is not None})
+
+    def noted(self, stage: str, note: str = "", log_likelihood: float | None = None) -> Self:
+        """With one more line of history."""
+        step = Step(
+            stage=stage,
+            note=note,
+            log_likelihood=log_likelihood,
+            n_emissions=self.emissions.n_emissions,
+            n_components=self.emissions.n_components,
+        )
+        return replace(self, history=(*self.history, step))
+
+    def __repr__(self) -> str:
+        return (
+            f"<model of {len(self.topology.units):,} units, {self.emissions.n_emissions:,} tied "
+            f"states, {self.emissions.n_components:,} components, "
+            f"{len(self.lexicon.words):,} words>"
+        )

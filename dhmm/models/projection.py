@@ -1,0 +1,35 @@
+"""A linear map of spliced frames: what LDA and MLLT learn."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from dhmm.arrays import Array, owners_of
+from dhmm.persistence import persistent
+from dhmm.store.batch import Batch
+
+
+@persistent("projection")
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Takes the first ``width`` values of a frame and of ``context`` frames on either side."""
+
+    width: int
+    context: int
+    matrix: Array  #: [output, (2 * context + 1) * width]
+
+    DIMENSIONS: ClassVar = {"matrix": ("output", "input")}
+
+    def apply(self, batch: Batch) -> Batch:
+        spliced = splice(batch, self.width, self.context)
+        return batch.with_frames(spliced @ self.matrix.T.astype(np.float32))
+
+
+def splice(batch: Batch, width: int, context: int) -> Array:
+    """Each frame beside its neighbours; an utterance's first and last frames are repeated."""
+    owner = owners_of(batch.offsets)
+    first, last = batch.offsets[owner, None], batch.offsets[owner + 1, None] - 1
+    rows = np.clip(np.arange(len(owner))[:, None] + np.arange(-context, context + 1), first, last)
+    statics = np.ascontiguousarray(batch.frames[:, :width])
+    return statics.take(rows, axis=0).reshape(len(owner), (2 * context + 1) * width)

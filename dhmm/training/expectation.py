@@ -1,0 +1,177 @@
+"""The E-step of one partition: what every stage gathers its statistics from."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.decoding.adaptation import speaker_transforms, transformed
+from dhmm.decoding.alignment import Alignment, align_graph, graph_of, why_no_path
+from dhmm.emissions.family import Emissions, MixtureStatistics
+from dhmm.errors import InputError
+from dhmm.graphs.graph import Graph
+from dhmm.graphs.transcripts import transcript_network
+from dhmm.kernels.forward_backward import forward_backward
+from dhmm.kernels.mixtures import accumulate
+from dhmm.models.fit import Fit
+from dhmm.models.model import Model
+from dhmm.statistics import Additive
+from dhmm.store.batch import Batch
+from dhmm.store.cache import cached
+from dhmm.store.partition import Partition
+
+BEAM = 100.0
+_WORST_KEPT = 20
+
+
+class Posteriors(NamedTuple):
+    """Which emission each frame belongs to, and how much; sorted by frame."""
+
+    frame: Array
+    emission: Array
+    weight: Array
+    transition_counts: Array  #: [transition of the topology]
+    log_likelihood: Array  #: [utterance]; -inf where there is no path
+
+    def statistics(self, emissions: Emissions, frames: Array) -> MixtureStatistics:
+        """The statistics of these frames, under these emissions."""
+        inputs = emissions.inputs(frames)
+        return MixtureStatistics(accumulate(emissions.linear_form, inputs, *self[:3]))
+
+
+@dataclass(frozen=True)
+class Expectation(Additive):
+    """What a pass adds up."""
+
+    emissions: MixtureStatistics
+    transition_counts: Array
+    log_likelihood: float
+    n_frames: int
+    n_utterances: int
+    skipped: tuple[tuple[str, str], ...]
+    worst: tuple[tuple[float, str], ...]
+
+    def __add__(self, other: "Expectation") -> "Expectation":
+        both = super().__add__(other)
+        return replace(both, worst=tuple(sorted(both.worst)[:_WORST_KEPT]))
+
+    def fit(self, emissions: Emissions) -> Fit:
+        """The record that a model keeps. It is an error if nothing could be aligned."""
+        if not self.n_frames:
+            listed = [f"{utterance}: {reason}" for utterance, reason in self.skipped[:3]]
+            cause = f"none of the {len(self.skipped):,} utterances can be trained on"
+            raise InputError(cause, remedy="\n".join([*listed, "See what `dhmm check` says."]))
+        occupancy = self.emissions.by_emission(emissions.offsets).occupancy.copy()
+        return Fit(self.n_utterances, self.n_frames, occupancy, self.worst, self.skipped)
+
+
+def unadapted_features_of(partition: Partition, model: Model) -> Batch:
+    """A partition through the model's front end and transforms."""
+    key = ("features", partition.key, model.feature_digest)
+    return cached(key, lambda: model.features(partition.read()))
+
+
+def features_of(partition: Partition, model: Model) -> Batch:
+    """A partition as the emissions see it.
+
+    In speaker-adaptive training, the transforms are a pure function of the part ``adapter``, so
+    they need not be stored or sent: a worker that lacks them finds them again.
+    """
+    adapter = model.parts.get("adapter")
+    if adapter is None:
+        return unadapted_features_of(partition, model)
+
+    def make() -> Batch:
+        batch = unadapted_features_of(partition, model)
+
+        def estimate() -> dict[int, Array]:
+            graph = transcript_graph(partition, adapter.model, batch)
+            return speaker_transforms(adapter.model, batch, lambda *on: align_graph(*on, graph))
+
+        transforms = cached(("speaker transforms", partition.key, adapter.key), estimate)
+        return transformed(adapter.model, batch, transforms)
+
+    return cached(("adapted features", partition.key, adapter.key), make)
+
+
+def transcript_graph(partition: Partition, model: Model, batch: Batch) -> Graph:
+    """The graph of a partition's transcripts. It is compiled again only when its shape changes."""
+    shape = (model.lexicon.digest, model.topology.shape_digest, model.tying.digest)
+    graph = cached(
+        ("transcripts", partition.key, *shape),
+        lambda: graph_of(model, transcript_network(batch.utterances, model.lexicon)),
+    )
+    return graph.weighted(model.topology)
+
+
+def align_partition(partition: Partition, model: Model) -> tuple[Batch, Alignment]:
+    """A partition's frames, and their best paths through the transcripts."""
+    batch = features_of(partition, model)
+    return batch, align_graph(model, batch, transcript_graph(partition, model, batch), beam=BEAM)
+
+
+def occupy(
+    partition: Partition, model: Model, *, viterbi: bool = False, beam: float = BEAM
+) -> tuple[Batch, Posteriors]:
+    """A partition's frames, and their posteriors given the transcripts."""
+    batch = features_of(partition, model)
+    graph = transcript_graph(partition, model, batch)
+    return batch, posteriors_under(graph, model, batch, viterbi=viterbi, beam=beam)
+
+
+def posteriors_under(
+    graph: Graph, model: Model, batch: Batch, *, viterbi: bool = False, beam: float = BEAM
+) -> Posteriors:
+    """By forward-backward or, with ``viterbi``, from the best path alone."""
+    topology, emissions = model.topology, model.emissions
+    n_transitions = len(topology.target)
+    if viterbi:
+        alignment = align_graph(model, batch, graph, beam=beam)
+        frame, visits = np.flatnonzero(alignment.state >= 0), alignment.states
+        stays = np.bincount(visits.item, visits.stop - visits.start - 1, topology.n_states)
+        counts = np.where(topology.target == topology.source, stays[topology.source], 0.0)
+        counts += np.bincount(alignment.transitions, minlength=n_transitions)
+        weight = np.ones(len(frame), np.float32)
+        return Posteriors(frame, alignment.emission[frame], weight, counts, alignment.score)
+    arcs, inputs = graph.arcs_for(len(batch)), emissions.inputs(batch.frames)
+    found = forward_backward(arcs, emissions.linear_form, inputs, batch.offsets, beam=beam)
+    counts = np.bincount(graph.transition + 1, found.arc_counts, n_transitions + 1)[1:]
+    emission = arcs.emission.take(found.state)
+    return Posteriors(found.frame, emission, found.weight, counts, found.log_likelihood)
+
+
+def expect(partition: Partition, shared: tuple[Model, bool, float]) -> Expectation:
+    """One partition's part of a pass, given the model, whether by Viterbi, and the beam."""
+    model, viterbi, beam = shared
+    batch, posteriors = occupy(partition, model, viterbi=viterbi, beam=beam)
+    statistics = posteriors.statistics(model.emissions, batch.frames)
+    return summarise(partition, model, batch, posteriors, statistics)
+
+
+def summarise(
+    partition: Partition,
+    model: Model,
+    batch: Batch,
+    posteriors: Posteriors,
+    statistics: MixtureStatistics,
+) -> Expectation:
+    """Statistics, with the likelihood and the utterances that had no path."""
+    lengths, ids = np.diff(batch.offsets), batch.utterances
+    base = np.add.reduceat(model.emissions.log_base(batch.frames), batch.offsets[:-1])
+    scores = posteriors.log_likelihood + base
+    aligned, skipped = np.isfinite(scores), ()
+    if not aligned.all():
+        graph, rows = transcript_graph(partition, model, batch), np.flatnonzero(~aligned)
+        skipped = tuple((ids[i].id, why_no_path(graph, i, lengths[i])) for i in rows)  # type: ignore[assignment]
+    means = scores / lengths
+    worst = [(float(means[i]), ids[i].id) for i in np.argsort(means) if aligned[i]][:_WORST_KEPT]
+    return Expectation(
+        statistics,
+        posteriors.transition_counts,
+        float(scores[aligned].sum()),
+        int(lengths[aligned].sum()),
+        int(aligned.sum()),
+        skipped,
+        tuple(worst),
+    )

@@ -1,0 +1,39 @@
+"""Single Gaussians for classes of frames, which stages start new mixtures from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.emissions.family import MixtureStatistics
+from dhmm.errors import InputError
+from dhmm.kernels.mixtures import accumulate
+from dhmm.models.model import Model
+
+_SMOOTHING_FRAMES = 10.0
+
+
+def diagonal_mixtures(model: Model, stage: str) -> DiagonalMixtures:
+    """The model's emissions, for a stage that works on no other family."""
+    if not isinstance(model.emissions, DiagonalMixtures):
+        cause = f"the stage {stage} needs diagonal Gaussian mixtures"
+        raise InputError(cause, remedy="Put it before the stage that changes the emissions.")
+    return model.emissions
+
+
+def class_sums(
+    like: DiagonalMixtures, frames: Array, rows: Array, classes: Array, n_classes: int
+) -> Array:
+    """The sums of the terms of ``frames[rows]`` in each class, standardised as ``like`` does."""
+    form = like.linear_form
+    nothing = np.zeros((n_classes, form.coefficients.shape[1]), np.float32)
+    form = form._replace(coefficients=nothing, offsets=np.arange(n_classes + 1))
+    return accumulate(form, frames, rows, classes, np.ones(len(rows), np.float32))
+
+
+def single_gaussians(like: DiagonalMixtures, sums: Array) -> DiagonalMixtures:
+    """One for each class. A class with no frames gets the mean and the variance of all."""
+    flat = DiagonalMixtures.flat(len(sums), like.centre, like.spread**2)
+    flat = replace(flat, spread=like.spread)
+    return flat.update(MixtureStatistics(sums), variance_smoothing=_SMOOTHING_FRAMES).emissions

@@ -1,0 +1,103 @@
+"""A recipe is data: a front end and a list of stages, in TOML."""
+
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import msgspec
+
+import dhmm.training.stages
+from dhmm import locations
+from dhmm.corpus.noise import Noise
+from dhmm.discovery import import_all
+from dhmm.errors import InputError
+from dhmm.formats.text import read_text
+from dhmm.frontend.settings import FrontEnd
+from dhmm.locations import Location
+from dhmm.models.model import Decoding
+from dhmm.training.stage import Stage
+
+_SHIPPED = resources.files("dhmm.training") / "recipes"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """``noise`` lists conditions under which copies of the corpus are trained on as well."""
+
+    name: str
+    description: str
+    front_end: FrontEnd
+    stages: tuple[Stage, ...]
+    decoding: Decoding
+    noise: tuple[Noise, ...] = ()
+
+
+class _File(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    description: str = ""
+    front_end: FrontEnd = msgspec.field(default_factory=FrontEnd)
+    stages: list[dict[str, Any]]
+    decoding: Decoding = msgspec.field(default_factory=Decoding)
+    noise: tuple[Noise, ...] = ()
+
+
+def shipped_recipes() -> list[str]:
+    """The names of the recipes that come with dhmm."""
+    files = (file.name for file in _SHIPPED.iterdir())
+    return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
+
+
+def recipe_text(source: Location) -> str:
+    """The TOML of a shipped recipe or of a file."""
+    if source in shipped_recipes():
+        return (_SHIPPED / f"{source}.toml").read_text(encoding="utf-8")
+    if not locations.exists(source):
+        remedy = f"Name a TOML file, or one of: {', '.join(shipped_recipes())}."
+        raise InputError(f"there is no recipe {str(source)!r}", remedy=remedy)
+    return read_text(source)
+
+
+def load_recipe(source: Location, *, kind: str | None = None) -> Recipe:
+    """Read a recipe. A shipped one may have a variant ``NAME-KIND`` for a kind of units."""
+    if source in shipped_recipes() and f"{source}-{kind}" in shipped_recipes():
+        source = f"{source}-{kind}"
+    return parse_recipe(recipe_text(source), str(source))
+
+
+def parse_recipe(text: str, name: str) -> Recipe:
+    """Check every name and type in a recipe's text."""
+    remedy = "`dhmm recipes auto` prints a recipe to start from."
+    try:
+        file = msgspec.convert(tomllib.loads(text), _File)
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+        raise InputError(str(error), file=name, remedy=remedy) from None
+    stages = []
+    for number, settings in enumerate(file.stages, 1):
+        kind = stage_kinds().get(str(settings.get("stage")))
+        if kind is None:
+            cause = f"stage {number} is {settings.get('stage')!r}, which dhmm does not have"
+            raise InputError(cause, file=name, remedy=f"Use one of: {', '.join(stage_kinds())}.")
+        try:
+            stages.append(msgspec.convert(settings, kind))
+        except msgspec.ValidationError as error:
+            known = f"Its settings are: {', '.join(kind.__struct_fields__) or 'none'}."
+            cause = f"stage {number} ({settings['stage']}): {error}"
+            raise InputError(cause, file=name, remedy=known) from None
+    if not stages:
+        raise InputError("it has no stages", file=name, remedy=remedy)
+    return Recipe(name, file.description, file.front_end, tuple(stages), file.decoding, file.noise)
+
+
+@cache
+def stage_kinds() -> dict[str, type[Stage]]:
+    """Every kind of stage, by its tag."""
+
+    def descendants(kind: type[Stage]) -> Iterator[type[Stage]]:
+        for child in kind.__subclasses__():
+            yield from (child, *descendants(child))
+
+    import_all(dhmm.training.stages)
+    tags = {str(kind.__struct_config__.tag): kind for kind in descendants(Stage)}
+    return {tag: tags[tag] for tag in sorted(tags) if tag[0].islower()}

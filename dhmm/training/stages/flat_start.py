@@ -1,0 +1,83 @@
+"""Give every unit its states, and every state one Gaussian, knowing nothing about the sounds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dhmm.arrays import Array, owners_of
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.errors import InputError
+from dhmm.graphs.lexicon import Lexicon, unstressed
+from dhmm.graphs.topology import SPOKEN_NOISE, Topology, left_to_right, pause_matrix
+from dhmm.graphs.tying import Tying
+from dhmm.models.model import Model
+from dhmm.store.partition import Partition
+from dhmm.training.expectation import features_of
+from dhmm.training.stage import Run, Stage
+
+_QUIET_SHARE = 0.25  # of the range between an utterance's lowest level and its highest
+_MOST_FRAMES = 2e6
+_FEWEST_FRAMES = 20
+
+
+class FlatStart(Stage, tag="flat_start"):
+    """Silence starts from the quiet frames, and all else from the others.
+
+    A phone or a letter has ``states``, and a whole word ``word_states``. ``skip`` is the share of
+    departures that jump over a state. Vowels that differ only in stress share their emissions.
+    """
+
+    states: int = 3
+    word_states: int = 10
+    silence_states: int = 3
+    skip: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.require_positive("states", "word_states", "silence_states")
+        if not 0 <= self.skip < 1:
+            raise InputError(f"skip is a share from 0 to less than 1, not {self.skip}")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        topology = self._topology(model.lexicon)
+        tying = Tying.untied(topology, _sounds_like(model.lexicon))
+        sums = run.gather(_moments, model, name="flat start", most_frames=_MOST_FRAMES)
+        flat = DiagonalMixtures.flat(tying.n_emissions, *_mean_and_variance(sums.sum(axis=0)))
+        if sums[:, -1].min() >= _FEWEST_FRAMES:
+            silent = tying.emissions_under(np.arange(topology.first_state[1]))
+            for rows, part in ((slice(None), sums[0]), (silent, sums[1])):
+                flat.means[rows], variance = _mean_and_variance(part)
+                flat.variances[rows] = np.maximum(variance, 0.1 * flat.spread**2)
+        return replace(model, topology=topology, tying=tying, emissions=flat)
+
+    def _topology(self, lexicon: Lexicon) -> Topology:
+        n_states = self.word_states if lexicon.kind == "words" else self.states
+        matrices = dict.fromkeys(lexicon.units, left_to_right(n_states, skip=self.skip))
+        if SPOKEN_NOISE in matrices:
+            matrices[SPOKEN_NOISE] = left_to_right(self.states, self_loop=0.9)
+        matrices[lexicon.units[0]] = pause_matrix(self.silence_states)
+        return Topology.from_matrices(matrices)
+
+
+def _sounds_like(lexicon: Lexicon) -> list[int] | None:
+    if lexicon.kind == "words":
+        return None
+    first: dict[str, int] = {}
+    return [first.setdefault(unstressed(name), unit) for unit, name in enumerate(lexicon.units)]
+
+
+def _moments(partition: Partition, model: Model) -> Array:
+    """The sums of ``[x, x², 1]`` over the loud frames and over the quiet ones."""
+    batch, column = features_of(partition, model), model.front_end.analysis.level_column
+    quiet = np.zeros(len(batch.frames), bool)
+    if column is not None:
+        level = (partition.read() if model.transforms else batch).frames[:, column]
+        low = np.minimum.reduceat(level, batch.offsets[:-1])
+        high = np.maximum.reduceat(level, batch.offsets[:-1])
+        quiet = level < (low + _QUIET_SHARE * (high - low))[owners_of(batch.offsets)]
+    frames, shares = batch.frames.astype(np.float64), np.array([~quiet, quiet], np.float64)
+    return np.hstack([shares @ frames, shares @ frames**2, shares.sum(axis=1, keepdims=True)])
+
+
+def _mean_and_variance(sums: Array) -> tuple[Array, Array]:
+    mean, square = np.split(sums[:-1] / sums[-1], 2)
+    return mean, square - mean**2

@@ -1,0 +1,94 @@
+"""Embedded Baum-Welch or Viterbi training, with mixtures that grow by splitting."""
+
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.errors import InputError
+from dhmm.models.model import Model
+from dhmm.training.expectation import BEAM, Expectation, expect
+from dhmm.training.stage import Run, Stage
+
+_GROWING_SHARE = 0.7  # of the passes; the rest let the last components settle
+_SIZE_POWER = 0.65
+_MOST_COMPONENTS = 200_000
+_OCCUPANCY_POWER = 0.3
+_FRAMES_A_COMPONENT = 25
+
+
+class Reestimate(Stage, tag="reestimate"):
+    """So many ``passes`` over the corpus, or over an even sample of about so many ``hours``.
+
+    One of three settings makes the mixtures grow: ``per_state`` components in every state, or,
+    shared out by occupancy, ``components`` in all or ``size`` × frames^0.65 in all.
+    """
+
+    passes: int = 4
+    viterbi: bool = False
+    per_state: int | None = None
+    components: int | None = None
+    size: float | None = None
+    beam: float = BEAM
+    variance_floor: float = 0.01  #: A share of the variance of all frames.
+    variance_smoothing: float = 20.0  #: Frames of the mean variance that each component is given.
+    hours: float | None = None
+
+    def __post_init__(self) -> None:
+        self.require_positive("passes", "per_state", "components", "size", "beam", "hours")
+        self.require_positive("variance_floor")
+        if not self.variance_smoothing >= 0:
+            raise InputError(f"variance_smoothing cannot be {self.variance_smoothing}")
+        if [self.per_state, self.components, self.size].count(None) < 2:
+            raise InputError("per_state, components and size exclude one another")
+
+    def advance(self, model: Model, run: Run, step: int) -> Model | None:
+        if step >= self.passes:
+            return None
+        most = self.hours and 3600 * self.hours / model.front_end.frame_shift
+        shared = (model, self.viterbi, self.beam)
+        found = run.gather(expect, shared, name="E-step", most_frames=most)
+        model = self.maximise(model, found)
+        splits_left = min(ceil(_GROWING_SHARE * self.passes), max(self.passes - 1, 1)) - step
+        if splits_left > 0 and (self.per_state or self.components or self.size):
+            model = self._grow(model, splits_left)
+        return model
+
+    def maximise(self, model: Model, found: Expectation) -> Model:
+        """The M-step."""
+        fit = found.fit(model.emissions)
+        update = model.emissions.update(
+            found.emissions,
+            variance_floor=self.variance_floor,
+            variance_smoothing=self.variance_smoothing,
+        )
+        topology = model.topology.updated(found.transition_counts)
+        model = model.noted(self.name, log_likelihood=found.log_likelihood / found.n_frames)
+        return replace(model, emissions=update.emissions, topology=topology).with_parts(fit=fit)
+
+    def _grow(self, model: Model, splits_left: int) -> Model:
+        """By the same factor at each split."""
+        emissions, fit = model.emissions, model.parts["fit"]
+        if not hasattr(emissions, "split"):
+            raise InputError("these emissions cannot be split", remedy="Ask for no more of them.")
+        sizes = np.diff(emissions.offsets)
+        if self.per_state:
+            wanted = np.rint(sizes * (self.per_state / sizes) ** (1 / splits_left)).astype(np.int64)
+        else:
+            sized = min((self.size or 0) * fit.n_frames**_SIZE_POWER, _MOST_COMPONENTS)
+            growth = ((self.components or sized) / sizes.sum()) ** (1 / splits_left)
+            wanted = share_out(round(sizes.sum() * growth), fit.occupancy, sizes)
+        return replace(model, emissions=emissions.split(wanted))
+
+
+def share_out(total: int, occupancy: Array, sizes: Array) -> Array:
+    """Components for each emission: no fewer than ``sizes``, and no more than its frames bear."""
+    most = np.maximum(occupancy // _FRAMES_A_COMPONENT, sizes)
+    claim = np.maximum(occupancy, 1.0) ** _OCCUPANCY_POWER
+    low, high = 0.0, float(total)
+    for _ in range(50):
+        middle = (low + high) / 2
+        fits = np.clip(np.rint(middle * claim), sizes, most).sum() <= total
+        low, high = (middle, high) if fits else (low, middle)
+    return np.clip(np.rint(low * claim), sizes, most).astype(np.int64)

@@ -1,0 +1,98 @@
+"""Running a recipe's stages, with a checkpoint after every step."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from msgspec import structs, to_builtins
+
+from dhmm import locations, progress
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.errors import InputError
+from dhmm.graphs.lexicon import Lexicon
+from dhmm.graphs.topology import Topology, left_to_right
+from dhmm.graphs.tying import Tying
+from dhmm.models.model import Model
+from dhmm.persistence import digest, pack, unpack
+from dhmm.store.store import Store
+from dhmm.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from dhmm.training.recipe import Recipe
+from dhmm.training.speakers import for_new_speakers
+from dhmm.training.stage import Run, Stage
+
+
+def blank_model(recipe: Recipe, store: Store, lexicon: Lexicon) -> Model:
+    """What the first stage is given: the front end, the words, and one empty state a unit."""
+    topology = Topology.from_matrices(dict.fromkeys(lexicon.units, left_to_right(1)))
+    ones = np.ones(store.front_end.width)
+    emissions = DiagonalMixtures.flat(topology.n_states, 0 * ones, ones)
+    decoding = structs.replace(recipe.decoding, n_trained_words=len(lexicon.words))
+    if lexicon.kind == "labels":
+        decoding = structs.replace(decoding, grammar="phones")
+    elif 0 < sum(store.vocabulary.values()) <= store.n_utterances:
+        decoding = structs.replace(decoding, grammar="isolated")
+    tying = Tying.untied(topology)
+    return Model(store.front_end, lexicon, topology, tying, emissions, decoding=decoding)
+
+
+def inputs_digest(stages: Sequence[Stage], model: Model, store: Store) -> str:
+    """A name for all that training depends on."""
+    return digest([to_builtins(stages), model, store.fingerprint])
+
+
+def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool = False) -> Model:
+    """Train, going on from the checkpoint in ``run.work`` if there is one.
+
+    A checkpoint of other data or settings is refused, unless told to ``restart``.
+    """
+    file = run.work and locations.join(run.work, "checkpoint.npz")
+    at = Checkpoint(inputs_digest(stages, model, run.store), 0, 0, model)
+    if file and (saved := read_checkpoint(file)):
+        if saved.inputs == at.inputs:
+            at = saved
+            progress.notice(f"Going on from stage {at.stage + 1}, step {at.step + 1}.")
+        elif not restart:
+            raise InputError(
+                "the audio, the transcripts or the lexicon have changed since this checkpoint",
+                file=file,
+                remedy="Put them back to go on, or pass --overwrite to train from the start.",
+            )
+    runs: dict[tuple[str, ...], Run] = {(): run}
+    while at.stage < len(stages):
+        stage = stages[at.stage]
+        title = f"[{at.stage + 1}/{len(stages)}] {stage.name}"
+        with progress.bar(title, max(stage.expected_steps() - at.step, 1)) as bar:
+            while True:
+                if (held_out := at.model.parts.get("held_out", ())) not in runs:
+                    runs[held_out] = run.without(held_out)
+                if (model_after := stage.advance(at.model, runs[held_out], at.step)) is None:
+                    break
+                bar.describe(title + _news(at.model, model_after, at.step, stage))
+                at = at._replace(step=at.step + 1, model=_as_saved(model_after))
+                if file:
+                    write_checkpoint(file, at)
+                bar.advance()
+        scratch = {name: None for name in at.model.parts if name.startswith("_")}
+        at = Checkpoint(at.inputs, at.stage + 1, 0, at.model.with_parts(**scratch))
+    return for_new_speakers(at.model, run).with_parts(held_out=None)
+
+
+def _as_saved(model: Model) -> Model:
+    """With arrays in the order in memory that they would be read back in, which sums depend on."""
+    tree, arrays, _ = pack(replace(model, history=()))
+    if all(array.flags.c_contiguous for array in arrays.values()):
+        return model
+    ordered = {name: np.array(array, order="C") for name, array in arrays.items()}
+    return replace(unpack(tree, ordered), history=model.history)
+
+
+def _news(before: Model, after: Model, step: int, stage: Stage) -> str:
+    if len(after.history) == len(before.history):
+        return ""
+    last = after.history[-1]
+    if last.log_likelihood is None:
+        return f": {last.note}" if last.note else ""
+    return (
+        f", pass {step + 1}/{max(stage.expected_steps(), step + 1)}: log-likelihood "
+        f"{last.log_likelihood:.3f} a frame, {last.n_components:,} components"
+    )
