@@ -127,12 +127,16 @@ def training_lexicon(
     tokens = store.phone_labels if kind == "labels" else store.vocabulary
     lexicon, missing = first_lexicon(kind, tokens, entries)
     if missing:
-        listed = " ".join(sorted(missing, key=lambda word: -missing[word])[:8])
+        listed = " ".join(each.word for each in missing[:8])
         cause = f"it lacks {len(missing):,} words of the transcripts: {listed}"
         cause += " …" * (len(missing) > 8)
         remedy = "List them with: dhmm check CORPUS --lexicon FILE"
         if not lexicon.spoken.any():
             raise InputError(cause, file=file, remedy=f"It has none of them. {remedy}")
-        message = f"{file}: {cause}. They are modelled as spoken noise. {remedy}"
-        warnings.warn(message, DhmmWarning, stacklevel=2)
-    return lexicon, missing
+        n_noises = sum(not each.guesses for each in missing)
+        fate = "They are modelled as spoken noise"
+        if n_noises < len(missing):
+            fate = "They are pronounced from their spelling"
+            fate += f", but for {n_noises:,} that are modelled as spoken noise" * bool(n_noises)
+        warnings.warn(f"{file}: {cause}. {fate}. {remedy}", DhmmWarning, stacklevel=2)
+    return lexicon, {each.word: each.occurrences for each in missing}

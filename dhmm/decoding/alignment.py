@@ -89,10 +89,11 @@ def align_graph(model: Model, batch: Batch, graph: Graph, *, beam: float = BEAM)
     emissions = model.emissions
     inputs, arcs = emissions.inputs(batch.frames), graph.arcs_for(len(batch))
     traces = viterbi(arcs, emissions.linear_form, inputs, batch.offsets, settings)
-    return _read(model, batch.offsets, graph, traces)
+    return read_traces(model, batch.offsets, graph, traces)
 
 
-def _read(model: Model, offsets: Array, graph: Graph, traces: Traces) -> Alignment:
+def read_traces(model: Model, offsets: Array, graph: Graph, traces: Traces) -> Alignment:
+    """The best paths of a search that traced its states."""
     owner, lexicon = owners_of(traces.offsets), model.lexicon
     taken = np.arange(len(owner)) != traces.offsets[owner]
     owner, arc = owner[taken], traces.lattice.arc[taken]

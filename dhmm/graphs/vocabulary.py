@@ -4,15 +4,26 @@ import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats.lexicon import Entry
+from dhmm.graphs.letter_to_sound import learn_letter_to_sound
 from dhmm.graphs.lexicon import Kind, Lexicon, reserved, unstressed
 from dhmm.graphs.spelling import fold, is_noise, words_of
 from dhmm.graphs.topology import SILENCE, SPOKEN_NOISE
 from dhmm.graphs.transcripts import SILENT_KEYS
 
 _MOST_WHOLE_WORDS = 5000
+_FEWEST_TAUGHT = 200  # A smaller lexicon does not show how a language is spelled.
+
+
+class UnknownWord(NamedTuple):
+    """A word that a lexicon lacks, as it is usually spelled. It may have no guess."""
+
+    word: str
+    occurrences: int
+    guesses: list[Entry]
 
 
 def count_keys(tokens: Mapping[str, int], known: Container[str]) -> dict[str, Counter[str]]:
@@ -32,22 +43,36 @@ def _as_spelled(key: str, spelling: str) -> str:
     return next((spelling[a:b] for a, b in cuts if fold(spelling[a:b]) == key), key)
 
 
+def guessed(lacking: Mapping[str, Counter[str]], entries: Sequence[Entry]) -> list[UnknownWord]:
+    """Keys with their spellings, commonest first, pronounced as ``entries`` suggest."""
+    taught = entries if lacking and len(entries) >= _FEWEST_TAUGHT else ()
+    rules = learn_letter_to_sound((fold(entry.word), entry.phones) for entry in taught)
+    words = []
+    for key, spellings in lacking.items():
+        word = spellings.most_common(1)[0][0]
+        guesses = [Entry(word, *guess) for guess in rules.guess(key)]
+        words.append(UnknownWord(word, spellings.total(), guesses))
+    return sorted(words, key=lambda each: (-each.occurrences, each.word))
+
+
 def first_lexicon(
     kind: Kind, tokens: Mapping[str, int], entries: Sequence[Entry] = ()
-) -> tuple[Lexicon, dict[str, int]]:
-    """A lexicon of the words among ``tokens``, and the counts of those without a pronunciation.
+) -> tuple[Lexicon, list[UnknownWord]]:
+    """A lexicon of the words among ``tokens``, and those whose pronunciations were not given.
 
     With ``entries``, its units are all of their phones, so that the other entries can be added.
     """
-    missing: dict[str, int] = {}
+    missing: list[UnknownWord] = []
     if kind == "labels":
         used = entries = [Entry(label, (reserved(label),)) for label in sorted(tokens)]
     elif kind == "phones":
         folded = [fold(entry.word) for entry in entries]
         known = set(folded)
         keys = count_keys(tokens, known)
-        missing = {n.most_common(1)[0][0]: n.total() for k, n in keys.items() if k not in known}
         used = [entry for entry, key in zip(entries, folded, strict=True) if key in keys]
+        lacking = {key: spellings for key, spellings in keys.items() if key not in known}
+        missing = guessed(lacking, entries if used else ())
+        used += [guess for each in missing for guess in each.guesses]
         used = [entry._replace(phones=tuple(map(reserved, entry.phones))) for entry in used]
     else:
         keys = count_keys(tokens, ())

@@ -1,0 +1,241 @@
+"""Training on long recordings: a rough model is grown on them, and cuts them into pieces."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import structs
+
+from dhmm import locations, progress
+from dhmm.arrays import Array
+from dhmm.corpus.utterance import Utterance
+from dhmm.decoding.alignment import graph_of
+from dhmm.decoding.cutting import LONG, batches_of, cut, find_anchors, pieces_at
+from dhmm.decoding.resuming import map_resumably
+from dhmm.decoding.timing import Timed, time_utterances
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.engine import Engine
+from dhmm.errors import InputError, Skipped
+from dhmm.frontend.settings import FrontEnd
+from dhmm.graphs.lexicon import Lexicon
+from dhmm.graphs.transcripts import transcript_network, transcript_of
+from dhmm.graphs.tying import Tying
+from dhmm.models.model import Model
+from dhmm.persistence import digest
+from dhmm.store import chunks, manifest
+from dhmm.store.batch import Batch
+from dhmm.store.partition import Partition
+from dhmm.store.store import Store
+from dhmm.training.expectation import posteriors_under
+from dhmm.training.seeding import even_topology, seed, unit_counts
+
+_SEED_SECONDS = 40.0
+_PREAMBLES = (5, 10, 15, 20, 25, 30, 35, 40)  # seconds that a transcript may leave out at first
+_HORIZONS = (120.0, 300.0, 900.0)  # seconds learned from, round by round
+_LEAST_SHORT_SECONDS = 90.0
+_MOST_RECORDINGS = 6
+_LEAST_ANCHORED = 0.5  # of the words passed
+_FRAMES_A_GAUSSIAN, _MOST_GAUSSIANS = 200, 4
+
+_Piece = tuple[Utterance, Array]
+
+
+class _Recording(NamedTuple):
+    utterance: Utterance
+    frames: Array
+    words: list[int]
+
+
+def with_long_utterances_cut(
+    store: Store, lexicon: Lexicon, engine: Engine, location: str
+) -> Store:
+    """The store itself if it has no long utterance without times; else a new one at ``location``.
+
+    Pieces whose words do not fit their audio are left out, and listed among the skipped.
+    """
+    if lexicon.kind == "labels":
+        return store
+    shared = (store.front_end, lexicon)
+    counts = engine.map_reduce(_count_long, store.partitions, shared, name="lengths")
+    if not any(long for long, _ in counts):
+        return store
+    inputs = digest([store.fingerprint, *shared])
+    with suppress(InputError):
+        if (old := Store.open(location)).manifest.inputs == inputs:
+            return old
+    sample = [
+        *islice(
+            (p for p, n in zip(store.partitions, counts, strict=True) if n[0]), _MOST_RECORDINGS
+        ),
+        *islice((p for p, n in zip(store.partitions, counts, strict=True) if n[1] and not n[0]), 3),
+    ]
+    with progress.bar("Finding the words of long recordings", None):
+        (model,) = engine.map(_rough_model, [sample], shared, name="seeding")
+    manifest.begin(location)
+    summaries = map_resumably(
+        engine, _write_cut, store.partitions, (model, location), list[chunks.Summary],
+        f"{location}-{inputs}", name="Cutting long recordings",
+    )  # fmt: skip
+    manifest.publish(
+        location, chain.from_iterable(summaries),
+        front_end=store.front_end, corpus=store.corpus, inputs=inputs, skipped=store.skipped,
+    )  # fmt: skip
+    return Store.open(location)
+
+
+def _are_long(batch: Batch, front_end: FrontEnd) -> Array:
+    untimed = [bool(each.words) and not each.phones for each in batch.utterances]
+    return (np.diff(batch.offsets) * front_end.frame_shift > LONG) & untimed
+
+
+def _count_long(partition: Partition, shared: tuple[FrontEnd, Lexicon]) -> tuple[tuple[int, int]]:
+    """How many utterances are long, and how many are not."""
+    may_be = partition.n_frames * shared[0].frame_shift > LONG
+    long = int(_are_long(partition.read(), shared[0]).sum()) if may_be else 0
+    return ((long, partition.n_utterances - long),)
+
+
+def _write_cut(partition: Partition, shared: tuple[Model, str]) -> list[chunks.Summary]:
+    (model, location), batch = shared, partition.read()
+    long = _are_long(batch, model.front_end)
+    groups: list[tuple[Batch, list[Skipped]]] = [] if long.all() else [(batch.take(~long), [])]
+    for row in np.flatnonzero(long):
+        pieces = cut(model, batch.utterances[row], batch.frames_of(row))
+        groups += [_sifted(model, each) for each in batches_of(pieces)]
+    return [
+        chunks.write_group(location, digest([partition.key, number]), kept, skipped=skipped)
+        for number, (kept, skipped) in enumerate(groups)
+    ]
+
+
+def _sifted(model: Model, pieces: Batch) -> tuple[Batch, list[Skipped]]:
+    """The pieces that are fit to train on, and why the others are not."""
+    short = pieces.take(np.diff(pieces.offsets) * model.front_end.frame_shift <= LONG)
+    problems = {
+        each.utterance.id: each.doubt.problem
+        for each in time_utterances(model, short)
+        if isinstance(each, Timed)
+    }
+    found = [problems.get(each.id, "its words were not found") for each in pieces.utterances]
+    skipped = [
+        Skipped(each.id, f"from {each.start:.1f} to {each.end:.1f} s, {problem}", "Correct it.")
+        for each, problem in zip(pieces.utterances, found, strict=True)
+        if problem
+    ]
+    return pieces.take(np.array([not problem for problem in found])), skipped
+
+
+def _rough_model(partitions: Sequence[Partition], shared: tuple[FrontEnd, Lexicon]) -> Model:
+    """Monophones that have learned from ever more of the first recordings."""
+    front_end, lexicon = shared
+    front_end = structs.replace(front_end, normalise="speaker", deltas=1)
+    recordings, short = _sample(partitions, front_end, lexicon)
+    lengths = [(len(each.frames), unit_counts(each.words, lexicon).sum()) for each in recordings]
+    topology = even_topology(lexicon.units, np.divide(*np.sum(lengths, axis=0)))
+    flat = DiagonalMixtures.flat(topology.n_states, np.zeros(1), np.ones(1))
+    blank = Model(front_end, lexicon, topology, Tying.untied(topology), flat)
+    for model in _starts(blank, recordings, short):
+        for number, horizon in enumerate(_HORIZONS):
+            pieces, anchored = _heard(model, recordings, horizon)
+            if not pieces or (number and anchored < _LEAST_ANCHORED):
+                break
+            model = _trained(blank, model, pieces + short)
+        else:
+            return model
+    raise InputError(
+        "the words of this long recording could not be found in its audio",
+        utterance=recordings[0].utterance.id,
+        remedy="Check that the transcript is its own, and begins and ends where the speech does; "
+        "or add two minutes of utterances that are shorter than a minute.",
+    )
+
+
+def _sample(
+    partitions: Sequence[Partition], front_end: FrontEnd, lexicon: Lexicon
+) -> tuple[list[_Recording], list[_Piece]]:
+    recordings, short, room = [], [], _HORIZONS[1] / front_end.frame_shift
+    for batch in (partition.read() for partition in partitions):
+        for row, long in enumerate(_are_long(batch, front_end)):
+            utterance, frames = batch.utterances[row], batch.frames_of(row)
+            words = transcript_of(utterance, lexicon).numbers
+            if long and words:
+                recordings.append(_Recording(utterance, frames, words))
+            elif words and room > 0:
+                short.append((utterance, frames))
+                room -= len(frames)
+    return recordings[:_MOST_RECORDINGS], short
+
+
+def _starts(blank: Model, recordings: list[_Recording], short: list[_Piece]) -> Iterator[Model]:
+    """First models, the most promising first: from short utterances, or a recording's ends."""
+    second = 1 / blank.front_end.frame_shift
+    if sum(len(frames) for _, frames in short) >= _LEAST_SHORT_SECONDS * second:
+        yield _trained(blank, None, short)
+    for each in recordings[:3]:
+        yield _seeded(blank, each.frames, each.words, blank.lexicon)
+        yield _seeded(blank, each.frames[::-1], each.words[::-1], _backwards(blank.lexicon))
+    for preamble in _PREAMBLES:
+        frames = recordings[0].frames[round(preamble * second) :]
+        yield _seeded(blank, frames, recordings[0].words, blank.lexicon)
+
+
+def _backwards(lexicon: Lexicon) -> Lexicon:
+    entries = (entry._replace(phones=entry.phones[::-1]) for entry in lexicon.entries())
+    return Lexicon.of(entries, lexicon.units, lexicon.kind)
+
+
+def _seeded(blank: Model, frames: Array, words: list[int], lexicon: Lexicon) -> Model:
+    statics = replace(blank, front_end=structs.replace(blank.front_end, deltas=0))
+    opening = statics.features(
+        Batch.of([frames[: round(_SEED_SECONDS / blank.front_end.frame_shift)]])
+    )
+    level = opening.frames[:, blank.front_end.analysis.level_column or 0]
+    by_unit = seed(opening.frames, level, words, lexicon, len(level) / len(frames))
+    return replace(statics, emissions=by_unit.take(blank.topology.unit_of))
+
+
+def _heard(
+    model: Model, recordings: list[_Recording], seconds: float
+) -> tuple[list[_Piece], float]:
+    """Sound pieces from the recordings' openings, and the share of anchors among their words."""
+    shift, pieces, n_anchors, n_words = model.front_end.frame_shift, [], 0, 1.0
+    for utterance, frames, words in recordings:
+        opening = frames[: round(max(seconds / len(recordings), _HORIZONS[0]) / shift)]
+        if anchors := list(find_anchors(model, opening, words)):
+            transcript = transcript_of(utterance, model.lexicon)
+            found = pieces_at(anchors[:-1], anchors[-1], utterance, frames, transcript, shift)
+            for batch in (_sifted(model, each)[0] for each in batches_of(found)):
+                pieces += [
+                    (each, batch.frames_of(row)) for row, each in enumerate(batch.utterances)
+                ]
+            n_anchors += len(anchors)
+            n_words += len(words) * len(opening) / len(frames)
+    return pieces, n_anchors / n_words
+
+
+def _trained(blank: Model, teacher: Model | None, pieces: list[_Piece]) -> Model:
+    """Baum-Welch from the posteriors of a ``teacher``, or else from a flat start."""
+    base = Batch.of([frames for _, frames in pieces], (utterance for utterance, _ in pieces))
+    batch, graph = (
+        blank.features(base),
+        graph_of(blank, transcript_network(base.utterances, blank.lexicon)),
+    )
+    moments = batch.frames.mean(0, np.float64), batch.frames.var(0, np.float64)
+    emissions = DiagonalMixtures.flat(blank.topology.n_states, *moments)
+    model, heard = (
+        (teacher, teacher.features(base))
+        if teacher
+        else (replace(blank, emissions=emissions), batch)
+    )
+    for left in range(4 if teacher else 14, 0, -1):
+        statistics = posteriors_under(graph, model, heard).statistics(emissions, batch.frames)
+        occupancy = statistics.by_emission(emissions.offsets).occupancy
+        emissions = emissions.update(statistics, variance_smoothing=50.0).emissions
+        if left == 3:
+            sizes = np.clip(occupancy // _FRAMES_A_GAUSSIAN, 1, _MOST_GAUSSIANS)
+            emissions = emissions.split(sizes.astype(np.int64))
+        model, heard = replace(blank, emissions=emissions), batch
+    return model
