@@ -5,10 +5,12 @@ import posixpath
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import TypeAlias, TypeVar
+
+from msgspec.structs import replace
 
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
@@ -99,6 +101,11 @@ class Source:
     def locate(self, path: str) -> str:
         """The location of a relative path."""
         return join(self.folder, path)
+
+    def recording(self, path: str, name: str, folders: Sized) -> Utterance:
+        """An audio file; where they are in several ``folders``, each folder is a speaker."""
+        speaker = as_id(posixpath.dirname(path)) if len(folders) > 1 else ""
+        return replace(whole_recording(name, self.locate(path)), speaker=speaker or None)
 
     def each(
         self,

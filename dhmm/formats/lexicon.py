@@ -1,7 +1,9 @@
 """Pronouncing dictionaries as CMUdict, Sphinx, Kaldi, MFA, HTK and TIMIT write them."""
 
+import csv
 import re
 import sys
+import unicodedata
 import warnings
 from typing import NamedTuple
 
@@ -14,7 +16,18 @@ _COMMENT = re.compile(r";;|##|[;#](\s|$)")
 _TRAILING_COMMENT = re.compile(r"\s#(\s.*|$)")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _DECIMAL = re.compile(r"[-+]?(\d*[.,]\d+|\d+\.)([eE][-+]?\d+)?|\d+[eE][-+]\d+")
+_FRACTION = re.compile(r"\d+[.．]\d+")
 _DISAMBIGUATION = re.compile(r"#\d+")
+_HEADINGS = re.compile(
+    r"(words?|orthography|spelling|graphemes?)\s+(prob\w*\s+)?"
+    r"(pronunciations?|phones|phonemes|transcription|ipa)",
+    re.IGNORECASE,
+)
+_CELLS = {mark: re.compile(rf'("[^"]+"|[^\s"{mark}]+) *{mark}.') for mark in ";,"}
+_QUOTED_CELL = re.compile(r'(^|\t)"[^\t]* [^\t]*"(\t|$)')
+_IPA_LETTER = re.compile("[\u0250-\u02ff]")
+_NO_SOUND = frozenset("/[]ˈˌ'.‿-\u200d")
+_TIES = "\u0361\u035c"
 _FORM = "Each line must be a word and then its phones, with spaces between them."
 
 
@@ -33,6 +46,7 @@ def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[
     words is always allowed.
     """
     lines = [(number, line) for number, line in read_lines(location) if not _COMMENT.match(line)]
+    lines = _without_spreadsheet_marks(lines)
     tabbed = [line for _, line in lines if "\t" in line]
     phrases = sum(" " in line.partition("\t")[0].strip() for line in tabbed)
     tab_ends_word = len(tabbed) == len(lines) and 4 * phrases < len(lines)
@@ -46,6 +60,9 @@ def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[
         if not 0 <= entry.probability <= 1:
             cause = f"the probability of {entry.word!r} is {entry.probability:g}"
             raise InputError(cause, file=location, line=number, remedy="Give one from 0 to 1.")
+        if "." in line and (stray := next(filter(_FRACTION.fullmatch, entry.phones), None)):
+            cause = f"{entry.word[:40]!r} has the number {stray} for a phone"
+            raise InputError(cause, file=location, line=number, remedy=_FORM)
         if entry.phones:
             entries.setdefault((entry.word, entry.phones), entry)
         else:
@@ -62,7 +79,54 @@ def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[
         cause = f"the lexicon has more than the limit of {limits.VOCABULARY_WORDS:,} entries"
         raise InputError(cause, file=location, remedy="Keep the words that you need.")
     found = list(entries.values())
+    if _is_unspaced_ipa(found):
+        message = f"{location}: the phones have no spaces between them, so each letter is one"
+        warnings.warn(message, DhmmWarning, stacklevel=2)
+        found = [
+            entry._replace(phones=phones)
+            for entry in found
+            for phones in map(_ipa_phones, "".join(entry.phones).split(","))
+            if phones
+        ]
     return found if keep_short_pause else _without_short_pause(found)
+
+
+def _without_spreadsheet_marks(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Lines as if saved with tabs, without quotes round cells and without a row of headings."""
+
+    def are_most(pattern: re.Pattern[str]) -> bool:
+        return 2 * sum(bool(pattern.match(line)) for _, line in sample) > len(sample)
+
+    sample = lines[:: len(lines) // 1000 + 1]
+    mark = next((mark for mark, pattern in _CELLS.items() if are_most(pattern)), None)
+    if mark is None and 2 * sum(bool(_QUOTED_CELL.search(x)) for _, x in sample) > len(sample):
+        mark = "\t"
+    if mark:
+        rows = ((n, next(csv.reader([line[:100_000]], delimiter=mark))) for n, line in lines)
+        lines = [(n, line) for n, cells in rows if (line := "\t".join(cells).strip())]
+    headings = [row for row, (_, line) in enumerate(lines[:3]) if _HEADINGS.fullmatch(line)]
+    return lines[headings[0] + 1 :] if headings else lines
+
+
+def _is_unspaced_ipa(entries: list[Entry]) -> bool:
+    """Whether most pronunciations are one long string, as in ``hello /həˈloʊ/``."""
+    whole = [e.phones[0] for e in entries if len(e.phones) == 1 and e.phones[0] != e.word]
+    long = sum(len(_ipa_phones(text)) > 2 for text in whole)
+    return 2 * long > len(entries) and 5 * sum(map(bool, map(_IPA_LETTER.search, whole))) > long
+
+
+def _ipa_phones(text: str) -> tuple[str, ...]:
+    """Each letter with its diacritics, length mark and tied partner; stress is dropped."""
+    phones: list[str] = []
+    for letter in text:
+        if letter in _NO_SOUND:
+            continue
+        is_mark = unicodedata.category(letter) in ("Mn", "Lm", "Sk")
+        if phones and (is_mark or phones[-1][-1] in _TIES):
+            phones[-1] += letter
+        else:
+            phones.append(letter)
+    return tuple(map(sys.intern, phones))
 
 
 def _fields(line: str, tab_ends_word: bool) -> list[str]:

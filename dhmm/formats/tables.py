@@ -2,7 +2,9 @@
 
 import csv
 import io
+import json
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
@@ -14,6 +16,10 @@ from dhmm.locations import Location
 _DELIMITERS = "\t,;|"
 _TITLE_ROWS = 20
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+
+
+class NoHeader(InputError):
+    """The file is not a table with the columns that were asked for."""
 
 
 def table_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -32,9 +38,11 @@ def read_table(
 
     ``columns`` gives the headings that each column may have, best first; letter case, spaces and
     punctuation in them do not count. The header is the first row that has the ``required``
-    columns. A column that the table lacks is absent from the rows.
+    columns. A column that the table lacks is absent from the rows. JSON Lines are rows too.
     """
     text = read_text(location)
+    if re.match(r'\s*\{\s*"', text):
+        return _json_rows(text, columns, required, location)
     csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_CHARACTERS))
     for delimiter in _DELIMITERS:
         for number, cells in islice(_rows(text[:65536], delimiter, csv.QUOTE_MINIMAL), _TITLE_ROWS):
@@ -42,9 +50,42 @@ def read_table(
             alone = len(cells) == 1 and any(mark in cells[0] for mark in _DELIMITERS)
             if all(name in positions for name in required) and not alone:
                 return _body(text, delimiter, (number, cells), positions, location)
-    wanted = "; ".join(" or ".join(columns[name][:4]) for name in required)
-    remedy = f"Put a row of headings first. Needed: {wanted}."
-    raise InputError("found no header row", file=location, remedy=remedy)
+    remedy = f"Put a row of headings first. {_needed(columns, required)}"
+    raise NoHeader("found no header row", file=location, remedy=remedy)
+
+
+def _needed(columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> str:
+    return f"Needed: {'; '.join(' or '.join(columns[name][:4]) for name in required)}."
+
+
+def _json_rows(
+    text: str, columns: Mapping[str, Sequence[str]], required: Sequence[str], location: Location
+) -> list[tuple[int, dict[str, str]]]:
+    rows: list[tuple[int, dict[str, str]]] = []
+    positions: dict[tuple[str, ...], dict[str, int]] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.strip():
+            continue
+        try:
+            record = json.loads(line, parse_int=str, parse_float=str)
+            cells = {k: v for k, v in record.items() if isinstance(v, str)}
+        except (ValueError, AttributeError, RecursionError):
+            cause, remedy = "this line is not a JSON object", "Write one object on each line."
+            error = InputError if rows else NoHeader
+            raise error(cause, file=location, line=number, remedy=remedy) from None
+        if (keys := tuple(cells)) not in positions:
+            positions[keys] = _positions(list(keys), columns)
+        row = {name: _composed(cells[keys[place]]) for name, place in positions[keys].items()}
+        if not rows and not row.keys() >= set(required):
+            remedy = _needed(columns, required)
+            raise NoHeader("a field is missing", file=location, line=number, remedy=remedy)
+        rows.append((number, dict.fromkeys(required, "") | row))
+    return rows
+
+
+def _composed(cell: str) -> str:
+    """JSON's escapes can hide decomposed accents, and halves of characters."""
+    return unicodedata.normalize("NFC", cell.encode("utf-8", "replace").decode()).strip()
 
 
 def _key(heading: str) -> str:

@@ -23,6 +23,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's
     (codecs.BOM_UTF8, "utf-8"),
 )
 _SAVE_AS_UTF8 = "Save it as plain text in UTF-8."
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")  # as grep --color=always leaves
 _BLOCK = 1 << 20
 
 
@@ -32,8 +33,10 @@ def read_text(location: Location) -> str:
     It may be gzipped, and in UTF-8, UTF-16, UTF-32 or Windows-1252.
     """
     text = _decode(_content(location), location)
-    if "\0" in text:
-        raise InputError("this is not a text file", file=location, remedy=_SAVE_AS_UTF8)
+    if (zero := text.find("\0")) >= 0:
+        cause, line = "a zero byte: this is not a text file", text.count("\n", 0, zero) + 1
+        raise InputError(cause, file=location, line=line, remedy=_SAVE_AS_UTF8)
+    text = _TERMINAL_COLOUR.sub("", text)
     # Files joined end to end have marks in the middle; DOS ends a file with control-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -104,7 +107,7 @@ def _decode(content: bytes, location: Location) -> str:
         cause = f"the file is in {encoding.upper()}, but this line is not"
         raise InputError(cause, file=location, line=line, remedy=_SAVE_AS_UTF8)
     # Western text has few accents in a row; other scripts' code pages have little else.
-    if re.search(rb"[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
+    if re.search(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
         cause = "the encoding is none of UTF-8, UTF-16 and Windows-1252"
         raise InputError(cause, file=location, line=line, remedy=_SAVE_AS_UTF8)
     message = f"{location}, line {line}: not UTF-8, so read as Windows-1252"

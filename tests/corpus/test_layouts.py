@@ -80,6 +80,21 @@ LAYOUTS = {
         TWO
         | {"a.tsv": "path\tclient_id\tsentence\nann/01.wav\tann\tyes please\nbob/01.WAV\tbob\tno"},
     ),
+    "json lines": (
+        "a.json",
+        TWO
+        | {
+            "a.json": '{"audio_filepath": "ann/01.wav", "text": "yes please", "speaker": "ann"}\n'
+            '\n{"speaker": "bob", "duration": 2, "text": "no", "audio_filepath": "bob/01.WAV"}'
+        },
+    ),
+    "list": ("", TWO | {"transcripts.txt": "ann/01 yes please\nbob/01.WAV\tno", "README": "01 x"}),
+    "named list": ("a.csv", TWO | {"a.csv": 'ann\\01.wav,"yes please"\nbob/01,no\n'}),
+    "lj speech": ("", TWO | {"metadata.csv": "ann/01|y pls|yes please\nbob/01|n|no\n"}),
+    "festival and sclite": (
+        "",
+        TWO | {"ann/etc/txt.done.data": '( 01 "yes please" )', "bob/all.trn": "no (01)"},
+    ),
     "mlf": ("", TWO | {"a.mlf": '#!MLF!#\n"*/ann/01.lab"\nyes\nplease\n.\n"bob/01.lab"\nno\n.\n'}),
     "ctm": (
         "words.ctm",
@@ -115,6 +130,22 @@ def test_a_folder_for_each_label(make):
     assert said(corpus) == [(None, "go"), (None, "turn left")]
     speakers = read_corpus(corpus.location, pattern="{speaker}/*").utterances
     assert [(each.speaker, each.words) for each in speakers] == [("go", None), ("turn_left", None)]
+
+
+def test_a_list_of_transcripts_loses_nothing_silently(make):
+    files = {"a/1.wav": AUDIO, "b/1.wav": AUDIO, "b/2 x.wav": AUDIO, "b/3.wav": AUDIO}
+    lines = "2 x.wav\tyes\n3\tno\n3\tother\n1\twhich\na/1\tthis\n9\tlost\n"
+    corpus = read_corpus(make(files | {"text": lines}))
+    assert [each.words for each in corpus.utterances] == [("yes",), ("no",), ("this",), None]
+    assert [each.reason.partition(", ")[2][:6] for each in corpus.skipped] == [
+        *("line 3", "line 4", "line 6")
+    ]
+
+
+def test_other_lists_are_not_transcripts(make):
+    files = {"go/1.wav": AUDIO, "stop/2.wav": AUDIO, "durations.txt": "1 2.0\n2 2.0"}
+    root = make(files | {"metadata.csv": "file,fold\ngo/1.wav,a\nstop/2.wav,b\n"})
+    assert said(read_corpus(root)) == [(None, "go"), (None, "stop")]
 
 
 def test_labels_in_file_names(make):

@@ -13,6 +13,10 @@ DIALECTS = {
     "mfa": "read\t0.99\t0.1\t1.0\t1.1\tr iy d\nread\tr eh d\na\t1\t0.2\t1\t1\tah\n",
     "htk": "read [read] r iy d sp\nread [read] r iy d sil\nread [] 0.5 r eh d sp\na [a] ah sp\n",
     "timit": "; comment\nread~v_pres  /r iy d/\nread~v_past  /r eh d/\na  /ah/\n",
+    "csv": 'Word,Pronunciation\nread,r iy d\n"read","r eh d"\n,\na,ah\n',
+    "semicolons": "Mine;;\nword;probability;phones\nread;0,5;r iy d\nread;1;r eh d\na;1;ah",
+    "quoted cells": '"read"\t"r iy d"\n"read"\t"r eh d"\n"a"\t"ah"\n',
+    "coloured by grep": "\x1b[01;31m\x1b[Kread\x1b[m r iy d\nread r eh d\na ah\n",
     "spreadsheet": "read\tr\tiy\td\nread\tr\teh\td\n\t\t\t\na\tah\t\t\n",
 }
 
@@ -36,6 +40,13 @@ def test_probabilities_are_told_from_sampa_digits(read):
     assert read("y 1 s\nna n a\n")[0] == Entry("y", ("1", "s"))
 
 
+def test_ipa_without_spaces_is_divided(read):
+    with pytest.warns(DhmmWarning, match="no spaces"):
+        entries = read("read\t/ˈɹɛd/, /ˈɹiːd/\nchin\t/t͡ʃʰɪ̃n/\nschwa\tʃwɑ\n")
+    assert [" ".join(e.phones) for e in entries] == ["ɹ ɛ d", "ɹ iː d", "t͡ʃʰ ɪ̃ n", "ʃ w ɑ"]
+    assert read("yes w_yes\nno w_no\n")[0].phones == ("w_yes",)
+
+
 def test_words_may_look_like_comments(read):
     text = "#hash hh ae sh\n;semi s eh m iy\nçà s a\n"
     assert [entry.word for entry in read(text)] == ["#hash", ";semi", "çà"]
@@ -48,7 +59,12 @@ def test_a_word_without_phones_costs_only_itself(read):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("", "empty"), ("one\ntwo\n", "line 1: 'one' has no phones"), ("a 1.5 x\n", "line 1: the p")],
+    [
+        ("", "empty"),
+        ("one\ntwo\n", "line 1: 'one' has no phones"),
+        ("a 1.5 x\n", "line 1: the p"),
+        ("a x\nb about 0.5 y\n", "line 2: 'b' has the number 0.5"),
+    ],
 )
 def test_refusals(read, text, cause):
     with pytest.raises(InputError, match=cause):

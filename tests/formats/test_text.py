@@ -42,6 +42,8 @@ def test_windows_1252_is_read_with_a_warning(tmp_path):
     ("content", "cause"),
     [
         ("ok\nпривет мир\n".encode("cp1251"), "line 2: the encoding is none of"),
+        ("ok\n备份警告\n".encode("gbk"), "line 2: the encoding is none of"),
+        (b"a long line of plain text, and then\nanother\0\n", "line 2: a zero byte"),
         ("é é é\n".encode() + "é\n".encode("cp1252"), "line 2: the file is in UTF-8"),
         (b"RIFF\0\0\0\0WAVE\xff\0\0\0", "not a text file"),
         (gzip.compress(b"a" * 1000)[:-12], "gzip file is damaged"),

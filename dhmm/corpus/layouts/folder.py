@@ -8,7 +8,7 @@ from functools import cached_property
 
 from msgspec.structs import replace
 
-from dhmm.corpus.layouts import label_files, textgrids, timit
+from dhmm.corpus.layouts import label_files, textgrids, timit, transcript_lists
 from dhmm.corpus.source import (
     AUDIO_EXTENSIONS,
     Found,
@@ -17,7 +17,6 @@ from dhmm.corpus.source import (
     match_key,
     recording_names,
     stem,
-    whole_recording,
 )
 from dhmm.corpus.transcripts import words_of
 from dhmm.corpus.utterance import Utterance
@@ -39,7 +38,7 @@ _SAMPLED_LABEL_FILES = 50
 def read(source: Source, *, with_transcripts: bool = True) -> tuple[str, Iterable[Found]] | None:
     """Read a folder, one audio file or its TextGrid, or a CTM or MLF that is beside its audio."""
     if not source.is_folder and not source.named(*AUDIO_EXTENSIONS, ".textgrid", *_COLLECTIONS):
-        return None
+        return transcript_lists.read(source)
     folder = _Folder(source)
     if not folder.audio and source.is_folder:
         return None
@@ -54,6 +53,8 @@ def read(source: Source, *, with_transcripts: bool = True) -> tuple[str, Iterabl
     layout = next((name for key, name in (_BESIDE | _COLLECTIONS).items() if key in endings), None)
     if layout:
         return layout, folder.utterances()
+    if source.is_folder and (recognised := transcript_lists.read(source)):
+        return recognised
     if len({posixpath.basename(name) for name in folder.folders}) > 1 and "" not in folder.folders:
         return "a folder for each label", map(folder.labelled_by_folder, folder.audio)
     return "audio without transcripts", map(folder.recording, folder.audio)
@@ -80,10 +81,7 @@ class _Folder:
         self.claimed: set[str] = set()
 
     def recording(self, path: str) -> Utterance:
-        """An audio file; where they are in several folders, each folder is a speaker."""
-        speaker = as_id(posixpath.dirname(path)) if len(self.folders) > 1 else ""
-        whole = whole_recording(self.names[path], self.source.locate(path))
-        return replace(whole, speaker=speaker or None)
+        return self.source.recording(path, self.names[path], self.folders)
 
     def labelled_by_folder(self, path: str) -> Utterance:
         label = posixpath.basename(posixpath.dirname(path))

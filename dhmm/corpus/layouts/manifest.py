@@ -1,4 +1,4 @@
-"""A CSV or TSV table with a row for each utterance."""
+"""A CSV, TSV or JSON Lines table with a row for each utterance."""
 
 import os
 import posixpath
@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
+from dhmm.corpus.layouts import transcript_lists
 from dhmm.corpus.source import (
     AUDIO_EXTENSIONS,
     Found,
@@ -21,7 +22,7 @@ from dhmm.corpus.transcripts import sex_of, words_of
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.formats.names import as_id
-from dhmm.formats.tables import read_table
+from dhmm.formats.tables import NoHeader, read_table
 from dhmm.formats.text import parse_number
 from dhmm.locations import is_remote
 
@@ -35,7 +36,7 @@ _COLUMNS = {
         "audio path file wav audio_path audio_file audio_filepath audio_filename file_name "
         "file_path wav_path wav_file wav_filename recording sound"
     ),
-    "text": _spellings("text transcript transcription sentence words label"),
+    "text": _spellings("text transcript transcription sentence words label normalized_text wrd"),
     "id": _spellings("id utterance_id utt_id utt"),
     "speaker": _spellings("speaker speaker_id speaker_name spk spk_id client_id talker"),
     "sex": _spellings("sex gender"),
@@ -50,30 +51,22 @@ _Rows = list[tuple[int, dict[str, str]]]
 def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     """Read a table, given it, or a folder with just one that has audio and text."""
     tables = {}
-    if not source.is_folder and source.named(".csv", ".tsv", ".tab", ".txt"):
-        tables[source.location] = read_table(source.location, _COLUMNS, required=["audio"])
+    if not source.is_folder and source.named(".csv", ".tsv", ".tab", ".txt", ".json", ".jsonl"):
+        try:
+            tables[source.location] = read_table(source.location, _COLUMNS, required=["audio"])
+        except NoHeader:
+            if recognised := transcript_lists.read(source):
+                return recognised
+            raise
     elif source.is_folder:
-        for file in map(source.locate, source.named(".csv", ".tsv")):
-            with suppress(_NotAManifest):
-                tables[file] = _transcribed(file)
+        for file in map(source.locate, source.named(".csv", ".tsv", ".jsonl")):
+            with suppress(NoHeader):  # a folder of audio may hold tables of other things
+                tables[file] = read_table(file, _COLUMNS, required=["audio", "text"])
     if len(tables) > 1:
         remedy = "Name the one that you mean:\n" + "\n".join(tables)
         cause = f"there are {len(tables)} manifests here"
         raise InputError(cause, file=source.location, remedy=remedy)
     return ("manifest", _utterances(*tables.popitem())) if tables else None
-
-
-class _NotAManifest(Exception):
-    """A folder of audio may hold tables of other things."""
-
-
-def _transcribed(file: str) -> _Rows:
-    try:
-        return read_table(file, _COLUMNS, required=["audio", "text"])
-    except InputError as error:
-        if "header" in error.cause and error.where == file:
-            raise _NotAManifest from None
-        raise
 
 
 def _utterances(file: str, rows: _Rows) -> Iterator[Found]:

@@ -1,0 +1,126 @@
+"""Audio whose transcripts are the lines of a list without headings: ``a0001 Good morning``."""
+
+import posixpath
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from msgspec.structs import replace
+
+from dhmm.corpus.source import (
+    AUDIO_EXTENSIONS,
+    Found,
+    Source,
+    extension,
+    match_key,
+    recording_names,
+    stem,
+)
+from dhmm.corpus.transcripts import words_of
+from dhmm.errors import InputError, Skipped
+from dhmm.formats.names import as_id
+from dhmm.formats.text import read_lines
+
+_LIST_NAME = re.compile(r"text|trans|prompt|sentence|metadata|line_index|txt\.done|\.trn$", re.I)
+_EXTENSIONS = ("", ".txt", ".csv", ".tsv", ".trn", ".data", ".lst", ".list")
+_HEADING = re.compile(r"(audio|path|file|wav|id|utt)[a-z_ ]*", re.IGNORECASE)
+_FORMS = tuple(
+    map(
+        re.compile,
+        (
+            r'\(\s*(?P<name>\S+)\s+"(?P<text>.*)"\s*\)',
+            r"(?P<name>[^|\t]+?)\s*[|\t](?P<columns>.*)",
+            r'"?(?P<name>[^",;]+?)"?\s*[,;]\s*(?P<quote>")?(?P<text>.*)(?(quote)")',
+            r"(?P<name>\S+?):?(?:\s+(?P<text>.*))?",
+            r"(?P<text>.*)\((?P<name>[^()]+)\)",
+        ),
+    )
+)
+_Line = tuple[int, str, str | None, str]  # its number, the name in it, that audio's path, the text
+
+
+def read(source: Source) -> tuple[str, Iterable[Found]] | None:
+    """Read the list that was named, or those in a folder that are named like one."""
+    if source.is_folder:
+        files = [path for path in source.files if _LIST_NAME.search(posixpath.basename(path))]
+    else:
+        files = [posixpath.basename(source.location)]
+    if not (files := [path for path in files if extension(path) in _EXTENSIONS]):
+        return None
+    audio = _Audio(source)
+    lists = {path: lines for path in files if audio.paths and (lines := audio.listed_in(path))}
+    return ("audio with a list of transcripts", _utterances(audio, lists)) if lists else None
+
+
+class _Audio:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.paths = [path for path in source.files if extension(path) in AUDIO_EXTENSIONS]
+        self._by_name = defaultdict(list)
+        for path in self.paths:
+            self._by_name[match_key(stem(posixpath.basename(path)))].append(path)
+
+    def listed_in(self, file: str) -> list[_Line]:
+        """The lines of a file, or none unless they are transcripts of this audio."""
+        numbered = list(read_lines(self.source.locate(file)))
+        parsed = [self._parsed(line, file) for _, line in numbered]
+        rows = [columns for _, path, columns in parsed if path and any(columns)]
+        if 2 * len(rows) < min(len(parsed), len(self.paths)) or not rows:
+            return []
+        if not parsed[0][1] and _HEADING.match(parsed[0][0]) and not re.search(r"\d", parsed[0][0]):
+            return []  # a table, and not one of transcripts
+        sizes = [sum(map(len, column)) for column in zip(*rows, strict=False)]
+        longest = max(reversed(range(len(sizes))), key=sizes.__getitem__)
+        return [
+            (number, name, path, " ".join(columns if len(sizes) == 1 else columns[longest:][:1]))
+            for (number, _), (name, path, columns) in zip(numbered, parsed, strict=True)
+        ]
+
+    def _parsed(self, line: str, file: str) -> tuple[str, str | None, list[str]]:
+        """The first reading of a line that names an audio file."""
+        for form in _FORMS:
+            if (match := form.fullmatch(line)) and (path := self._path(match["name"], file)):
+                fields = match.groupdict("")
+                if "columns" in fields:
+                    return match["name"], path, re.split(r"[|\t]", fields["columns"])
+                return match["name"], path, [re.sub(r'["\\]"', '"', fields["text"])]
+        return re.split(r"[\s|,;]", line.lstrip('(" '))[0][:200], None, []
+
+    def _path(self, name: str, file: str) -> str | None:
+        """Of several files with one name: that in the folders given, else the nearest the list."""
+        name = name.replace("\\", "/")
+        name = match_key(stem(name) if extension(name) in AUDIO_EXTENSIONS else name)
+        paths = self._by_name.get(posixpath.basename(name), [])
+        if len(paths) < 2:
+            return paths[0] if paths else None
+
+        def likeness(path: str) -> tuple[int, int]:
+            ends = [each.split("/")[::-1] for each in (name, match_key(stem(path)))]
+            starts = [each.split("/") for each in (file, path)]
+            return len(posixpath.commonprefix(ends)), len(posixpath.commonprefix(starts))
+
+        best, second = sorted(paths, key=likeness, reverse=True)[:2]
+        return best if likeness(best) > likeness(second) else None
+
+
+def _utterances(audio: _Audio, lists: dict[str, list[_Line]]) -> Iterator[Found]:
+    source, names = audio.source, recording_names(audio.paths)
+    folders = {posixpath.dirname(path) for path in audio.paths}
+    claimed: dict[str, tuple[str, int]] = {}
+    for listed, lines in lists.items():
+        file = source.locate(listed)
+        for number, name, path, text in lines:
+            where = f"{file}, line {number}"
+            if path is None:
+                reason = f"{where}: no audio file has this name, or several have"
+                yield Skipped(as_id(name), reason, "Add the audio, or name it with its folder.")
+            elif claimed.setdefault(path, (file, number))[0] == file:  # else it is a second version
+                whole = source.recording(path, names[path], folders)
+                try:
+                    words = words_of(text, file=file, line=number)
+                    yield replace(whole, words=words, source=where)
+                except InputError as error:
+                    yield Skipped.because(whole.id, error)
+    for path in audio.paths if source.is_folder else ():
+        if path not in claimed:
+            yield source.recording(path, names[path], folders)
