@@ -20,6 +20,7 @@ from dhmm.engine import Engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction.external import base_frames_of_features, front_end_for_features
 from dhmm.extraction.survey import Sighting, choose_rate, survey
+from dhmm.extraction.trimming import trimmed
 from dhmm.frontend.settings import FrontEnd
 from dhmm.store import chunks, manifest
 from dhmm.store.batch import Batch
@@ -121,7 +122,7 @@ def _orders(
     location: str,
     old: Store | None,
 ) -> list[_Order]:
-    settings = digest(VERSION, front_end.analysis, front_end.sample_rate)
+    settings = digest(VERSION, front_end.analysis, front_end.sample_rate, front_end.endpoints)
     utterances = [utterance for utterance, _ in usable]
     lengths = [max(1, round(seen.duration / front_end.frame_shift)) for _, seen in usable]
     orders = []
@@ -153,12 +154,12 @@ def _make(order: _Order, shared: tuple[str, FrontEnd]) -> chunks.Summary:
     location, front_end = shared
     if summary := chunks.read_summary(location, order.name):
         return summary
-    known = _donated(order, location)
+    known = {} if front_end.endpoints else _donated(order, location)  # Frames come without times.
     kept, skipped = [], []
     for utterance, origin in zip(order.utterances, order.origins, strict=True):
         try:
-            frames = known[origin] if origin in known else _analyse(utterance, front_end)
-            kept.append((frames, utterance, origin))
+            made = (known[origin], utterance) if origin in known else _analyse(utterance, front_end)
+            kept.append((*made, origin))
         except InputError as error:
             skipped.append(Skipped.because(utterance.id, error))
     if not kept:
@@ -180,12 +181,15 @@ def _donated(order: _Order, location: str) -> dict[int, Array]:
     return known
 
 
-def _analyse(utterance: Utterance, front_end: FrontEnd) -> Array:
+def _analyse(utterance: Utterance, front_end: FrontEnd) -> tuple[Array, Utterance]:
     if utterance.is_features:
         frames = base_frames_of_features(front_end, utterance)
     else:
         assert front_end.sample_rate is not None
-        frames = front_end.analyse(load_audio(utterance, front_end.sample_rate))
+        waveform = load_audio(utterance, rate := front_end.sample_rate)
+        if front_end.endpoints:
+            utterance, waveform = trimmed(utterance, waveform, rate, front_end.endpoints)
+        frames = front_end.analyse(waveform)
     if not len(frames):
         raise InputError("it is shorter than one frame", file=utterance.audio)
-    return frames
+    return frames, utterance

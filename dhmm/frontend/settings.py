@@ -7,6 +7,7 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.errors import InputError
+from dhmm.frontend.endpoints import Endpoints
 from dhmm.frontend.external import External
 from dhmm.frontend.filterbank import Filterbank
 from dhmm.frontend.htk import Htk
@@ -26,7 +27,8 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     number of orders of regression coefficients, each over ``delta_window`` frames either side.
     With a ``speech_range``, each utterance's level is measured from its own peak, and only frames
     within so many decibels of that count towards means and variances, so that neither the gain nor
-    the silence around a word matters. The ``prior`` is learned in training.
+    the silence around a word matters. The ``prior`` is learned in training. ``endpoints`` cuts
+    each utterance down to its speech. ``drop_level`` keeps only the deltas of the level.
     """
 
     analysis: AnyAnalysis = Mfcc()
@@ -37,6 +39,8 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     delta_window: int = 2
     speech_range: float | None = None
     prior: Prior | None = None
+    endpoints: Endpoints | None = None
+    drop_level: bool = False
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None and self.sample_rate < 1:
@@ -51,6 +55,8 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             raise InputError(f"deltas must be 0 or more, not {self.deltas}")
         if self.delta_window < 1:
             raise InputError(f"delta_window must be 1 or more, not {self.delta_window}")
+        if self.drop_level and self.analysis.level_column is None:
+            raise InputError("drop_level needs an analysis with a level, such as mfcc")
 
     @property
     def frame_shift(self) -> float:
@@ -70,7 +76,7 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     @property
     def width(self) -> int:
         """The number of values in a finished frame."""
-        return self.base_width * (1 + self.deltas)
+        return self.base_width * (1 + self.deltas) - self.drop_level
 
     def at_rate(self, sample_rate: int) -> "FrontEnd":
         """This front end with its sample rate fixed."""
@@ -79,7 +85,8 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     def stores_like(self, other: "FrontEnd") -> bool:
         """Whether the base frames are the same. A rate not yet chosen matches any."""
         rates = {self.sample_rate, other.sample_rate} - {None}
-        return self.analysis == other.analysis and len(rates) <= 1
+        alike = (self.analysis, self.endpoints) == (other.analysis, other.endpoints)
+        return alike and len(rates) <= 1
 
     def analyse(self, waveform: Array) -> Array:
         """Mono samples in [-1, 1], at ``sample_rate``, to float32 ``[T, base_width]``."""
@@ -109,6 +116,9 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
                 f"frames of shape {base.shape} do not fit a front end that stores "
                 f"{self.base_width} values a frame, for {offsets[-1]} frames"
             )
+        if self.drop_level:
+            whole = msgspec.structs.replace(self, drop_level=False).finish(base, offsets, speakers)
+            return np.delete(whole, self.analysis.level_column or 0, axis=1)
         if self.normalise == "none" and not self.deltas and self.speech_range is None:
             return base
         from dhmm.kernels.features import LANES, finish_frames

@@ -150,7 +150,8 @@ class Store:
 
 def _differences(own: FrontEnd, wanted: FrontEnd) -> list[str]:
     first, second = (
-        msgspec.to_builtins(one.analysis) | {"sample_rate": one.sample_rate or own.sample_rate}
+        msgspec.to_builtins(one.analysis)
+        | {"sample_rate": one.sample_rate or own.sample_rate, "endpoints": one.endpoints}
         for one in (own, wanted)
     )
     names = ["type"] if first["type"] != second["type"] else first
