@@ -1,0 +1,175 @@
+"""Searches over segments, each of which is one unit's HMM for an explicit duration.
+
+``scores`` is [frame, emission] throughout, so an emission is scored once a frame however many
+segments cover it. Weights are natural logarithms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.kernels.compiler import kernel, leaf
+
+
+class SegmentGraph(NamedTuple):
+    """Nodes, each with states of its own and a duration. Integers are int64, weights float64."""
+
+    first_state: Array  #: [node + 1]
+    emission: Array  #: [state]
+    entry: Array  #: [state]: the weight of beginning a segment here
+    exit: Array  #: [state]: the weight of ending it here
+    first_arc: Array  #: [state + 1]: the arcs that lead into each state
+    source: Array  #: [arc]
+    weight: Array  #: [arc]
+    duration: Array  #: [node, frames - 1]
+    last_duration: Array  #: The same for the segment that ends the utterance.
+    tabled: Array  #: [node]: from this duration on, each further frame adds ``tail``
+    tail: Array  #: [node]
+    initial: Array  #: [node]
+    final: Array  #: [node]
+    first_link: Array  #: [node + 1]
+    successor: Array  #: [node]: its links lead to consecutive nodes, from this one
+    link: Array  #: [link]: a weight
+
+
+def best_segments(
+    graph: SegmentGraph, scores: Array, onsets: Array | None = None
+) -> tuple[Array, Array, float]:
+    """The nodes and the boundaries [nodes + 1] of the best of all segmentations, and its score.
+
+    ``onsets`` [frame] weighs the beginning of a segment at each frame. If no path fits the frames
+    there are no nodes, and the score is ``-inf``.
+    """
+    n_frames, n_nodes, n_states = len(scores), len(graph.tail), len(graph.emission)
+    widths = np.repeat(graph.tabled, np.diff(graph.first_state))
+    first_cell = np.concatenate([[0], np.cumsum(widths)])
+    previous, lasted = np.zeros((2, n_frames + 1, n_nodes), np.int32)
+    leaving = np.full(n_nodes, -np.inf)
+    _search(
+        graph,
+        np.require(scores, np.float64, "CW"),
+        np.zeros(n_frames) if onsets is None else np.require(onsets, np.float64, "CW"),
+        first_cell,
+        np.full((2, first_cell[-1]), -np.inf),
+        np.zeros((2, n_states), np.int64),
+        graph.initial.copy(),
+        leaving,
+        previous,
+        lasted,
+    )
+    leaving += graph.final
+    node, nodes, boundaries = int(leaving.argmax()), [], [n_frames]
+    score = float(leaving[node])
+    while boundaries[-1] and score > -np.inf:
+        nodes.append(node)
+        boundaries.append(boundaries[-1] - int(lasted[boundaries[-1], node]))
+        node = int(previous[boundaries[-1], node])
+    return np.array(nodes[::-1], np.int64), np.array(boundaries[::-1]), score
+
+
+@kernel
+def _search(
+    graph: SegmentGraph,
+    scores: Array,
+    onsets: Array,
+    first_cell: Array,
+    cells: Array,
+    ages: Array,
+    entering: Array,
+    leaving: Array,
+    previous: Array,
+    lasted: Array,
+) -> None:
+    """A state has a cell for each age of its segment. The last holds the best of all older."""
+    for t in range(len(scores)):
+        old, new, old_age, new_age = cells[t % 2], cells[1 - t % 2], ages[t % 2], ages[1 - t % 2]
+        durations = graph.last_duration if t == len(scores) - 1 else graph.duration
+        for node in range(len(leaving)):
+            width, best, frames = graph.tabled[node], -np.inf, 0
+            for state in range(graph.first_state[node], graph.first_state[node + 1]):
+                score, to = scores[t, graph.emission[state]], first_cell[state]
+                new[to] = entering[node] + onsets[t] + graph.entry[state] + score
+                oldest, age = -np.inf, 0
+                for d in range(1, width):
+                    new[np.uintp(to + d)] = -np.inf
+                for arc in range(graph.first_arc[state], graph.first_arc[state + 1]):
+                    source, weight = graph.source[arc], graph.weight[arc] + score
+                    _age(old, first_cell[source], new, to + 1, width - 1, weight)
+                    staying = old[first_cell[source] + width - 1] + weight + graph.tail[node]
+                    if staying > oldest:
+                        oldest, age = staying, old_age[source] + 1
+                new_age[state] = width
+                if oldest > new[to + width - 1]:
+                    new[to + width - 1], new_age[state] = oldest, age
+                if graph.exit[state] > -np.inf:
+                    bar, at = best - graph.exit[state], -1
+                    for d in range(width):
+                        total = new[np.uintp(to + d)] + durations[np.uintp(node), np.uintp(d)]
+                        if total > bar:
+                            bar, at = total, d
+                    if at >= 0:
+                        best = bar + graph.exit[state]
+                        frames = new_age[state] if at == width - 1 else at + 1
+            leaving[node], lasted[t + 1, node] = best, frames
+        for node in range(len(entering)):
+            entering[node] = -np.inf
+        for node in range(len(leaving)):
+            _follow_links(graph, node, leaving[node], entering, previous[t + 1])
+
+
+@leaf
+def _age(old: Array, source: int, new: Array, target: int, count: int, weight: float) -> None:
+    for d in range(count):
+        value, held = old[np.uintp(source + d)] + weight, new[np.uintp(target + d)]
+        new[np.uintp(target + d)] = value if value > held else held
+
+
+@leaf
+def _follow_links(
+    graph: SegmentGraph, node: int, score: float, entering: Array, previous: Array
+) -> None:
+    first, successor = graph.first_link[node], graph.successor[node]
+    for i in range(graph.first_link[node + 1] - first):
+        value, target = score + graph.link[np.uintp(first + i)], np.uintp(successor + i)
+        if value > entering[target]:
+            entering[target], previous[target] = value, node
+
+
+def prefix_scores(
+    graph: SegmentGraph, scores: Array, nodes: Array, starts: Array, lengths: Array
+) -> Array:
+    """For each request, the Viterbi scores of its first 1, 2… ``length`` frames in its node.
+
+    They come one request after another. Durations play no part.
+    """
+    nodes, starts, lengths = (np.array(each, np.int64) for each in (nodes, starts, lengths))
+    out = np.empty(lengths.sum())
+    cells = np.empty((2, len(graph.emission)))
+    _prefixes(graph, np.require(scores, np.float64, "CW"), nodes, starts, lengths, cells, out)
+    return out
+
+
+@kernel
+def _prefixes(
+    graph: SegmentGraph,
+    scores: Array,
+    nodes: Array,
+    starts: Array,
+    lengths: Array,
+    cells: Array,
+    out: Array,
+) -> None:
+    written = 0
+    for i in range(len(nodes)):
+        for d in range(lengths[i]):
+            best = -np.inf
+            for state in range(graph.first_state[nodes[i]], graph.first_state[nodes[i] + 1]):
+                value = -np.inf if d else graph.entry[state]
+                for arc in range(graph.first_arc[state], graph.first_arc[state + 1] if d else 0):
+                    value = max(value, cells[d % 2, graph.source[arc]] + graph.weight[arc])
+                value += scores[starts[i] + d, graph.emission[state]]
+                cells[1 - d % 2, state] = value
+                best = max(best, value + graph.exit[state])
+            out[written] = best
+            written += 1
