@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from dhmm.corpus.time_labels import is_pause
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats.lexicon import Entry
 from dhmm.graphs.letter_to_sound import learn_letter_to_sound
@@ -64,7 +65,8 @@ def first_lexicon(
     """
     missing: list[UnknownWord] = []
     if kind == "labels":
-        used = entries = [Entry(label, (reserved(label),)) for label in sorted(tokens)]
+        said = {label: SILENCE if is_pause(label) else reserved(label) for label in sorted(tokens)}
+        used = entries = [Entry(label, (unit,)) for label, unit in said.items()]
     elif kind == "phones":
         folded = [fold(entry.word) for entry in entries]
         known = set(folded)

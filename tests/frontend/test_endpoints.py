@@ -39,14 +39,16 @@ def test_all_is_kept_where_nothing_stands_out(waveform):
 
 
 @pytest.mark.parametrize("rate", [8000, 16000])
-def test_the_ends_of_real_sentences_are_found(data, rate):
-    errors = []
-    for utterance in read_corpus(data / "timit-sample").utterances[::4]:
+def test_real_sentences_keep_their_speech_and_lose_most_silence(data, rate):
+    margins, speech, whole = [], 0.0, 0.0
+    for utterance in read_corpus(data / "timit-sample").utterances[::2]:
         waveform = soxr.resample(soundfile.read(utterance.audio)[0], 16000, rate)
-        true = utterance.phones[0].end, utterance.phones[-1].start
-        errors.append(np.array(Endpoints().find(waveform, rate)) / rate - true)
-    assert (np.median(np.abs(errors), axis=0) < Endpoints().reach + 0.01).all()
-    assert (np.median(errors, axis=0) * [-1, 1] > 0).all()  # It errs towards keeping.
+        start, end = utterance.phones[0].end, utterance.phones[-1].start
+        first, stop = Endpoints().find(waveform, rate)
+        margins += [start - first / rate, stop / rate - end]
+        speech, whole = speech + end - start, whole + len(waveform) / rate
+    assert -np.minimum(margins, 0).sum() < 0.02 * speech
+    assert np.maximum(margins, 0).sum() < 0.35 * (whole - speech)
 
 
 def test_a_trimmed_store_keeps_its_labels_in_place(tmp_path):
