@@ -68,7 +68,7 @@ def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[Wo
     """Each utterance's lattice, or its best path alone; None where there is no path."""
     graph, emissions = task_graph(model, task), model.emissions
     lattice_beam = min(_LATTICE_NATS * max(task.lm_weight, 8.0), task.beam) if lattices else 0.0
-    if lattices and task.n_best > 1 and task.grammar == "isolated":
+    if lattices and task.n_best > 1:
         lattice_beam = task.beam
     settings = SearchSettings(
         task.beam, 9 * task.beam, task.max_active, lattice_beam, task.lm_weight

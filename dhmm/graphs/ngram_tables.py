@@ -55,15 +55,16 @@ def ngram_tables(model: Arpa, of_word: Array) -> NgramTables:
 
     parent, word = np.divmod(keys[1:], n_words)
     n_children = np.bincount(parent, minlength=len(keys))
+    words = {word.lower(): i for i, word in enumerate(model.words) if word[:1] == "<"}
+    begin, is_history = 1 + words.get("<s>", -1), n_children > 0
+    is_history[begin] |= backoff[begin] != 0  # It has no way in on which to pay.
     history, owed = np.arange(len(keys)), np.zeros(len(keys))
-    while len(barren := np.flatnonzero(n_children[history] == 0)):
+    while len(barren := np.flatnonzero(~is_history[history])):
         owed[barren] += backoff[history[barren]]
         history[barren] = suffix[history[barren]]
-    words = {word.lower(): i for i, word in enumerate(model.words) if word[:1] == "<"}
     end = words.get("</s>", n_words - 1)
     score[1:] += np.where(word == end, 0.0, owed[1:])
-    histories = np.flatnonzero(n_children)
-    number = np.cumsum(n_children > 0) - 1
+    histories, number = np.flatnonzero(is_history), np.cumsum(is_history) - 1
     return NgramTables(
         offsets_of(n_children[histories]).astype(np.int32),
         word.astype(np.int32),
@@ -72,7 +73,7 @@ def ngram_tables(model: Arpa, of_word: Array) -> NgramTables:
         _natural((backoff + owed[suffix])[histories]),
         number[history[suffix[histories]]].astype(np.int32),
         np.array(of_word, np.int32),
-        int(number[history[1 + words["<s>"]]]) if "<s>" in words else 0,
+        int(number[history[begin]]),
         end,
     )
 
