@@ -175,7 +175,7 @@ def test_a_network_with_loops_and_empty_links(seed, contexts):
     arcs = [
         Arc(source, target, word, -random.exponential())
         for source, target, word in product(range(n_nodes), range(n_nodes), [None, *WORDS])
-        if random.random() < 0.15
+        if random.random() < 0.22
     ]
 
     def log_probability(words):
