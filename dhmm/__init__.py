@@ -14,12 +14,18 @@ if TYPE_CHECKING:
     from dhmm.commands.align import align as align
     from dhmm.commands.check import check as check
     from dhmm.commands.decode import decode as decode
+    from dhmm.commands.diagnose import diagnose as diagnose
+    from dhmm.commands.diagnose import plot_alignment as plot_alignment
+    from dhmm.commands.diagnose import plot_occupancy as plot_occupancy
+    from dhmm.commands.diagnose import plot_training as plot_training
     from dhmm.commands.features import features as features
     from dhmm.commands.info import info as info
     from dhmm.commands.lm import lm as lm
     from dhmm.commands.recipes import recipes as recipes
+    from dhmm.commands.report import report as report
     from dhmm.commands.score import score as score
     from dhmm.commands.train import train as train
+    from dhmm.corpus.synthesis import write_corpus as write_corpus
     from dhmm.errors import DhmmError as DhmmError
     from dhmm.errors import DhmmWarning as DhmmWarning
     from dhmm.errors import InputError as InputError
@@ -32,6 +38,8 @@ if TYPE_CHECKING:
     from dhmm.estimators.gaussian import GaussianHMM as GaussianHMM
     from dhmm.estimators.gmm import GMMHMM as GMMHMM
     from dhmm.estimators.poisson import PoissonHMM as PoissonHMM
+    from dhmm.reporting.corpus_plots import plot_confusions as plot_confusions
+    from dhmm.reporting.corpus_plots import plot_durations as plot_durations
     from dhmm.store.view import open_store as open_store
 
 _HOMES = {
@@ -54,6 +62,14 @@ _HOMES = {
     "info": "commands.info",
     "lm": "commands.lm",
     "open_store": "store.view",
+    "diagnose": "commands.diagnose",
+    "plot_alignment": "commands.diagnose",
+    "plot_occupancy": "commands.diagnose",
+    "plot_training": "commands.diagnose",
+    "plot_confusions": "reporting.corpus_plots",
+    "plot_durations": "reporting.corpus_plots",
+    "report": "commands.report",
+    "write_corpus": "corpus.synthesis",
     "recipes": "commands.recipes",
     "score": "commands.score",
     "train": "commands.train",

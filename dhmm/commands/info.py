@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from dhmm import markup
 from dhmm.errors import Skipped
 from dhmm.frontend.settings import FrontEnd
 from dhmm.locations import Location
@@ -54,7 +55,13 @@ class StoreInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
         )
 
     def __str__(self) -> str:
-        rows = {
+        return "\n".join([*table(self._rows()), *skipped_lines(self.skipped)])
+
+    def _repr_html_(self) -> str:
+        return markup.facts(self._rows()) + skipped_html(self.skipped)
+
+    def _rows(self) -> dict[str, object]:
+        return {
             "store": self.location,
             "corpus": self.corpus,
             "utterances": f"{self.utterances:,}",
@@ -66,7 +73,6 @@ class StoreInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
             "phones": self.phones and f"{self.phones:,} distinct",
             "front end": self.front_end and describe_front_end(self.front_end),
         }
-        return "\n".join([*table(rows), *skipped_lines(self.skipped)])
 
 
 def info(location: Location) -> StoreInfo:
@@ -82,6 +88,12 @@ def skipped_lines(skipped: Sequence[Skipped]) -> list[str]:
     if len(skipped) > _SKIPPED_SHOWN:
         lines.append(f"  and {len(skipped) - _SKIPPED_SHOWN:,} more; --json lists them all")
     return [*table({"skipped": f"{len(skipped):,}"}), *lines]
+
+
+def skipped_html(skipped: Sequence[Skipped]) -> str:
+    """The same, for a notebook."""
+    rows = [(each.utterance, each.reason) for each in skipped[:_SKIPPED_SHOWN]]
+    return markup.table((f"{len(skipped):,} skipped", "reason"), rows) if skipped else ""
 
 
 def table(rows: dict[str, Any]) -> list[str]:

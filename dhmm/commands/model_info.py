@@ -2,7 +2,8 @@
 
 import msgspec
 
-from dhmm.commands.info import describe_front_end, skipped_lines, table
+from dhmm import markup
+from dhmm.commands.info import describe_front_end, skipped_html, skipped_lines, table
 from dhmm.errors import Skipped
 from dhmm.frontend.settings import FrontEnd
 from dhmm.models.model import Decoding, Model, Step
@@ -61,8 +62,23 @@ class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
         )
 
     def __str__(self) -> str:
+        notes = [f"  {stage}: {note}" for stage, note in self._choices()]
+        return "\n".join(
+            [*table(self._rows()), *["choices"] * bool(notes), *notes, *skipped_lines(self.skipped)]
+        )
+
+    def _repr_html_(self) -> str:
+        from dhmm.reporting.figures import image  # Matplotlib is slow to import.
+        from dhmm.reporting.model_plots import passes_of, training_figure
+
+        parts = [markup.facts(self._rows() | dict(self._choices())), skipped_html(self.skipped)]
+        if passes_of(self.history):
+            parts.append(image(training_figure(self.history), "Log-likelihood at each pass"))
+        return "".join(parts)
+
+    def _rows(self) -> dict[str, object]:
         seconds, missing = self.frames * self.front_end.frame_shift, len(self.missing_words)
-        rows = {
+        return {
             "model": self.location,
             "recipe": self.recipe,
             "corpus": self.corpus,
@@ -74,8 +90,6 @@ class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
             "words": f"{self.words:,}" + f"; the lexicon lacked {missing:,}" * bool(missing),
             "likelihood": self.log_likelihood and f"{self.log_likelihood:.3f} a frame",
         }
-        choices = [s for s in self.history if s.note and s.log_likelihood is None]
-        notes = [f"  {step.stage}: {step.note}" for step in choices]
-        return "\n".join(
-            [*table(rows), *["choices"] * bool(notes), *notes, *skipped_lines(self.skipped)]
-        )
+
+    def _choices(self) -> list[tuple[str, str]]:
+        return [(s.stage, s.note) for s in self.history if s.note and s.log_likelihood is None]

@@ -1,0 +1,100 @@
+"""Write a model's report as one HTML page."""
+
+import posixpath
+import warnings
+from typing import Any
+
+import msgspec
+
+from dhmm import locations
+from dhmm.commands.diagnose import SAMPLE, diagnose
+from dhmm.commands.model_info import ModelInfo
+from dhmm.corpus.source import parent
+from dhmm.errors import DhmmWarning, InputError
+from dhmm.locations import Location
+from dhmm.models.storage import load_model
+from dhmm.reporting.page import OPENING, page
+
+_WITHOUT_CORPUS = "Durations, confusions and alignments need --corpus."
+
+
+class Reported(msgspec.Struct, frozen=True, kw_only=True):
+    """Where the page is, and the utterances that it was made from."""
+
+    out: str
+    corpus: str | None
+    utterances: int
+    flagged: int
+
+    def __str__(self) -> str:
+        found = f" {self.flagged:,} of {self.utterances:,} utterances are flagged."
+        return f"Wrote {self.out}; open it in a browser." + (found if self.utterances else "")
+
+
+def report(
+    model: Location,
+    out: Location,
+    *,
+    corpus: Location | None = None,
+    lexicon: Location | None = None,
+    sample: int = SAMPLE,
+    pattern: str | None = None,
+    channel: int | None = None,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+) -> Reported:
+    """Write a page about a model, tried on ``corpus`` or else on the one it was trained on.
+
+    An earlier report is replaced; any other file only with ``overwrite``.
+    """
+    loaded, out = load_model(model), locations.resolve(out)
+    _require_free(out, overwrite=overwrite)
+    origin, diagnosis, notes = loaded.parts.get("origin"), None, []
+    is_own = corpus is None
+    if is_own and origin:
+        corpus, pattern = origin.corpus, pattern or origin.pattern
+    if corpus is None or (is_own and not locations.exists(corpus)):
+        lost = f"is no longer at {corpus}" if corpus else "is not recorded"
+        notes.append(f"The training corpus {lost}. {_WITHOUT_CORPUS}")
+        warnings.warn(notes[0], DhmmWarning, stacklevel=2)
+    else:
+        diagnosis = diagnose(
+            loaded,
+            corpus,
+            lexicon=lexicon,
+            sample=sample,
+            pattern=pattern,
+            channel=channel,
+            workers=workers,
+            scheduler=scheduler,
+            client=client,
+            work=parent(out),
+        )
+        if not diagnosis.scores:
+            first = diagnosis.skipped[0]
+            cause = f"no utterance can be aligned: {first.utterance}: {first.reason}"
+            if not is_own:
+                raise InputError(cause, file=corpus, remedy=first.remedy)
+            notes.append(f"In the training corpus, {cause}. {_WITHOUT_CORPUS}")
+    info = ModelInfo.of(loaded, locations.resolve(model))
+    tried = locations.resolve(corpus) if corpus and diagnosis else None
+    count = len(diagnosis.scores) if diagnosis else 0
+    seen = "the training corpus; new speech will do worse" if tried == info.corpus else tried
+    summary = info._rows() | {"tried on": count and f"{count:,} utterances of {seen}"}
+    title = f"Report on {posixpath.basename(info.location)}"
+    locations.write_bytes(out, page(title, summary, loaded, diagnosis, notes).encode())
+    flagged = diagnosis.flagged if diagnosis else 0
+    return Reported(out=out, corpus=tried, utterances=count, flagged=flagged)
+
+
+def _require_free(out: str, *, overwrite: bool) -> None:
+    system, path = locations.filesystem(out)
+    if system.isdir(path):
+        raise InputError("this is a folder", file=out, remedy="Name a file, such as report.html.")
+    if overwrite or not system.exists(path):
+        return
+    if system.cat_file(path, 0, len(OPENING)) != OPENING.encode():
+        remedy = "Name another, or pass --overwrite."
+        raise InputError("this file exists, and is not a report", file=out, remedy=remedy)
