@@ -1,4 +1,4 @@
-"""Single Gaussians for classes of frames, which stages start new mixtures from."""
+"""New diagonal Gaussians from old alignments: for new classes, or for new features."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from dhmm.emissions.family import MixtureStatistics
 from dhmm.errors import InputError
 from dhmm.kernels.mixtures import accumulate
 from dhmm.models.model import Model
+from dhmm.training.expectation import Posteriors
 
 _SMOOTHING_FRAMES = 10.0
 
@@ -37,3 +38,23 @@ def single_gaussians(like: DiagonalMixtures, sums: Array) -> DiagonalMixtures:
     flat = DiagonalMixtures.flat(len(sums), like.centre, like.spread**2)
     flat = replace(flat, spread=like.spread)
     return flat.update(MixtureStatistics(sums), variance_smoothing=_SMOOTHING_FRAMES).emissions
+
+
+def twin_statistics(
+    old: DiagonalMixtures, frames: Array, posteriors: Posteriors, new: DiagonalMixtures, twins: Array
+) -> MixtureStatistics:
+    """Statistics for ``new`` of ``twins``, which go to the components that ``frames`` belong to.
+
+    The kernel is given both side by side, with coefficients of zero for the twins.
+    """
+    form, width, both = old.linear_form, frames.shape[1], frames.shape[1] + twins.shape[1]
+    own = np.r_[:width, both : both + width, 2 * both]
+    coefficients = np.zeros((old.n_components, 2 * both + 1), np.float32)
+    coefficients[:, own] = form.coefficients
+    form = form._replace(
+        coefficients=coefficients,
+        centre=np.concatenate([form.centre, new.centre], dtype=np.float32),
+        scale=np.concatenate([form.scale, 1 / new.spread], dtype=np.float32),
+    )
+    sums = accumulate(form, np.hstack([frames, twins]), *posteriors[:3])
+    return MixtureStatistics(np.delete(sums, own[:-1], axis=1))

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 from dhmm.emissions.family import MixtureStatistics
+from dhmm.errors import InputError
 from dhmm.models.adapter import Adapter
 from dhmm.models.model import Model
 from dhmm.persistence import digest
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import occupy, unadapted_features_of
+from dhmm.training.gaussians import diagonal_mixtures, twin_statistics
 from dhmm.training.stage import Run
 
 _SMOOTHING_FRAMES = 20.0
@@ -17,6 +19,12 @@ def adapting(model: Model) -> Model:
     """A model that is trained from here on with each speaker adapted to it as it is now."""
     target = replace(model, unadapted=model.unadapted or model.emissions, history=(), parts={})
     return replace(model, unadapted=None).with_parts(adapter=Adapter(target, digest(target)))
+
+
+def require_unadapted(model: Model, stage: str) -> None:
+    """Refuse to change the features under the speakers' transforms."""
+    if "adapter" in model.parts or model.unadapted is not None:
+        raise InputError(f"the stage {stage} cannot follow sat", remedy="Put it before sat.")
 
 
 def for_new_speakers(model: Model, run: Run) -> Model:
@@ -29,5 +37,6 @@ def for_new_speakers(model: Model, run: Run) -> Model:
 
 
 def _unadapted_statistics(partition: Partition, model: Model) -> MixtureStatistics:
-    _, posteriors = occupy(partition, model)
-    return posteriors.statistics(model.emissions, unadapted_features_of(partition, model).frames)
+    batch, posteriors = occupy(partition, model, viterbi=True)
+    gaussians, twins = diagonal_mixtures(model, "sat"), unadapted_features_of(partition, model)
+    return twin_statistics(gaussians, batch.frames, posteriors, gaussians, twins.frames)

@@ -61,6 +61,10 @@ class Stage(
         """The whole of a stage that has one step."""
         raise NotImplementedError
 
+    def inputs(self) -> object:
+        """What it reads from files, so that a change to them is noticed."""
+        return None
+
     def expected_steps(self) -> int:
         """For the progress bar."""
         return int(getattr(self, "passes", 1))

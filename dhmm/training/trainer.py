@@ -37,7 +37,7 @@ def blank_model(recipe: Recipe, store: Store, lexicon: Lexicon) -> Model:
 
 def inputs_digest(stages: Sequence[Stage], model: Model, store: Store) -> str:
     """A name for all that training depends on."""
-    return digest([to_builtins(stages), model, store.fingerprint])
+    return digest([to_builtins(stages), [s.inputs() for s in stages], model, store.fingerprint])
 
 
 def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool = False) -> Model:

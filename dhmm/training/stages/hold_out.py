@@ -1,0 +1,40 @@
+"""Keep some speakers out of training, until ``tune`` has used them."""
+
+import hashlib
+
+from dhmm.errors import InputError
+from dhmm.models.model import Model
+from dhmm.training.stage import Run, Stage
+
+_FEWEST_FRAMES, _MOST_FRAMES = 12_000, 200_000
+_LARGEST_SHARE = 0.25
+
+
+class HoldOut(Stage, tag="hold_out"):
+    """Holds out about a ``share`` of the frames, but no more than half an hour.
+
+    Speakers are chosen by a digest of their names. None is held out if that would give under two
+    minutes, or take over a quarter of the corpus.
+    """
+
+    share: float = 0.1
+
+    def __post_init__(self) -> None:
+        if not 0 < self.share <= _LARGEST_SHARE:
+            raise InputError(f"share is above 0 and at most {_LARGEST_SHARE}, not {self.share}")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        frames, total = run.store.speakers, run.store.n_frames
+        wanted, chosen, size = min(self.share * total, _MOST_FRAMES), [], 0
+        for name in sorted(frames, key=_shuffled):
+            if size < wanted and size + frames[name] <= min(2 * wanted, _LARGEST_SHARE * total):
+                chosen.append(name)
+                size += frames[name]
+        if size < _FEWEST_FRAMES:
+            return model.noted(self.name, "no speaker can be spared, so weights stay at defaults")
+        note = f"{len(chosen):,} of {len(frames):,} speakers, {size:,} frames"
+        return model.with_parts(held_out=tuple(sorted(chosen))).noted(self.name, note)
+
+
+def _shuffled(name: str) -> bytes:
+    return hashlib.sha256(name.encode(errors="surrogateescape")).digest()

@@ -1,0 +1,102 @@
+"""Linear discriminant analysis of spliced frames, with the tied states as classes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.emissions.family import MixtureStatistics
+from dhmm.errors import InputError
+from dhmm.models.model import Model
+from dhmm.models.projection import Projection, splice
+from dhmm.statistics import Additive
+from dhmm.store.partition import Partition
+from dhmm.training.expectation import align_partition, occupy
+from dhmm.training.gaussians import diagonal_mixtures, twin_statistics
+from dhmm.training.speakers import require_unadapted
+from dhmm.training.stage import Run, Stage
+
+_MOST_FRAMES = 2e7
+_FRAMES_A_VALUE = 100  # With fewer for each spliced value, the scatter cannot be trusted.
+_RIDGE = 1e-6
+
+
+@dataclass(frozen=True)
+class _Scatter(Additive):
+    sums: Array  #: [emission, value + 1]; the last is the count
+    scatter: Array  #: [value + 1, value + 1]
+
+
+class Lda(Stage, tag="lda"):
+    """Maps a frame's statics and those of ``context`` frames either side to ``dimensions`` values.
+
+    The mixtures are carried over to the new features. With too little speech, nothing changes.
+    """
+
+    context: int = 3
+    dimensions: int = 40
+
+    def __post_init__(self) -> None:
+        self.require_positive("dimensions")
+        if self.context < 0:
+            raise InputError(f"context must be 0 or more, not {self.context}")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        require_unadapted(model, self.name)
+        old = diagonal_mixtures(model, self.name)
+        width = len(old.centre) if model.transforms else model.front_end.base_width
+        shared = (model, width, self.context)
+        found = run.gather(_scatter, shared, name="scatter", most_frames=_MOST_FRAMES)
+        n_inputs, n_frames = len(found.scatter) - 1, int(found.scatter[-1, -1])
+        n_classes = np.count_nonzero(found.sums[:, -1])
+        if n_frames < _FRAMES_A_VALUE * n_inputs or n_classes <= min(self.dimensions, n_inputs):
+            why = f"{n_frames:,} frames of speech in {n_classes:,} states are too few"
+            return model.noted(self.name, f"left out: {why}")
+        matrix, mean, variance = discriminants(found.sums, found.scatter, self.dimensions)
+        projection = Projection(width, self.context, matrix)
+        flat = DiagonalMixtures.flat(old.n_components, mean, variance)
+        flat = replace(flat, offsets=old.offsets, weights=old.weights)
+        statistics = run.gather(_carry_over, (model, projection, flat), name="new features")
+        emissions = flat.update(statistics, variance_smoothing=20.0).emissions
+        model = replace(model, transforms=(*model.transforms, projection), emissions=emissions)
+        return model.noted(self.name, f"{n_inputs} spliced values to {len(matrix)}")
+
+
+def discriminants(sums: Array, scatter: Array, dimensions: int) -> tuple[Array, Array, Array]:
+    """The rows that part the classes best, each with a variance of 1 within a class.
+
+    Also gives the overall mean and variance of what they make.
+    """
+    sums, count = sums[sums[:, -1] > 0], scatter[-1, -1]
+    mean = scatter[-1, :-1] / count
+    total = scatter[:-1, :-1] / count - np.outer(mean, mean)
+    between = sums[:, :-1].T / sums[:, -1] @ sums[:, :-1] / count - np.outer(mean, mean)
+    within = total - between + _RIDGE * (np.trace(total) / len(total) + 1) * np.eye(len(total))
+    whiten = np.linalg.inv(np.linalg.cholesky(within))
+    spreads, directions = np.linalg.eigh(whiten @ between @ whiten.T)
+    matrix = directions.T[::-1][:dimensions] @ whiten
+    return matrix, matrix @ mean, 1 + spreads[::-1][:dimensions]
+
+
+def _scatter(partition: Partition, shared: tuple[Model, int, int]) -> _Scatter:
+    """Of speech alone."""
+    model, width, context = shared
+    batch, alignment = align_partition(partition, model)
+    rows = np.flatnonzero(alignment.state >= model.topology.first_state[1])
+    rows = rows[np.argsort(alignment.emission[rows], kind="stable")]
+    vectors = np.ones((len(rows), (2 * context + 1) * width + 1))
+    vectors[:, :-1] = splice(batch, width, context)[rows]
+    classes, first = np.unique(alignment.emission[rows], return_index=True)
+    sums = np.zeros((model.emissions.n_emissions, vectors.shape[1]))
+    sums[classes] = np.add.reduceat(vectors, first)
+    return _Scatter(sums, vectors.T @ vectors)
+
+
+def _carry_over(
+    partition: Partition, shared: tuple[Model, Projection, DiagonalMixtures]
+) -> MixtureStatistics:
+    model, projection, new = shared
+    batch, posteriors = occupy(partition, model, viterbi=True)
+    old = diagonal_mixtures(model, "lda")
+    return twin_statistics(old, batch.frames, posteriors, new, projection.apply(batch).frames)

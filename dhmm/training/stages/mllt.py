@@ -1,0 +1,69 @@
+"""One linear transform under which diagonal covariances fit best (MLLT, or semi-tied covariance)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.kernels.mixtures import accumulate
+from dhmm.models.model import Model
+from dhmm.models.projection import Projection
+from dhmm.models.row_transforms import best_rows, weighted_scatters
+from dhmm.statistics import Additive
+from dhmm.store.partition import Partition
+from dhmm.training.expectation import align_partition
+from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.speakers import require_unadapted
+from dhmm.training.stage import Run, Stage
+
+_MOST_FRAMES = 2e6
+_FRAMES_A_VALUE = 200
+
+
+@dataclass(frozen=True)
+class _Scatters(Additive):
+    sums: Array  #: [component, term]
+    scatters: Array  #: [value, value, value]: of frames, weighted by the precision of each value
+
+
+class Mllt(Stage, tag="mllt"):
+    """Turns the features and the means. A ``reestimate`` should follow, for the variances."""
+
+    def apply(self, model: Model, run: Run) -> Model:
+        require_unadapted(model, self.name)
+        old = diagonal_mixtures(model, self.name)
+        found = run.gather(_scatters, model, name="scatters", most_frames=_MOST_FRAMES)
+        width, count = len(old.centre), found.sums[:, -1].sum()
+        if count < _FRAMES_A_VALUE * width:
+            return model.noted(self.name, f"left out: {count:,.0f} frames of speech are too few")
+        rooted = found.sums[:, :width] / np.sqrt(np.maximum(found.sums[:, -1:], 1e-10))
+        about_means = found.scatters - weighted_scatters(rooted, old.spread**2 / old.variances)
+        nothing = np.zeros((1, width, width))
+        turn = best_rows(about_means[None], nothing, np.array([count]), iterations=40)[0]
+        matrix = old.spread[:, None] * turn / old.spread
+        *earlier, last = model.transforms or (None,)
+        if isinstance(last, Projection):
+            transforms = (*earlier, replace(last, matrix=matrix @ last.matrix))
+        else:
+            transforms = (*model.transforms, Projection(width, 0, matrix))
+        emissions = _turned(old, matrix, found.sums[:, -1] / count)
+        return replace(model, transforms=transforms, emissions=emissions)
+
+
+def _turned(old: DiagonalMixtures, matrix: Array, shares: Array) -> DiagonalMixtures:
+    means, centre = old.means @ matrix.T, matrix @ old.centre
+    spread = np.sqrt(shares @ (old.variances + (means - centre) ** 2))
+    return replace(old, means=means, centre=centre, spread=spread)
+
+
+def _scatters(partition: Partition, model: Model) -> _Scatters:
+    """Of speech alone."""
+    batch, alignment = align_partition(partition, model)
+    form, width = model.emissions.linear_form, batch.frames.shape[1]
+    speech = alignment.state >= model.topology.first_state[1]
+    frames, emission = batch.frames[speech], alignment.emission[speech]
+    blend, rows = np.zeros((len(frames), 2 * width + 1), np.float32), np.arange(len(frames))
+    sums = accumulate(form, frames, rows, emission, np.ones(len(rows)), blend=blend)
+    vectors = (frames - form.centre) * form.scale
+    return _Scatters(sums, weighted_scatters(vectors, -2 * blend[:, width:-1]))

@@ -1,0 +1,21 @@
+"""Speaker-adaptive training: from here on, each speaker's frames pass through their own fMLLR."""
+
+from dhmm.models.model import Model
+from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.speakers import adapting, for_new_speakers
+from dhmm.training.stage import Run, Stage
+
+_FEWEST_FRAMES = 30_000
+
+
+class Sat(Stage, tag="sat"):
+    """Fits every speaker to the model as it is now. Repeat it after the model has improved.
+
+    An utterance with no speaker counts as one. A corpus of under five minutes is left as it is.
+    """
+
+    def apply(self, model: Model, run: Run) -> Model:
+        diagonal_mixtures(model, self.name)
+        if run.store.n_frames < _FEWEST_FRAMES:
+            return model.noted(self.name, f"left out: {run.store.n_frames:,} frames are too few")
+        return adapting(for_new_speakers(model, run))
