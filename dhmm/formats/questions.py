@@ -24,5 +24,7 @@ def read_questions(location: Location) -> dict[int, tuple[str, ...]]:
             patterns = (pattern.strip(" \t\"'") for pattern in match[1].split(","))
             sets[number] = tuple(re.sub(r"^\*[-+]|[-+]\*$", "", each) for each in patterns if each)
     if not sets:
-        raise InputError("it has no questions", file=location, remedy="Write a set of phones a line.")
+        raise InputError(
+            "it has no questions", file=location, remedy="Write a set of phones a line."
+        )
     return sets

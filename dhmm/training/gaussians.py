@@ -41,7 +41,11 @@ def single_gaussians(like: DiagonalMixtures, sums: Array) -> DiagonalMixtures:
 
 
 def twin_statistics(
-    old: DiagonalMixtures, frames: Array, posteriors: Posteriors, new: DiagonalMixtures, twins: Array
+    old: DiagonalMixtures,
+    frames: Array,
+    posteriors: Posteriors,
+    new: DiagonalMixtures,
+    twins: Array,
 ) -> MixtureStatistics:
     """Statistics for ``new`` of ``twins``, which go to the components that ``frames`` belong to.
 

@@ -50,6 +50,8 @@ def _merges(members: Array, sums: Array) -> Array:
         merged[step] = members[i] = members[i] | members[j]
         sums[i] += sums[j]
         own[i], alive[j] = gaussian_fit(sums[i]), False
-        losses[i] = losses[:, i] = np.where(alive, own[i] + own - gaussian_fit(sums[i] + sums), np.inf)
+        losses[i] = losses[:, i] = np.where(
+            alive, own[i] + own - gaussian_fit(sums[i] + sums), np.inf
+        )
         losses[j] = losses[:, j] = losses[i, i] = np.inf
     return merged

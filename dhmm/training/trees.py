@@ -51,7 +51,9 @@ def grow_trees(
     questions, asked = _questions(sets)
     trees = root[seen.contexts[:, 0]]
     order = np.argsort(trees, kind="stable")
-    rows = dict(enumerate(np.split(order, np.searchsorted(trees[order], np.arange(root.max()) + 1))))
+    rows = dict(
+        enumerate(np.split(order, np.searchsorted(trees[order], np.arange(root.max()) + 1)))
+    )
     nodes = [[LEAF, 0, LEAF, LEAF] for _ in rows]
     heap: list[_Split] = []
 
@@ -89,7 +91,9 @@ def _questions(sets: Array) -> tuple[Array, dict[int, Array]]:
     table[: len(positions), :POSITIONS] = positions
     table[len(positions) :, : sets.shape[1]] = sets
     of_units = np.arange(len(positions), len(table))
-    return table, {POSITION: np.arange(len(positions))} | dict.fromkeys((LEFT, RIGHT, CENTRE), of_units)
+    return table, {POSITION: np.arange(len(positions))} | dict.fromkeys(
+        (LEFT, RIGHT, CENTRE), of_units
+    )
 
 
 def _best(

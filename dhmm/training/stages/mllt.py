@@ -1,4 +1,4 @@
-"""One linear transform under which diagonal covariances fit best (MLLT, or semi-tied covariance)."""
+"""One linear transform under which diagonal covariances fit best: MLLT."""
 
 from dataclasses import dataclass, replace
 
@@ -41,13 +41,16 @@ class Mllt(Stage, tag="mllt"):
         about_means = found.scatters - weighted_scatters(rooted, old.spread**2 / old.variances)
         nothing = np.zeros((1, width, width))
         turn = best_rows(about_means[None], nothing, np.array([count]), iterations=40)[0]
-        matrix = old.spread[:, None] * turn / old.spread
+        scale = np.exp(-np.linalg.slogdet(turn)[1] / width)  # keeps likelihoods comparable
+        matrix = scale * old.spread[:, None] * turn / old.spread
         *earlier, last = model.transforms or (None,)
         if isinstance(last, Projection):
             transforms = (*earlier, replace(last, matrix=matrix @ last.matrix))
         else:
             transforms = (*model.transforms, Projection(width, 0, matrix))
-        emissions = _turned(old, matrix, found.sums[:, -1] / count)
+        emissions = _turned(
+            replace(old, variances=scale**2 * old.variances), matrix, found.sums[:, -1] / count
+        )
         return replace(model, transforms=transforms, emissions=emissions)
 
 

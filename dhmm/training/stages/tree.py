@@ -104,5 +104,7 @@ def _given_questions(file: str, units: tuple[str, ...]) -> Array:
         raise InputError("it names none of the model's phones", file=file, remedy=remedy)
     if strangers:
         listed = ", ".join(f"{phone} (line {line})" for phone, line in list(strangers.items())[:8])
-        warnings.warn(f"{file}: the model has no phone {listed}. {remedy}", DhmmWarning, stacklevel=2)
+        warnings.warn(
+            f"{file}: the model has no phone {listed}. {remedy}", DhmmWarning, stacklevel=2
+        )
     return rows
