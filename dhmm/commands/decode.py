@@ -1,18 +1,18 @@
 """Recognise the words or the phones of a corpus."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from dhmm import locations, progress
 from dhmm.commands.claim import claim
 from dhmm.commands.info import skipped_lines, table
 from dhmm.decoding.output import Recognised, recognise_partition, write_recognised
 from dhmm.decoding.resuming import map_resumably
-from dhmm.decoding.task import GRAMMARS, Task, grammar_task, lm_task, slf_task
+from dhmm.decoding.task import GRAMMARS, Task, grammar_task, lm_task, slf_task, with_entries
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
@@ -121,6 +121,14 @@ def decode(
 
 _NO_PATH = "no string of the grammar fits it"
 _WIDEN = "If it is not too short for every string, widen --beam."
+_COUNT = (lambda n: isinstance(n, Integral) and 0 < n <= 10**9, "a whole number from 1 to 10⁹")
+_ALLOWED: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "lm_weight": (lambda weight: 0 <= weight <= 1e4, "from 0 to 10,000"),
+    "word_penalty": (lambda nats: abs(nats) <= 1e6, "from -1,000,000 to 1,000,000"),
+    "beam": (lambda nats: nats > 0, "more than 0"),
+    "max_active": _COUNT,
+    "n_best": _COUNT,
+}
 
 
 def task_for(
@@ -136,14 +144,12 @@ def task_for(
         raise InputError("--lm and --grammar exclude one another", remedy="Give one of them.")
     settings = {name: value for name, value in settings.items() if value is not None}
     for name, value in settings.items():
-        least = {"word_penalty": -np.inf, "lm_weight": -1e-300}.get(name, 0)
-        if not value > least or (np.isinf(value) and name != "beam"):
-            raise InputError(f"{name} cannot be {value}")
+        if name in _ALLOWED and not _ALLOWED[name][0](value):
+            raise InputError(f"--{name.replace('_', '-')} must be {_ALLOWED[name][1]}, not {value}")
     added = None
     if lexicon is not None:
         entries = in_units(read_lexicon(lexicon), model.lexicon.units, file=lexicon)
-        model = replace(model, lexicon=model.lexicon.extended(entries))
-        added = np.array([model.lexicon.index[entry.word] for entry in entries])
+        model, added = with_entries(model, entries)
     grammar = grammar or model.decoding.grammar
     if lm is not None:
         task = lm_task(model, read_arpa(lm), file=lm)

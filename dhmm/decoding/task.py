@@ -2,6 +2,7 @@
 
 import uuid
 import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -10,13 +11,15 @@ import numpy as np
 from dhmm.arrays import Array, offsets_of
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats.arpa import Arpa
+from dhmm.formats.lexicon import Entry
 from dhmm.formats.slf import Slf
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import Network, from_slf, one_word, word_loop
 from dhmm.graphs.ngram_tables import ngram_tables
-from dhmm.graphs.spelling import is_noise
+from dhmm.graphs.spelling import fold, is_noise
 from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.graphs.tying import POSITION, POSITIONS, SINGLE
+from dhmm.graphs.vocabulary import letters_of
 from dhmm.kernels.ngrams import NO_NGRAMS, NgramTables
 from dhmm.models.model import Model
 
@@ -63,36 +66,47 @@ def grammar_task(model: Model, grammar: str, *, added: Array | None = None) -> T
     return _task(model, grammar, lexicon, word_loop(numbers, weights, lexicon))
 
 
+def with_entries(model: Model, entries: Sequence[Entry]) -> tuple[Model, Array]:
+    """With more pronunciations, and the numbers of their words.
+
+    An entry joins a word that differs from it in letter case alone, unless that word has entries
+    of its own.
+    """
+    lexicon, given = model.lexicon, {entry.word for entry in entries}
+    known = {word: lexicon.words[n] for word in given if (n := lexicon.find(word)) is not None}
+    spelling = {word: own for word, own in known.items() if own not in given}
+    entries = [entry._replace(word=spelling.get(entry.word, entry.word)) for entry in entries]
+    lexicon = lexicon.extended(entries)
+    return replace(model, lexicon=lexicon), np.array([lexicon.index[e.word] for e in entries])
+
+
 def lm_task(model: Model, arpa: Arpa, *, file: object = None) -> Task:
     """The words that both the language model and the lexicon have, whatever their letter case."""
-    lexicon, found = model.lexicon, {}
-    wanted = [(i, w) for i, w in enumerate(arpa.words) if not (w[0] in "<[{+" and is_noise(w))]
-    wanted = [(i, word) for i, word in wanted if word.lower() not in _SENTENCE_MARKS]
-    missing = []
-    for i, word in sorted(wanted, key=lambda pair: -arpa.orders[0].log10_probability[pair[0]]):
-        if (number := lexicon.find(word)) is None:
-            missing.append(word)
-        elif lexicon.spoken[number]:
-            found[i] = number
-    if missing or not found:
-        cause = (
-            f"{len(missing):,} of its {len(wanted):,} words are not in the model's lexicon, "
-            f"and cannot be recognised: {' '.join(missing[:8])}{' …' * (len(missing) > 8)}"
-        )
-        remedy = "Add their pronunciations with --lexicon, or use another language model."
-        if not found:
-            raise InputError(cause, file=file, remedy=remedy)
-        warnings.warn(f"{file}: {cause}. {remedy}", DhmmWarning, stacklevel=2)
+    order = np.argsort(-arpa.orders[0].log10_probability, kind="stable").tolist()
+    wanted = {i: arpa.words[i] for i in order if _is_spoken(arpa.words[i])}
+    lexicon = _spelling_out(model.lexicon, wanted.values())
+    numbers = {i: lexicon.find(word) for i, word in wanted.items()}
+    found = {i: n for i, n in numbers.items() if n is not None and lexicon.spoken[n]}
+    missing = [wanted[i] for i, number in numbers.items() if number is None]
+    listed = " ".join(missing[:8]) + " …" * (len(missing) > 8)
+    remedy = "Add pronunciations with --lexicon, or use another language model."
+    if not found:
+        cause = f"it shares none of its {len(wanted):,} words with the model's lexicon: {listed}"
+        raise InputError(cause, file=file, remedy=remedy)
+    if missing:
+        share = f"{'only ' * (len(found) < len(missing))}{len(found):,} of its {len(wanted):,}"
+        cause = f"it shares {share} words with the model's lexicon; these cannot be recognised"
+        warnings.warn(f"{file}: {cause}: {listed}\n{remedy}", DhmmWarning, stacklevel=2)
     return _ngram_task(model, "lm", lexicon.take(np.array([*found.values()])), arpa, [*found])
 
 
 def slf_task(model: Model, grammar: Slf, *, file: object = None) -> Task:
     """A network of words, all of which the lexicon must have."""
-    lexicon = model.lexicon
-    numbers = {arc.word: lexicon.find(arc.word) for arc in grammar.arcs if arc.word is not None}
-    marks = (*_SENTENCE_MARKS, "sil", "sp")
-    absent = [w for w, n in numbers.items() if n is None and w.lower() not in marks]
-    if absent := [word for word in absent if not is_noise(word)]:
+    labels = dict.fromkeys(arc.word for arc in grammar.arcs if arc.word is not None)
+    wanted = [word for word in labels if _is_spoken(word) and word.lower() not in ("sil", "sp")]
+    lexicon = _spelling_out(model.lexicon, wanted)
+    numbers = {word: lexicon.find(word) for word in labels}
+    if absent := [word for word in wanted if numbers[word] is None]:
         cause = f"{len(absent):,} words are not in the model's lexicon: {' '.join(absent[:8])}"
         raise InputError(cause, file=file, remedy="Add their pronunciations with --lexicon.")
     used = sorted({n for n in numbers.values() if n is not None and not lexicon.silent[n]})
@@ -103,6 +117,19 @@ def slf_task(model: Model, grammar: Slf, *, file: object = None) -> Task:
         return _task(model, "slf", lexicon, from_slf(grammar, words, lexicon))
     except InputError as error:
         raise InputError(error.cause, file=file, remedy=error.remedy) from None
+
+
+def _is_spoken(word: str) -> bool:
+    return not (word[0] in "<[{+" and is_noise(word)) and word.lower() not in _SENTENCE_MARKS
+
+
+def _spelling_out(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
+    """A lexicon of letters can say any word that is written in them."""
+    if lexicon.kind != "letters":
+        return lexicon
+    new = (Entry(word, letters_of(fold(word))) for word in words if lexicon.find(word) is None)
+    units = set(lexicon.units)
+    return lexicon.extended(entry for entry in new if entry.phones and units >= set(entry.phones))
 
 
 def _phone_task(model: Model) -> Task:
