@@ -1,0 +1,20 @@
+"""``dhmm demo``."""
+
+from typing import Annotated
+
+from typer import Argument
+
+import dhmm
+from dhmm.cli import options
+
+
+def command(
+    folder: Annotated[str, Argument(metavar="[DIR]", help="Where it all goes.")] = "dhmm-demo",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Synthesise some speech, then train, decode, align and score. Nothing is downloaded."""
+    result = dhmm.demo(folder, workers=workers, scheduler=scheduler, overwrite=overwrite)
+    options.show(result, as_json=as_json)
