@@ -42,6 +42,22 @@ def _print(message: str) -> None:
 
 
 @contextmanager
+def hushed() -> Iterator[None]:
+    """Drop notices, for work that is one small step of other work."""
+    before = RELAY.get()
+
+    def relay(kind: str, text: str) -> None:
+        if kind != "notice" and before:
+            before(kind, text)
+
+    token = RELAY.set(relay)
+    try:
+        yield
+    finally:
+        RELAY.reset(token)
+
+
+@contextmanager
 def shown() -> Iterator[None]:
     """Show notices, warnings and bars on standard error."""
     global _shown

@@ -67,13 +67,13 @@ class StateHistograms:
         shares = counts.shares.reshape(len(counts.shares), _HISTOGRAM_BINS, -1).sum(axis=2)
         return cls(_smoothed(shares), _smoothed(counts.depths), duration_weight, energy_weight)
 
-    def duration_score(self, states: Array, shares: Array) -> float:
+    def duration_scores(self, states: Array, shares: Array) -> Array:
         bins = _bins(shares * SHARE_BINS, SHARE_BINS) * _HISTOGRAM_BINS // SHARE_BINS
-        return self.duration_weight * float(self.shares[states, bins].sum())
+        return self.duration_weight * self.shares[states, bins]
 
-    def energy_score(self, states: Array, depths: Array) -> float:
+    def energy_scores(self, states: Array, depths: Array) -> Array:
         bins = _bins(depths / DECIBELS_A_BIN, DEPTH_BINS)
-        return self.energy_weight * float(self.depths[states, bins].sum())
+        return self.energy_weight * self.depths[states, bins]
 
 
 @persistent("duration-mixtures")
@@ -99,9 +99,9 @@ class DurationMixtures:
                 mixtures = mixtures.update(statistics, variance_floor=0.05).emissions
         return cls(mixtures, weight)
 
-    def duration_score(self, states: Array, shares: Array) -> float:
-        scores = self.mixtures.take(states).score(shares[:, None])
-        return self.weight * float(scores.trace())
+    def duration_scores(self, states: Array, shares: Array) -> Array:
+        values, rows = np.unique(shares, return_inverse=True)
+        return self.weight * self.mixtures.score(values[:, None])[rows, states]
 
 
 def _bins(positions: Array, count: int) -> Array:

@@ -20,8 +20,8 @@ def test_histograms_favour_what_was_counted_and_rule_nothing_out():
     histograms = StateHistograms.fit(counts, duration_weight=2, energy_weight=1)
     for table in (histograms.shares, histograms.depths):
         np.testing.assert_allclose(np.exp(table).sum(axis=1), 1)
-    durations = [histograms.duration_score(zeros[:1], np.array([x])) for x in (0.3, 0.34, 1.0)]
-    energies = [histograms.energy_score(zeros[:1], np.array([x])) for x in (11.0, 13.0, 200.0)]
+    durations = [histograms.duration_scores(0, np.array(x)) for x in (0.3, 0.34, 1.0)]
+    energies = [histograms.energy_scores(0, np.array(x)) for x in (11.0, 13.0, 200.0)]
     assert durations == pytest.approx(2 * np.log(np.array([40.1, 5.1, 0.1]) / 52.5))
     assert energies == pytest.approx(np.log(np.array([40.1, 5.1, 0.1]) / 52.5))
 
@@ -32,4 +32,4 @@ def test_a_mixture_finds_both_modes_of_a_duration():
     counts = PathCounts.of(2, (np.zeros(900, int), shares), NOTHING)
     fitted = DurationMixtures.fit(counts, components=2, weight=1)
     assert sorted(fitted.mixtures.means[:2, 0]) == pytest.approx([0.2, 0.6], abs=0.01)
-    assert np.isfinite(fitted.duration_score(np.array([1, 0]), np.array([1.0, 0.0])))
+    assert np.isfinite(fitted.duration_scores(np.array([1, 0]), np.array([1.0, 0.0]))).all()

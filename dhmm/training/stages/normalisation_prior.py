@@ -1,0 +1,36 @@
+"""Teach the front end what speech is like on average, for voices of which it hears little."""
+
+from dataclasses import replace
+
+import numpy as np
+from msgspec import structs
+
+from dhmm.frontend.moments import Moments
+from dhmm.frontend.settings import FrontEnd
+from dhmm.models.model import Model
+from dhmm.store.partition import Partition
+from dhmm.training.stage import Run, Stage
+
+_MOST_FRAMES = 2e6
+
+
+class NormalisationPrior(Stage, tag="normalisation_prior"):
+    """So many ``frames`` of the corpus's mean and variance join each speaker's own.
+
+    It changes the frames, so it comes first in a recipe.
+    """
+
+    frames: float = 100.0
+
+    def __post_init__(self) -> None:
+        self.require_positive("frames")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        moments = run.gather(_moments, model.front_end, name="prior", most_frames=_MOST_FRAMES)
+        prior = moments.as_prior(self.frames)
+        return replace(model, front_end=structs.replace(model.front_end, prior=prior))
+
+
+def _moments(partition: Partition, front_end: FrontEnd) -> Moments:
+    batch = partition.read()
+    return front_end.moments(batch.frames, batch.offsets)[0].pooled(np.zeros(len(batch), np.int64))
