@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from dhmm.commands.report import report as report
     from dhmm.commands.score import score as score
     from dhmm.commands.train import train as train
+    from dhmm.commands.units import units as units
     from dhmm.corpus.synthesis import write_corpus as write_corpus
     from dhmm.errors import DhmmError as DhmmError
     from dhmm.errors import DhmmWarning as DhmmWarning
@@ -72,6 +73,7 @@ _HOMES = {
     "write_corpus": "corpus.synthesis",
     "recipes": "commands.recipes",
     "score": "commands.score",
+    "units": "commands.units",
     "train": "commands.train",
 }
 

@@ -10,7 +10,7 @@ import msgspec
 from dhmm import locations, progress
 from dhmm.commands.claim import claim
 from dhmm.commands.info import skipped_lines, table
-from dhmm.decoding.output import Recognised, recognise_partition, write_recognised
+from dhmm.decoding.output import Recognised, recognise_partition, write_recognised, write_textgrids
 from dhmm.decoding.resuming import map_resumably
 from dhmm.decoding.task import GRAMMARS, Task, grammar_task, lm_task, slf_task, with_entries
 from dhmm.engine import open_engine
@@ -104,6 +104,8 @@ def decode(
         claimed.check()
         level = "phones" if task.grammar == "phones" else "words"
         names = write_recognised(claimed.location, found, store.skipped, level, n_best=n_best > 1)
+        if "inventory" in loaded.parts:
+            names += (f"{write_textgrids(claimed.location, found, 'units'):,} TextGrids",)
         lost = [Skipped(each.id, _NO_PATH, _WIDEN) for each in found if not each.candidates]
         claimed.finish()
     return Decoded(

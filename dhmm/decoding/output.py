@@ -11,8 +11,11 @@ from dhmm.errors import Skipped
 from dhmm.formats.ctm import ctm_lines
 from dhmm.formats.intervals import Interval
 from dhmm.formats.names import as_id
+from dhmm.formats.textgrid import textgrid_text
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
+
+_OVERLAP = 0.0101  # seconds by which an utterance's last frame may pass its end
 
 
 class Recognised(msgspec.Struct, frozen=True):
@@ -22,6 +25,7 @@ class Recognised(msgspec.Struct, frozen=True):
     recording: str
     spans: list[Interval]
     candidates: list[tuple[float, list[str]]]  #: Scores and words, best first.
+    stem: str = ""  #: Of files about the recording.
 
 
 def recognise_partition(partition: Partition, shared: tuple[Model, Task]) -> list[Recognised]:
@@ -33,7 +37,8 @@ def recognise_partition(partition: Partition, shared: tuple[Model, Task]) -> lis
             for span in (found[0].spans or () if found else ())
         ]
         candidates = [(each.score, [task.lexicon.words[w] for w in each.words]) for each in found]
-        results.append(Recognised(utterance.id, utterance.recording, spans, candidates))
+        stem = utterance.output_stem
+        results.append(Recognised(utterance.id, utterance.recording, spans, candidates, stem))
     return results
 
 
@@ -65,3 +70,20 @@ def write_recognised(
         content = "".join(lines).encode(errors="surrogateescape")
         locations.write_bytes(locations.join(folder, name), content)
     return tuple(sorted(files))
+
+
+def write_textgrids(folder: str, found: Sequence[Recognised], tier: str) -> int:
+    """Write and count a TextGrid for each recording. Utterances that overlap take more tiers."""
+    lanes: dict[str, list[list[Interval]]] = {}
+    for each in sorted((each for each in found if each.spans), key=lambda e: e.spans[0].start):
+        own = lanes.setdefault(each.stem, [])
+        free = [lane for lane in own if lane[-1].end <= each.spans[0].start + _OVERLAP]
+        if free:
+            free[0] += each.spans
+        else:
+            own.append(list(each.spans))
+    for stem, own in lanes.items():
+        tiers = {f"{tier} {n}" if n > 1 else tier: lane for n, lane in enumerate(own, 1)}
+        content = textgrid_text(tiers, 0.0).encode(errors="backslashreplace")
+        locations.write_bytes(locations.join(folder, f"{stem}.TextGrid"), content)
+    return len(lanes)

@@ -1,5 +1,6 @@
 """Detectors of articulatory features: networks over a split temporal context (Schwarz et al.)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,6 +11,25 @@ from dhmm.frontend.mfcc import cosine_basis
 from dhmm.persistence import persistent
 
 _FRAMES_AT_ONCE = 1024
+
+
+@persistent("feature_table")
+@dataclass(frozen=True, eq=False)
+class FeatureTable:
+    """``present`` is boolean ``[phone, feature]``; ``rows`` gives each label's phone."""
+
+    features: tuple[str, ...]
+    rows: dict[str, int]
+    present: Array
+
+    def row(self, label: str) -> int:
+        """The row of a phone's label, or -1 if the table lacks it."""
+        spellings = (label, label.lower(), label.rstrip("012"), label.lower().rstrip("012"))
+        return next((self.rows[each] for each in spellings if each in self.rows), -1)
+
+    def rows_of(self, labels: Iterable[str]) -> Array:
+        """The row of each label, and a last -1 for a frame that has no label."""
+        return np.array([*map(self.row, labels), -1])
 
 
 @persistent("perceptron")
@@ -85,17 +105,21 @@ class Networks:
 @persistent("detectors")
 @dataclass(frozen=True, eq=False)
 class Detectors:
-    """The posteriors of ``features``, from the first ``width`` columns of frames.
+    """The part ``detectors``: a table's features, from the first ``width`` columns of frames.
 
     ``networks`` has one member for all the features, or one for each. ``priors`` is the share
     of the training frames that have each feature.
     """
 
-    features: tuple[str, ...]
+    table: FeatureTable
     width: int
     context: SplitContext
     networks: tuple[Networks, ...]
     priors: Array
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return self.table.features
 
     def log_odds(self, frames: Array, offsets: Array) -> Array:
         """A batch's frames ``[T, D]`` to float32 ``[T, features]``."""

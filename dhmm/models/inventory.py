@@ -1,9 +1,12 @@
 """Discovered units: how speech is cut into segments, and which unit each segment is."""
 
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
+from msgspec import structs
 
 from dhmm.arrays import Array
 from dhmm.emissions.codebook import Codebook
@@ -13,13 +16,6 @@ from dhmm.models.detectors import Detectors
 from dhmm.models.segmenter import Segmenter, centroids
 from dhmm.persistence import persistent
 from dhmm.store.batch import Batch
-
-
-class Segments(NamedTuple):
-    """An utterance's ``cuts [k + 1]``, in frames, and the unit ``[k]`` between each two."""
-
-    cuts: Array
-    units: Array
 
 
 @persistent("unit_evidence")
@@ -48,13 +44,41 @@ class Evidence:
         return base.with_frames((statics @ self.projection).astype(np.float32))
 
 
-@persistent("unit_inventory")
+@persistent("unit_segmentation")
 @dataclass(frozen=True, eq=False)
-class Inventory:
-    """A segment is the unit whose centre is nearest to its centroid."""
+class Segmentation:
+    """The part ``segmentation``. No utterance gets over ``over_segmentation`` segments a phone.
+
+    One without phone labels is taken to have ``phone_rate`` phones a second.
+    """
 
     evidence: Evidence
     segmenter: Segmenter
+    phone_rate: float
+    over_segmentation: float | None = None
+
+    def segmented(self, front_end: FrontEnd, base: Batch) -> Batch:
+        """A batch of base frames as evidence, with nameless segments in place of its phones."""
+        evidence, tiers = self.evidence.of(front_end, base), []
+        for row, utterance in enumerate(base.utterances):
+            frames, most = evidence.frames_of(row), None
+            if self.over_segmentation is not None:
+                seconds = len(frames) * front_end.frame_shift
+                n_phones = len(utterance.phones or ()) or self.phone_rate * seconds
+                most = math.ceil(self.over_segmentation * n_phones - 1e-9)
+            cuts = self.segmenter.cut(frames, most=most)
+            times = np.where(cuts > 0, front_end.frame_origin + cuts * front_end.frame_shift, 0.0)
+            times = times.round(6).tolist()
+            tiers.append(map(Interval, times, times[1:], ["segment"] * len(times)))
+        return with_phones(evidence, tiers)
+
+
+@persistent("unit_inventory")
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    """The part ``inventory``. A segment is the unit whose centre is nearest to its centroid."""
+
+    segmentation: Segmentation
     centres: Array
 
     DIMENSIONS: ClassVar = {"centres": ("unit", "value")}
@@ -65,13 +89,37 @@ class Inventory:
         digits = len(str(len(self.centres) - 1))
         return tuple(f"u{unit:0{digits}}" for unit in range(len(self.centres)))
 
-    def label(self, evidence: Array, cuts: Array | None = None) -> Segments:
-        """One utterance's evidence ``[T, D]`` as units."""
-        cuts = self.segmenter.cut(evidence) if cuts is None else cuts
-        return Segments(cuts, Codebook(self.centres).quantise(centroids(evidence, cuts)))
+    def named(self, front_end: FrontEnd, segmented: Batch) -> Batch:
+        """A segmented batch in which each segment has its unit's name."""
+        units = Codebook(self.centres).quantise(segment_centroids(front_end, segmented))
+        names = iter(map(self.names.__getitem__, units.tolist()))
+        tiers = (
+            [segment._replace(label=next(names)) for segment in utterance.phones or ()]
+            for utterance in segmented.utterances
+        )
+        return with_phones(segmented, tiers)
 
-    def intervals(self, segments: Segments, front_end: FrontEnd) -> tuple[Interval, ...]:
-        """Segments in seconds from the start of their utterance."""
-        times = (front_end.frame_origin + segments.cuts * front_end.frame_shift).tolist()
-        names = self.names
-        return tuple(map(Interval, times, times[1:], (names[unit] for unit in segments.units)))
+
+def segment_centroids(front_end: FrontEnd, segmented: Batch) -> Array:
+    """The mean of each segment of a batch: ``[segment, D]``."""
+    starts = [
+        offset + frame_bounds(front_end, utterance.phones or ())[:, 0]
+        for offset, utterance in zip(segmented.offsets, segmented.utterances, strict=False)
+    ]
+    return centroids(segmented.frames, np.concatenate([*starts, segmented.offsets[-1:]]))
+
+
+def frame_bounds(front_end: FrontEnd, intervals: Sequence[Interval]) -> Array:
+    """The first frame of each interval, and the frame after its last: ``[interval, 2]``."""
+    times = np.array([each[:2] for each in intervals], np.float64).reshape(-1, 2)
+    frames = np.rint((times - front_end.frame_origin) / front_end.frame_shift)
+    return np.where(times > 0, frames, 0).clip(0).astype(np.int64)
+
+
+def with_phones(batch: Batch, tiers: Iterable[Iterable[Interval]]) -> Batch:
+    """A batch whose utterances have these phone labels."""
+    utterances = tuple(
+        structs.replace(utterance, phones=tuple(tier))
+        for utterance, tier in zip(batch.utterances, tiers, strict=True)
+    )
+    return Batch(batch.frames, batch.offsets, utterances, batch.speakers)

@@ -17,6 +17,7 @@ from dhmm.persistence import digest, pack, unpack
 from dhmm.store.store import Store
 from dhmm.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from dhmm.training.recipe import Recipe
+from dhmm.training.relabelling import relabelled
 from dhmm.training.speakers import for_new_speakers
 from dhmm.training.stage import Run, Stage
 
@@ -57,15 +58,22 @@ def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool
                 file=file,
                 remedy="Put them back to go on, or pass --overwrite to train from the start.",
             )
-    runs: dict[tuple[str, ...], Run] = {(): run}
+    runs: dict[tuple[tuple[str, ...], bool], Run] = {}
+
+    def run_for(model: Model) -> Run:
+        """Without the speakers held out, and labelled with any units that have been discovered."""
+        held_out = model.parts.get("held_out", ())
+        if (key := (held_out, "inventory" in model.parts)) not in runs:
+            whole = relabelled(run, model)
+            runs[key] = whole.without(held_out) if held_out else whole
+        return runs[key]
+
     while at.stage < len(stages):
         stage = stages[at.stage]
         title = f"[{at.stage + 1}/{len(stages)}] {stage.name}"
         with progress.bar(title, max(stage.expected_steps() - at.step, 1)) as bar:
             while True:
-                if (held_out := at.model.parts.get("held_out", ())) not in runs:
-                    runs[held_out] = run.without(held_out)
-                if (model_after := stage.advance(at.model, runs[held_out], at.step)) is None:
+                if (model_after := stage.advance(at.model, run_for(at.model), at.step)) is None:
                     break
                 bar.describe(title + _news(at.model, model_after, at.step, stage))
                 at = at._replace(step=at.step + 1, model=_as_saved(model_after))
@@ -74,7 +82,8 @@ def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool
                 bar.advance()
         scratch = {name: None for name in at.model.parts if name.startswith("_")}
         at = Checkpoint(at.inputs, at.stage + 1, 0, at.model.with_parts(**scratch))
-    return for_new_speakers(at.model, run).with_parts(held_out=None)
+    trained = at.model.with_parts(held_out=None)
+    return for_new_speakers(trained, run_for(trained))
 
 
 def _as_saved(model: Model) -> Model:

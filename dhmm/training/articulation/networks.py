@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.models.detectors import Detectors, Networks, Perceptron, SplitContext
+from dhmm.models.detectors import Detectors, FeatureTable, Networks, Perceptron, SplitContext
 from dhmm.statistics import Additive
 
 _MINIBATCH = 256
@@ -26,10 +26,14 @@ class Examples(NamedTuple):
 
 
 class Lesson(NamedTuple):
-    """One round: it trains the ``merger``, or else the sides."""
+    """One round: it trains the ``merger``, or else the sides.
+
+    ``noise`` is the deviation of what is added to the standardised inputs of the sides.
+    """
 
     merger: bool
     learning_rate: float
+    noise: float
     seed: int
 
 
@@ -65,7 +69,7 @@ def sum_inputs(examples: Examples, reach: int, coefficients: int) -> InputSums:
 
 def untrained(
     sums: InputSums,
-    features: tuple[str, ...],
+    table: FeatureTable,
     *,
     reach: int,
     coefficients: int,
@@ -94,7 +98,7 @@ def untrained(
         for shares in np.split(priors, len(priors) if separate else 1)
         for n in [len(shares)]
     )
-    return Detectors(features, width // coefficients, context, networks, priors)
+    return Detectors(table, width // coefficients, context, networks, priors)
 
 
 def learn(examples: Examples, detectors: Detectors, lesson: Lesson) -> WeightSums:
@@ -112,6 +116,8 @@ def learn(examples: Examples, detectors: Detectors, lesson: Lesson) -> WeightSum
     loss = 0.0
     for chosen in np.array_split(random.permutation(count), -(-count // _FRAMES_AT_ONCE)):
         sides = detectors.context.sides(examples.frames, examples.offsets, examples.rows[chosen])
+        for side in sides:
+            side += lesson.noise * random.standard_normal(side.shape, np.float32)
         targets = np.hsplit(examples.targets[chosen], len(detectors.networks))
         for (index, name), learner in learners.items():
             networks = detectors.networks[index]

@@ -1,35 +1,20 @@
 """The table that says which phones have which articulatory features."""
 
 import tomllib
-from dataclasses import dataclass
 from importlib.resources import files
 
 import msgspec
 import numpy as np
 
-from dhmm.arrays import Array
 from dhmm.errors import InputError
 from dhmm.formats.text import read_text
 from dhmm.locations import Location
+from dhmm.models.detectors import FeatureTable
 
 
 class _File(msgspec.Struct, forbid_unknown_fields=True):
     features: dict[str, str]
     aliases: dict[str, str] = {}
-
-
-@dataclass(frozen=True, eq=False)
-class FeatureTable:
-    """``present`` is boolean ``[phone, feature]``; ``rows`` gives each label's phone."""
-
-    features: tuple[str, ...]
-    rows: dict[str, int]
-    present: Array
-
-    def row(self, label: str) -> int:
-        """The row of a phone's label, or -1 if the table lacks it."""
-        spellings = (label, label.lower(), label.rstrip("012"), label.lower().rstrip("012"))
-        return next((self.rows[each] for each in spellings if each in self.rows), -1)
 
 
 def read_feature_table(location: Location | None = None) -> FeatureTable:

@@ -1,0 +1,40 @@
+"""Give the Gaussians cepstra where the store holds mel energies."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.errors import InputError
+from dhmm.frontend.filterbank import Filterbank
+from dhmm.frontend.mfcc import cosine_basis
+from dhmm.models.model import Model
+from dhmm.models.projection import Projection
+from dhmm.training.stage import Run, Stage
+
+
+class Cepstra(Stage, tag="cepstra"):
+    """The first ``cepstra`` terms of the DCT of the energies and of each order of their deltas.
+
+    Frames of any other analysis are left as they are.
+    """
+
+    cepstra: int = 13
+
+    def __post_init__(self) -> None:
+        self.require_positive("cepstra")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        front_end = model.front_end
+        if not isinstance(front_end.analysis, Filterbank):
+            return model
+        if model.transforms or "fit" in model.parts:
+            raise InputError("cepstra comes too late", remedy="Make it the recipe's first stage.")
+        if self.cepstra > front_end.base_width:
+            raise InputError(f"{front_end.base_width} filters cannot give {self.cepstra} cepstra")
+        basis = cosine_basis(front_end.base_width, self.cepstra).T
+        matrix = np.kron(np.eye(1 + front_end.deltas), basis)
+        ones = np.ones(len(matrix))
+        emissions = DiagonalMixtures.flat(model.emissions.n_emissions, 0 * ones, ones)
+        projection = Projection(front_end.width, 0, matrix)
+        return replace(model, transforms=(projection,), emissions=emissions)
