@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dhmm.commands.align import align as align
     from dhmm.commands.check import check as check
     from dhmm.commands.decode import decode as decode
+    from dhmm.commands.demo import demo as demo
     from dhmm.commands.diagnose import diagnose as diagnose
     from dhmm.commands.diagnose import plot_alignment as plot_alignment
     from dhmm.commands.diagnose import plot_occupancy as plot_occupancy
@@ -56,6 +57,7 @@ _HOMES = {
     "align": "commands.align",
     "check": "commands.check",
     "decode": "commands.decode",
+    "demo": "commands.demo",
     "DhmmError": "errors",
     "DhmmWarning": "errors",
     "InputError": "errors",
