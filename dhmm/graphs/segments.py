@@ -1,6 +1,6 @@
 """Graphs for the segmental searches: units with durations, in a loop or in a string."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,18 +17,28 @@ class DurationWeights(NamedTuple):
     tail: Array
 
     @classmethod
+    def of(cls, durations: Any, weight: float = 1.0) -> "DurationWeights":
+        """From ``Durations``, whose log-probabilities are multiplied by ``weight``."""
+        return cls(weight * durations.table, durations.lengths, weight * durations.tail)
+
+    @classmethod
     def none(cls, n_units: int) -> "DurationWeights":
         """With these, the exact search is plain Viterbi."""
         return cls(np.zeros((n_units, 1)), np.ones(n_units, np.int64), np.zeros(n_units))
 
 
 def unit_loop(
-    topology: Topology, emissions: Array, durations: DurationWeights, bigram: Array
+    topology: Topology,
+    emissions: Array,
+    durations: DurationWeights,
+    bigram: Array,
+    units: Array | None = None,
 ) -> SegmentGraph:
-    """Any string of units. ``bigram`` [units + 1, units + 1] ends with the start and the end."""
-    n = len(topology.units)
+    """Any string of ``units``, or of all. The last row and column of ``bigram`` are the edges."""
+    n = len(bigram) - 1
+    units = np.arange(n) if units is None else units
     links = bigram[-1, :-1], bigram[:-1, -1], n * np.arange(n + 1), np.zeros(n), bigram[:-1, :-1]
-    return _graph(topology, np.arange(n), emissions, durations, links)
+    return _graph(topology, units, emissions, durations, links)
 
 
 def unit_string(
@@ -51,6 +61,11 @@ def implied_durations(topology: Topology, longest: int) -> Array:
         column[:] = np.bincount(topology.unit_of[topology.source], flow * ~inner, len(column))
         alive = np.bincount(topology.target[inner], flow[inner], topology.n_states)
     return table
+
+
+def fewest_frames(topology: Topology) -> Array:
+    """The length [unit] of the shortest way through each unit."""
+    return (implied_durations(topology, np.diff(topology.first_state).max()) > 0).argmax(axis=1) + 1
 
 
 def _graph(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.decoding.segments import stretched
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.engine import Engine
@@ -31,11 +32,7 @@ class Segments(NamedTuple):
         cls, frames: Array, starts: Array, stops: Array, units: Array, least: Array
     ) -> "Segments":
         """Copy segments, repeating the frames of those shorter than ``least[unit]``."""
-        lengths = np.maximum(stops - starts, least[units])
-        offsets = offsets_of(lengths)
-        owner = owners_of(offsets)
-        shares = (np.arange(offsets[-1]) - offsets[owner] + 0.5) / lengths[owner]
-        rows = starts[owner] + (shares * (stops - starts)[owner]).astype(np.int64)
+        rows, offsets = stretched(starts, stops, least[units])
         return cls(frames[rows], offsets, units)
 
 

@@ -1,0 +1,38 @@
+"""Train one unit for each class of phone labels."""
+
+from dataclasses import replace
+
+from dhmm.corpus.phone_maps import class_of, read_phone_map
+from dhmm.errors import InputError
+from dhmm.formats.lexicon import Entry
+from dhmm.graphs.lexicon import UNKNOWN, Lexicon, reserved
+from dhmm.graphs.topology import SILENCE, SPOKEN_NOISE, Topology, left_to_right
+from dhmm.graphs.tying import Tying
+from dhmm.models.model import Model
+from dhmm.training.stage import Run, Stage
+
+
+class MapPhones(Stage, tag="phone_map"):
+    """``classes`` is ``timit48``, ``timit39`` or a file. A label that it drops is spoken noise."""
+
+    classes: str
+
+    def apply(self, model: Model, run: Run) -> Model:
+        if model.lexicon.kind != "labels" or "fit" in model.parts:
+            remedy = "Put it first, and give a corpus with phone labels and no --lexicon."
+            raise InputError("the stage phone_map maps labels before training", remedy=remedy)
+        classes = read_phone_map(self.classes)
+        labels = [word for word in model.lexicon.words if word != UNKNOWN]
+        unit = {label: reserved(class_of(label, classes) or SPOKEN_NOISE) for label in labels}
+        units = (SILENCE, SPOKEN_NOISE, *sorted(set(unit.values()) - {SILENCE, SPOKEN_NOISE}))
+        said = {name: name for name in units} | unit  # A transcript may name the classes too.
+        lexicon = Lexicon.of([Entry(word, (said[word],)) for word in sorted(said)], units, "labels")
+        topology = Topology.from_matrices(dict.fromkeys(units, left_to_right(1)))
+        model = replace(
+            model,
+            lexicon=lexicon,
+            topology=topology,
+            tying=Tying.untied(topology),
+            emissions=model.emissions.take(0 * topology.unit_of),
+        )
+        return model.noted(self.name, f"{len(labels):,} labels in {len(set(unit.values()))} classes")
