@@ -1,18 +1,20 @@
 """From base frames and transcripts to the times and scores of the user's own words."""
 
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from itertools import chain, compress
 from operator import add
 
 import msgspec
 import numpy as np
 
-from dhmm.arrays import Array
+from dhmm.arrays import Array, owners_of
 from dhmm.corpus.utterance import Utterance
 from dhmm.decoding.adaptation import adapted
 from dhmm.decoding.boundaries import boundary_frames
 from dhmm.decoding.cutting import LONG, batches_of, cut
 from dhmm.decoding.doubt import Doubt, word_scores
+from dhmm.decoding.parts import hooks
 from dhmm.decoding.placement import Placement, place
 from dhmm.errors import Skipped
 from dhmm.formats.intervals import Interval
@@ -82,10 +84,26 @@ def _time(model: Model, base: Batch, with_states: bool) -> list[Timed | Skipped]
     )
     placement = place(model, frames, strings)
     starts, fits = boundary_frames(placement, base.frames), placement.span_fits()
+    for retime in hooks(model, "phone_starts"):
+        starts = _retimed(placement, starts, partial(retime, model, frames))
     return [
         _read(placement, row, utterance, transcripts[row], starts, fits, with_states)
         for row, utterance in enumerate(base.utterances)
     ]
+
+
+def _retimed(placement: Placement, starts: Array, retime: Callable[..., Array]) -> Array:
+    """The starts of visits to states, each keeping its share of a phone that has moved."""
+    alignment = placement.alignment
+    if not len(starts):
+        return starts
+    origins = alignment.offsets[owners_of(alignment.states.offsets)]
+    first = alignment.states.start.searchsorted(alignment.phones.start)
+    old, new = (
+        np.sort(np.append(each + origins[first], alignment.offsets))
+        for each in (starts[first], retime(alignment.phones, starts[first]))
+    )
+    return np.interp(starts + origins, old, new) - origins
 
 
 def _read(

@@ -6,6 +6,7 @@ A module may define any of these. Batches hold the frames that the emissions see
   it gives None.
 - ``rescore(model, batch, task, candidates) -> list[list[Hypothesis]]`` reorders the N-best lists;
   ``n_best(model, task) -> int`` says how long it wants them.
+- ``phone_starts(model, batch, phones, starts) -> Array`` moves the boundaries of an alignment.
 """
 
 import sys

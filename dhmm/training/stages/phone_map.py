@@ -17,6 +17,9 @@ class MapPhones(Stage, tag="phone_map"):
 
     classes: str
 
+    def inputs(self) -> object:
+        return dict(read_phone_map(self.classes))
+
     def apply(self, model: Model, run: Run) -> Model:
         if model.lexicon.kind != "labels" or "fit" in model.parts:
             remedy = "Put it first, and give a corpus with phone labels and no --lexicon."
@@ -35,4 +38,6 @@ class MapPhones(Stage, tag="phone_map"):
             tying=Tying.untied(topology),
             emissions=model.emissions.take(0 * topology.unit_of),
         )
-        return model.noted(self.name, f"{len(labels):,} labels in {len(set(unit.values()))} classes")
+        return model.noted(
+            self.name, f"{len(labels):,} labels in {len(set(unit.values()))} classes"
+        )

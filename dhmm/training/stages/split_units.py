@@ -76,7 +76,9 @@ class SplitUnits(Stage, tag="split_units"):
             )
         ]
         totals = counts.sum(axis=(0, 1))
-        variants = [each for each in variants if self.fewest_segments <= each[0] < totals[each[1][2]]]
+        variants = [
+            each for each in variants if self.fewest_segments <= each[0] < totals[each[1][2]]
+        ]
         variants = sorted(variants, key=lambda each: -each[0])[: self.most]
         note = f"{len(variants):,} variants have {self.fewest_segments:,} segments or more"
         note += "; the corpus does not name both sexes" * (self.by_sex and not by_sex)
