@@ -81,8 +81,8 @@ def _training(model: Model) -> Iterator[Markup]:
     if passes_of(model.history):
         yield tag(
             "p",
-            "The likelihood should rise within a stage. It may jump either way where a stage "
-            "changes the features or starts new states.",
+            "The likelihood should rise within a stage. It may dip where Gaussians are split, and "
+            "jump either way where a stage changes the features or starts new states.",
         )
         yield image(training_figure(model.history), "Log-likelihood and size at each pass")
     if choices := [(s.stage, s.note) for s in model.history if s.note and s.log_likelihood is None]:
@@ -148,7 +148,7 @@ def _worst(diagnosis: Diagnosis, pictured: Mapping[str, Timed]) -> Iterator[Mark
 def _alignments(pictured: Mapping[str, Timed]) -> Iterator[Markup]:
     yield tag(
         "p",
-        "The worst utterances, and then the best for comparison. Doubtful words are red. Click a "
+        "The worst utterances, and then the best for comparison. Doubtful words are orange. Click a "
         "picture to listen from there.",
     )
     for number, (id, timed) in enumerate(pictured.items()):

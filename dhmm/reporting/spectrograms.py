@@ -54,7 +54,7 @@ class Excerpt:
 
 
 def alignment_figure(excerpt: Excerpt) -> Figure:
-    """Words that the aligner doubts are red."""
+    """Words that the aligner doubts are orange."""
     timed, figure = excerpt.timed, Plot((_WIDTH, 4.0))
     margins = {"left": LEFT, "right": RIGHT, "top": 0.985, "bottom": 0.115, "hspace": 0.05}
     heights = (1.1, 1.0, 0.75, 5.5, 1.7)
