@@ -148,8 +148,8 @@ def _worst(diagnosis: Diagnosis, pictured: Mapping[str, Timed]) -> Iterator[Mark
 def _alignments(pictured: Mapping[str, Timed]) -> Iterator[Markup]:
     yield tag(
         "p",
-        "The worst utterances, and then the best for comparison. Doubtful words are orange. Click a "
-        "picture to listen from there.",
+        "The worst utterances, and then the best for comparison. Doubtful words are orange. "
+        "Click a picture to listen from there.",
     )
     for number, (id, timed) in enumerate(pictured.items()):
         verdict = ", ".join(filter(None, (f"score {timed.doubt.score:.2f}", timed.doubt.problem)))
