@@ -7,7 +7,6 @@ Dask moves tasks to idle workers, and redoes those of a worker that dies.
 
 import asyncio
 import math
-import re
 import time
 import uuid
 import warnings
@@ -25,7 +24,7 @@ from distributed import wait
 from dhmm import progress
 from dhmm.engine import preflight, tasks
 from dhmm.engine.connection import Connection
-from dhmm.engine.engine import Engine, Item, Result
+from dhmm.engine.engine import Engine, Item, Result, kind_of, label_of
 from dhmm.engine.tree import Span, cut
 from dhmm.errors import DhmmWarning
 from dhmm.version import VERSION
@@ -48,7 +47,7 @@ class ClusterEngine(Engine):
         self._visible: set[str] = set()
         self._roster: list[str] = []
         self._roster_time = -math.inf
-        self._item_seconds: dict[str, float] = {}
+        self.item_seconds: dict[str, float] = {}
         self.task_seconds = 0.0  # Spent inside our functions. The rest is Dask's, or idleness.
         self._client.subscribe_topic(self._topic, self._hear)
         warnings.filterwarnings("ignore", "Sending large graph", module="distributed")
@@ -74,7 +73,7 @@ class ClusterEngine(Engine):
         *,
         name: str,
     ) -> Iterator[Result]:
-        parcel, label = self._parcel(function, shared), _label(name)
+        parcel, label = self._parcel(function, shared), label_of(name)
         submit = partial(self._client.submit, retries=_RETRIES)
         ahead: deque[Any] = deque()
         delivery = None
@@ -119,10 +118,10 @@ class ClusterEngine(Engine):
         combine: Callable[[Any, Any], Any],
         advance: Callable[[int], None],
     ) -> Result:
-        slots, label, root = self._slots(), _label(name), Span(0, len(items))
+        slots, label, root = self._slots(), label_of(name), Span(0, len(items))
         self._require_readable(items[0])
-        kind = f"{label} {getattr(function, '__qualname__', '')}"
-        nodes = plan(root, len(slots), self._item_seconds.get(kind))
+        kind = kind_of(function, name)
+        nodes = plan(root, len(slots), self.item_seconds.get(kind))
         # The last addition is the client's: fetching two halves is quicker than moving one first.
         tops = root.halves() if len(nodes) > 1 else (root,)
         nodes = nodes[:-1] or nodes
@@ -156,7 +155,7 @@ class ClusterEngine(Engine):
                 future.release()
         seconds = sum(outcome.seconds for outcome in outcomes)
         self.task_seconds += seconds
-        self._item_seconds[kind] = seconds / len(items)
+        self.item_seconds[kind] = seconds / len(items)
         values = [outcome.value for outcome in outcomes]
         return combine(*values) if len(values) == 2 else values[0]
 
@@ -228,7 +227,7 @@ def _graph(
     if len(parcel.content) * sum(is_task for _, is_task in nodes) > _LARGEST_COPIED:
         delivery = TaskRef(f"share-{parcel.token}")
         graph[delivery.key] = Task(delivery.key, tasks.deliver, parcel)
-    homes: dict[Any, list[str]] = dict.fromkeys(graph, [])
+    homes: dict[Any, list[str]] = {key: [] for key in graph}
     for span, is_task in nodes:
         key = keys[span]
         if is_task:
@@ -242,8 +241,3 @@ def _graph(
     annotations = {"workers": homes.get, "allow_other_workers": True, "retries": _RETRIES}
     layer = MaterializedLayer(graph, annotations=annotations)
     return HighLevelGraph({label: layer}, {label: set()}), keys
-
-
-def _label(name: str) -> str:
-    """A name as the dashboard shows it: Dask groups tasks by the words before the first number."""
-    return "-".join(re.findall(r"[^\W\d_]+", name)) or "task"

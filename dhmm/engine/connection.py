@@ -42,14 +42,14 @@ class Connection:
 
     @classmethod
     def to(cls, scheduler: Location, *, check: Callable[[], None] = lambda: None) -> "Connection":
-        """Connect to an address, or to the one in a scheduler file. TLS is as Dask's settings say."""
+        """Connect to an address, or to the one in a scheduler file, with Dask's TLS settings."""
         address = _address(os.fspath(scheduler))
         try:
             client = Client(address, set_as_default=False, name="dhmm", timeout=patience())
         except OSError as error:
             raise DhmmError(
                 f"no scheduler answers at {address}: {error.__cause__ or error}",
-                remedy="Start one with `dask scheduler`, or check the address and the TLS settings.",
+                remedy="Start one with `dask scheduler`, or check the address and TLS settings.",
             ) from None
         except (ValueError, TypeError, RuntimeError) as error:
             raise InputError(
@@ -66,8 +66,8 @@ class Connection:
         running = self._start(work)
         try:
             while not concurrent.futures.wait([running], _SECONDS_BETWEEN_CHECKS).done:
-                self._check()
                 self.threads()
+                self._answer(lambda: self.client.run_on_scheduler(_wake_stranded_tasks))
             return running.result()
         except KilledWorker as error:
             raise DhmmError(
@@ -85,13 +85,7 @@ class Connection:
         started, announced = time.monotonic(), False
         while True:
             self._check()
-            if self.client.status != "running":
-                raise self._loss()
-            try:
-                threads = self._start(self.client.nthreads).result(patience())
-            except (OSError, concurrent.futures.CancelledError):
-                raise self._loss() from None
-            if threads:
+            if threads := self._answer(self.client.nthreads):
                 return dict(sorted(threads.items()))
             if not announced and time.monotonic() - started > 10:
                 notice(f"Waiting for a worker to join the scheduler at {self.address}")
@@ -103,6 +97,15 @@ class Connection:
         if self._owned:
             with suppress(OSError, concurrent.futures.CancelledError):
                 self.client.close(timeout=0.5 if self._lost else 3)
+
+    def _answer(self, question: Callable[[], Awaitable[Any]]) -> Any:
+        """What the scheduler itself says, which it must do promptly."""
+        if self.client.status != "running":
+            raise self._loss()
+        try:
+            return self._start(question).result(patience())
+        except (OSError, concurrent.futures.CancelledError):
+            raise self._loss() from None
 
     def _start(self, work: Callable[[], Awaitable[Any]]) -> "concurrent.futures.Future[Any]":
         async def awaited() -> Any:
@@ -117,6 +120,14 @@ class Connection:
             f"the scheduler at {self.address} was lost, or it dropped the job's tasks",
             remedy=f"Bring it back. {_RESUME}",
         )
+
+
+def _wake_stranded_tasks(dask_scheduler: Any) -> None:
+    """After a spell with no worker, Dask wakes a task only for the worker that it prefers, which
+    may be dead. Any other will do."""
+    stranded = [task.key for task in dask_scheduler.unrunnable if task.loose_restrictions]
+    if stranded and dask_scheduler.running:
+        dask_scheduler.transitions(dict.fromkeys(stranded, "processing"), "dhmm-wake")
 
 
 def _address(scheduler: str) -> str:

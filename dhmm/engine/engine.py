@@ -1,5 +1,6 @@
 """What an engine does, and the engine that works in the calling process."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -11,6 +12,16 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _SECONDS_BEFORE_A_BAR = 5.0
+
+
+def kind_of(function: Callable[..., Any], name: str) -> str:
+    """What calls of about the same cost have in common: their function, and their name's words."""
+    return f"{label_of(name)} {getattr(function, '__qualname__', '')}"
+
+
+def label_of(name: str) -> str:
+    """A name as the dashboard shows it: Dask groups tasks by the words before the first number."""
+    return "-".join(re.findall(r"[^\W\d_]+", name)) or "task"
 
 
 class Engine:

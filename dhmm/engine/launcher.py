@@ -1,4 +1,4 @@
-"""The process that keeps the local workers: ``python -m dhmm.engine.launcher COUNT``.
+"""The process that keeps the local workers. Its arguments: their number, and modules to load.
 
 It imports Dask and Numba once and then forks, so that many workers start as quickly as one. It
 reads the scheduler's address from standard input, replaces workers that die, and ends them all when
@@ -6,6 +6,7 @@ that input closes, as it does however the parent ends.
 """
 
 import gc
+import importlib
 import logging
 import multiprocessing
 import multiprocessing.connection
@@ -61,6 +62,15 @@ def _work(address: str) -> None:
     asyncio.run(serve())
 
 
+def _preload(modules: list[str]) -> None:
+    """Do once, before the fork, what each worker would otherwise do at its first task."""
+    from numba.core.registry import cpu_target
+
+    for name in ("dhmm.engine.tasks", *modules):
+        importlib.import_module(name)
+    cpu_target.target_context.refresh()
+
+
 def main() -> None:
     """Keep the workers until standard input closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -68,8 +78,7 @@ def main() -> None:
     forks = sys.platform == "linux"
     gc.disable()
     if forks:
-        import dhmm.engine.tasks
-        import dhmm.kernels.compiler  # noqa: F401
+        _preload(sys.argv[2:])
     gc.freeze()
     gc.enable()
     address = os.read(0, 4096).decode().strip()

@@ -8,23 +8,27 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dhmm.engine.engine import Engine, Item, Result
 from dhmm.engine.launcher import SETTINGS
 from dhmm.engine.threads import ONE_THREAD
 from dhmm.errors import DhmmError
 
+if TYPE_CHECKING:
+    from dhmm.engine.cluster import ClusterEngine
+
 _START_SECONDS = 15.0
+_PRELOADED = ("dhmm.training", "dhmm.decoding", "dhmm.extraction", "dhmm.kernels")
 
 
 class LocalEngine(Engine):
     """Starts its workers at once, and connects to them when the first work comes."""
 
-    def __init__(self, count: int, *, on_demand: bool = False) -> None:
+    def __init__(self, count: int) -> None:
         self._count = count
         self._stack = ExitStack()
-        self._cluster: Engine | None = None
+        self._cluster: ClusterEngine | None = None
         self._folder = tempfile.mkdtemp(prefix="dhmm-workers-")
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
         self._launcher = subprocess.Popen(
@@ -34,6 +38,7 @@ class LocalEngine(Engine):
                 "-c",
                 "from dhmm.engine.launcher import main; main()",
                 str(count),
+                *(name for name in list(sys.modules) if name.startswith(_PRELOADED)),
             ],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
@@ -62,13 +67,13 @@ class LocalEngine(Engine):
     ) -> Result:
         return self.cluster()._map_reduce(function, items, shared, name, combine, advance)
 
-    def cluster(self) -> Engine:
+    def cluster(self) -> "ClusterEngine":
         """The engine on the workers, once they have joined."""
         if self._cluster is None:
             self._cluster = self._connect()
         return self._cluster
 
-    def _connect(self) -> Engine:
+    def _connect(self) -> "ClusterEngine":
         import dask.config
         from distributed import Client, Scheduler, SpecCluster
 

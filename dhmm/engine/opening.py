@@ -46,8 +46,9 @@ def _engine(workers: int | None, scheduler: Location | None, client: Any) -> Eng
     if count == 1:
         return Engine()
     from dhmm.engine.local import LocalEngine
+    from dhmm.engine.on_demand import OnDemandEngine
 
-    return LocalEngine(count, on_demand=workers is None)
+    return LocalEngine(count) if workers else OnDemandEngine(count)
 
 
 def usable_cores() -> int:

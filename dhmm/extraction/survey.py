@@ -33,10 +33,10 @@ def survey(
     if present:
         engine.require_visible(present)
     step = _UTTERANCES_A_TASK
-    tasks = (
+    tasks = [
         [(each, only is None or each.id in only) for each in utterances[start : start + step]]
         for start in range(0, len(utterances), step)
-    )
+    ]
     sightings: list[Sighting] = []
     with progress.bar("Looking at the audio", len(utterances), patience=2.0) as bar:
         for found in engine.map(_look, tasks, name="survey"):

@@ -1,0 +1,112 @@
+"""The default engine: this process while the work is slight, and every core once that pays.
+
+Workers take a second or two to start, and each call on them costs some hundredths of a second.
+Results have the same bits either way, so the choice can rest on a stopwatch.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from itertools import chain
+from typing import Any
+
+from dhmm.engine.engine import Engine, Item, Result, kind_of
+from dhmm.engine.local import LocalEngine
+from dhmm.engine.tree import Span, fold
+
+_SECONDS_TO_LAUNCH = 1.5  # of work so far: the workers then start on the idle cores
+_SECONDS_TO_SWITCH = 4.0  # of work so far, or in sight
+_SHORTEST_CALL = 0.06
+
+
+class _Switch(Exception):
+    """The call is worth the workers."""
+
+
+class OnDemandEngine(Engine):
+    """Works in this process until the work has shown itself to be worth ``count`` workers."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._workers: LocalEngine | None = None
+        self._switched = False
+        self._spent = 0.0
+        self._item_seconds: dict[str, float] = {}
+
+    def map(
+        self,
+        function: Callable[[Item, Any], Result],
+        items: Iterable[Item],
+        shared: Any = None,
+        *,
+        name: str,
+    ) -> Iterator[Result]:
+        count = len(items) if isinstance(items, Sized) else None
+        waiting, times = iter(items), list[float]()
+        for index, item in enumerate(waiting):
+            ahead = 2 if count is None else count - index
+            if self._pays(times, ahead) or (self._switched and ahead > 1 and not times):
+                yield from self._launch().map(function, chain([item], waiting), shared, name=name)
+                return
+            yield self._timed(function, item, shared, times)
+
+    def _map_reduce(
+        self,
+        function: Callable[[Item, Any], Result],
+        items: Sequence[Item],
+        shared: Any,
+        name: str,
+        combine: Callable[[Any, Any], Any],
+        advance: Callable[[int], None],
+    ) -> Result:
+        kind, times = kind_of(function, name), list[float]()
+        expected = self._item_seconds.get(kind, math.inf) * len(items)
+
+        def value(index: int) -> Result:
+            # What is done here is done again on the workers, so a switch comes early or not at all.
+            if index == 2 and self._pays(times, len(items) - 2 * index):
+                raise _Switch
+            result = self._timed(function, items[index], shared, times)
+            advance(1)
+            return result
+
+        if not (self._switched and len(items) > 1 and expected >= _SHORTEST_CALL):
+            try:
+                result = fold(Span(0, len(items)), value, combine)
+            except _Switch:
+                advance(-len(times))
+            else:
+                self._item_seconds[kind] = sum(times) / len(times)
+                self._switched |= self._spent >= _SECONDS_TO_SWITCH
+                return result
+        cluster = self._launch().cluster()
+        result = cluster._map_reduce(function, items, shared, name, combine, advance)
+        self._item_seconds[kind] = cluster.item_seconds[kind]
+        return result
+
+    def _timed(self, function: Any, item: Any, shared: Any, times: list[float]) -> Any:
+        started = time.perf_counter()
+        result = function(item, shared)
+        times.append(time.perf_counter() - started)
+        if len(times) > 1:  # The first item also pays for imports and kernels.
+            self._spent += times[-1]
+        if self._spent >= _SECONDS_TO_LAUNCH:
+            self._launch()
+        return result
+
+    def _pays(self, times: list[float], ahead: int) -> bool:
+        """Whether to switch now, with so many items ahead that are like those timed."""
+        if len(times) < 2 or ahead < 2:
+            return False
+        in_sight = min(times[-2:]) * ahead
+        self._switched |= max(self._spent, in_sight) >= _SECONDS_TO_SWITCH
+        return self._switched and in_sight >= _SHORTEST_CALL
+
+    def _launch(self) -> LocalEngine:
+        if self._workers is None:
+            self._workers = LocalEngine(self._count)
+        return self._workers
+
+    def close(self) -> None:
+        if self._workers is not None:
+            self._workers.close()

@@ -1,0 +1,49 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from dhmm.cli import main
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as exit:
+            main([str(each) for each in arguments])
+        return exit.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "dhmm", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numba", "dask", "distributed", "sklearn", "scipy", "zarr"}
+    assert "features" in done.stdout
+
+
+def test_features_and_info_agree(run, synthetic, tmp_path):
+    status, out, err = run("features", synthetic.test, tmp_path / "s", "--workers", 1, "--json")
+    assert status == 0
+    assert "Extracting features" in err
+    assert json.loads(out)["utterances"] == 16
+    assert run("info", tmp_path / "s", "--json") == (0, out, "")
+    assert "utterances  16\n" in run("info", tmp_path / "s")[1]
+    status, out, err = run("features", synthetic.train, tmp_path / "s", "--workers", 1)
+    assert (status, out) == (2, "")
+    assert "--overwrite" in err
+
+
+@pytest.mark.parametrize(
+    "arguments", [["nonsense"], ["info"], ["info", "absent"], ["features", "absent", "store"]]
+)
+def test_bad_usage_and_input_exit_with_2(run, arguments, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    status, out, err = run(*arguments)
+    assert (status, out) == (2, "")
+    assert "error" in err.lower()
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,122 @@
+import os
+import time
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dhmm.engine import on_demand, open_engine
+from dhmm.engine.cluster import plan
+from dhmm.engine.engine import Engine
+from dhmm.engine.tree import Span, fold
+from dhmm.errors import DhmmWarning, InputError
+
+
+def ragged(item, shared):
+    """Values of such different sizes that any other order of addition gives other bits."""
+    random = np.random.default_rng(item)
+    return random.normal(size=50) * 10.0 ** random.integers(-8, 8, 50)
+
+
+@pytest.fixture(scope="module")
+def workers():
+    with open_engine(workers=3) as engine:
+        yield engine
+
+
+@given(st.integers(1, 3000), st.integers(1, 600), st.sampled_from([None, 1e-3, 0.05, 9.0]))
+def test_a_plan_covers_each_item_once_in_few_tasks(n_items, threads, seconds):
+    tasks = [span for span, is_task in plan(Span(0, n_items), threads, seconds) if is_task]
+    assert [i for span in tasks for i in range(*span)] == list(range(n_items))
+    assert len(tasks) <= 16 * threads
+
+
+def test_the_tree_is_balanced():
+    assert fold(Span(0, 5), str, lambda a, b: f"({a}{b})") == "(((01)2)(34))"
+
+
+@pytest.mark.parametrize("n_items", [1, 2, 7, 100])
+def test_workers_give_the_bits_of_one_process(workers, n_items):
+    alone = Engine().map_reduce(ragged, range(n_items), name="sum")
+    for _ in range(2):  # The second call is cut into other tasks.
+        assert workers.map_reduce(ragged, range(n_items), name="sum").tobytes() == alone.tobytes()
+    if n_items == 100:
+        assert alone.tobytes() != sum(ragged(i, None) for i in range(100)).tobytes()
+
+
+def test_a_large_shared_value_reaches_every_task(workers):
+    shared = np.arange(1_000_000)
+    assert workers.map_reduce(lambda i, s: s[-1 - i], range(9), shared, name="x") == sum(
+        shared[-9:]
+    )
+
+
+def test_map_keeps_order_and_runs_only_a_little_ahead(workers):
+    drawn = []
+    items = (drawn.append(i) or i for i in range(60))
+    for index, result in enumerate(workers.map(lambda i, s: i * s, items, 2, name="double")):
+        assert result == 2 * index
+        assert len(drawn) - index <= 8 * 3 + 1
+    assert index == 59
+
+
+def test_errors_and_warnings_come_back_as_themselves(workers):
+    def fail(item, _):
+        raise InputError("bad", file="a.wav", remedy="Mend it.")
+
+    with pytest.raises(InputError, match=r"a\.wav: bad\nMend it") as caught:
+        workers.map_reduce(fail, range(4), name="fail")
+    assert caught.value.remedy == "Mend it."
+
+    def warn(item, _):
+        warnings.warn("floored", DhmmWarning, stacklevel=1)
+        time.sleep(0.1)
+        return 1
+
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        assert workers.map_reduce(warn, range(4), name="warn") == 4
+    assert [str(one.message) for one in heard if one.category is DhmmWarning] == ["floored"]
+
+
+def test_a_worker_that_dies_loses_and_repeats_nothing(workers, tmp_path):
+    def die_once(item, marker):
+        if item == 11 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return (item,)
+
+    assert workers.map_reduce(die_once, range(20), tmp_path / "died", name="x") == (*range(20),)
+    assert (tmp_path / "died").exists()
+
+
+def test_the_default_engine_starts_workers_only_for_real_work(workers, monkeypatch):
+    def slow(item, seconds):
+        time.sleep(seconds)
+        return {"pids": (os.getpid(),), "sum": ragged(item, None)}
+
+    launched = []
+    monkeypatch.setattr(on_demand, "LocalEngine", lambda count: launched.append(count) or workers)
+    engine = on_demand.OnDemandEngine(3)
+    quick = engine.map_reduce(slow, range(12), 0, name="quick")
+    assert set(quick["pids"]) == {os.getpid()}
+    assert not launched
+
+    monkeypatch.setattr(on_demand, "_SECONDS_TO_SWITCH", 0.1)
+    long = engine.map_reduce(slow, range(12), 0.02, name="long")
+    assert os.getpid() not in long["pids"]
+    assert long["sum"].tobytes() == quick["sum"].tobytes()
+
+    mapped = list(on_demand.OnDemandEngine(3).map(slow, range(12), 0.02, name="long"))
+    assert [one["pids"] == (os.getpid(),) for one in mapped] == [True] * 2 + [False] * 10
+    assert [one["sum"][0] for one in mapped] == [ragged(i, None)[0] for i in range(12)]
+
+
+@pytest.mark.parametrize(
+    "choice", [{"workers": 0}, {"workers": 2, "scheduler": "x"}, {"client": "not a client"}]
+)
+def test_senseless_choices_are_refused(choice):
+    with pytest.raises(InputError), open_engine(**choice):
+        pass
