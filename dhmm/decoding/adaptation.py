@@ -13,15 +13,14 @@ import numpy as np
 from dhmm.arrays import Array, owners_of
 from dhmm.decoding.alignment import Alignment
 from dhmm.emissions.diagonal import DiagonalMixtures
-from dhmm.kernels.mixtures import accumulate
+from dhmm.kernels.blending import blend
+from dhmm.kernels.row_transforms import best_rows, weighted_scatters
 from dhmm.models.model import Model
-from dhmm.models.row_transforms import best_rows, weighted_scatters
 from dhmm.store.batch import Batch
 
 _PRIOR_FRAMES = 200.0
 _FEWEST_FRAMES = 100
 _ROUNDS = 2
-_SPEAKERS_AT_ONCE = 32
 
 #: Aligns a batch under a model: with its transcripts, or with the words that are recognised.
 Aligner = Callable[[Model, Batch], Alignment]
@@ -34,16 +33,17 @@ def adapted(model: Model, batch: Batch, align: Aligner) -> Batch:
     return transformed(model, batch, speaker_transforms(model, batch, align))
 
 
-def speaker_transforms(model: Model, batch: Batch, align: Aligner) -> dict[int, Array]:
+def speaker_transforms(
+    model: Model, batch: Batch, align: Aligner, *, rounds: int | None = None
+) -> dict[int, Array]:
     """Transforms of standardised frames, [value, value + 1], for speakers with enough speech."""
     transforms: dict[int, Array] = {}
     if np.bincount(batch.speakers, np.diff(batch.offsets)).max(initial=0) < _FEWEST_FRAMES:
         return transforms
-    for round_ in range(_ROUNDS):
+    for round_ in range(rounds or _ROUNDS):
         current = transformed(model, batch, transforms)
         judge = model if round_ else replace(model, emissions=model.unadapted or model.emissions)
-        alignment = align(judge, current)
-        transforms = _estimate(model, batch, current, alignment)
+        transforms = _estimate(model, batch, judge, current, align(judge, current))
     return transforms
 
 
@@ -73,29 +73,24 @@ def _rows_by_speaker(batch: Batch, frames: Array) -> dict[int, Array]:
     return dict(zip(names.tolist(), np.split(frames[order], first[1:]), strict=False))
 
 
-def _estimate(model: Model, batch: Batch, current: Batch, alignment: Alignment) -> dict[int, Array]:
-    """From speech alone: silence says nothing about a voice."""
-    gaussians, width = _gaussians(model), batch.frames.shape[1]
-    form = gaussians.linear_form
+def _estimate(
+    model: Model, batch: Batch, judge: Model, current: Batch, alignment: Alignment
+) -> dict[int, Array]:
+    """From speech alone. ``judge`` shares out the ``current`` frames among the components."""
+    gaussians, width, transforms = _gaussians(model), batch.frames.shape[1], {}
+    form, (prior_scatters, prior_linear) = gaussians.linear_form, _prior(gaussians)
+    values = np.hstack([form.coefficients[:, :width], -2 * form.coefficients[:, width:-1]])
     speech = np.flatnonzero(alignment.state >= model.topology.first_state[1])
-    blend = np.zeros((len(batch.frames), 2 * width + 1), np.float32)
-    weights = np.ones(len(speech))
-    accumulate(form, current.frames, speech, alignment.emission[speech], weights, blend=blend)
-    vectors = np.ones((len(blend), width + 1), np.float32)
-    vectors[:, :width] = (batch.frames - form.centre) * form.scale
-    groups = _rows_by_speaker(batch, speech)
-    speakers = [speaker for speaker, rows in groups.items() if len(rows) >= _FEWEST_FRAMES]
-    transforms: dict[int, Array] = {}
-    for start in range(0, len(speakers), _SPEAKERS_AT_ONCE):
-        some = speakers[start : start + _SPEAKERS_AT_ONCE]
-        pairs = [(vectors[groups[speaker]], blend[groups[speaker]]) for speaker in some]
-        scatters = np.array([weighted_scatters(x, -2 * b[:, width:-1]) for x, b in pairs])
-        linear = np.array([b[:, :width].T @ x for x, b in pairs], np.float64)
-        counts = np.array([len(x) + _PRIOR_FRAMES for x, _ in pairs])
-        prior_scatters, prior_linear = _prior(gaussians)
-        scatters += _PRIOR_FRAMES * prior_scatters
-        linear += _PRIOR_FRAMES * prior_linear
-        transforms |= zip(some, best_rows(scatters, linear, counts), strict=True)
+    for speaker, rows in _rows_by_speaker(batch, speech).items():
+        if len(rows) >= _FEWEST_FRAMES:
+            emission = alignment.emission[rows]
+            blended = blend(judge.emissions.linear_form, current.frames[rows], emission, values)
+            vectors = np.ones((len(rows), width + 1), np.float32)
+            vectors[:, :width] = (batch.frames[rows] - form.centre) * form.scale
+            scatters = weighted_scatters(vectors, blended[:, width:])
+            scatters += _PRIOR_FRAMES * prior_scatters
+            linear = blended[:, :width].T @ vectors + _PRIOR_FRAMES * prior_linear
+            transforms[speaker] = best_rows(scatters, linear, len(rows) + _PRIOR_FRAMES)
     return transforms
 
 

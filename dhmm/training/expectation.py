@@ -23,6 +23,7 @@ from dhmm.store.partition import Partition
 
 BEAM = 100.0
 _WORST_KEPT = 20
+TRAIN_ROUNDS = 1
 
 
 class Posteriors(NamedTuple):
@@ -87,7 +88,12 @@ def features_of(partition: Partition, model: Model) -> Batch:
 
         def estimate() -> dict[int, Array]:
             graph = transcript_graph(partition, adapter.model, batch)
-            return speaker_transforms(adapter.model, batch, lambda *on: align_graph(*on, graph))
+            return speaker_transforms(
+                adapter.model,
+                batch,
+                lambda *on: align_graph(*on, graph, beam=BEAM),
+                rounds=TRAIN_ROUNDS,
+            )
 
         transforms = cached(("speaker transforms", partition.key, adapter.key), estimate)
         return transformed(adapter.model, batch, transforms)

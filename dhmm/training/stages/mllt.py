@@ -6,10 +6,11 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.kernels.blending import blend
 from dhmm.kernels.mixtures import accumulate
+from dhmm.kernels.row_transforms import best_rows, weighted_scatters
 from dhmm.models.model import Model
 from dhmm.models.projection import Projection
-from dhmm.models.row_transforms import best_rows, weighted_scatters
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
@@ -39,8 +40,7 @@ class Mllt(Stage, tag="mllt"):
             return model.noted(self.name, f"left out: {count:,.0f} frames of speech are too few")
         rooted = found.sums[:, :width] / np.sqrt(np.maximum(found.sums[:, -1:], 1e-10))
         about_means = found.scatters - weighted_scatters(rooted, old.spread**2 / old.variances)
-        nothing = np.zeros((1, width, width))
-        turn = best_rows(about_means[None], nothing, np.array([count]), iterations=40)[0]
+        turn = best_rows(about_means, np.zeros((width, width)), count, iterations=40)
         scale = np.exp(-np.linalg.slogdet(turn)[1] / width)  # keeps likelihoods comparable
         matrix = scale * old.spread[:, None] * turn / old.spread
         *earlier, last = model.transforms or (None,)
@@ -66,7 +66,6 @@ def _scatters(partition: Partition, model: Model) -> _Scatters:
     form, width = model.emissions.linear_form, batch.frames.shape[1]
     speech = alignment.state >= model.topology.first_state[1]
     frames, emission = batch.frames[speech], alignment.emission[speech]
-    blend, rows = np.zeros((len(frames), 2 * width + 1), np.float32), np.arange(len(frames))
-    sums = accumulate(form, frames, rows, emission, np.ones(len(rows)), blend=blend)
-    vectors = (frames - form.centre) * form.scale
-    return _Scatters(sums, weighted_scatters(vectors, -2 * blend[:, width:-1]))
+    sums = accumulate(form, frames, np.arange(len(frames)), emission, np.ones(len(frames)))
+    precisions = blend(form, frames, emission, -2 * form.coefficients[:, width:-1])
+    return _Scatters(sums, weighted_scatters((frames - form.centre) * form.scale, precisions))
