@@ -1,13 +1,18 @@
 """Files by local path or fsspec URL. A location is a string that means the same on any worker."""
 
 import os
+import re
+import tempfile
 import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, TypeAlias
 
 from dhmm.errors import InputError
 
 Location: TypeAlias = str | os.PathLike[str]
+
+_PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial")
 
 
 def is_remote(location: Location) -> bool:
@@ -61,22 +66,52 @@ def read_bytes(location: Location) -> bytes:
         raise InputError("permission denied", file=location, remedy="Make it readable.") from None
 
 
-def write_bytes(location: Location, content: bytes) -> None:
-    """Write a file, and its folders, so that a reader sees all of it or none."""
+def write_bytes(
+    location: Location, content: bytes | Iterable[bytes], *, durable: bool = False
+) -> None:
+    """Write a file, and its folders, so that a reader sees all of it or none.
+
+    The content may come in pieces. A ``durable`` file is whole even after a power cut.
+    """
     system, path = filesystem(location)
-    if is_remote(location):
+    whole = isinstance(content, bytes | bytearray | memoryview)
+    pieces: Any = [content] if whole else content
+    if not is_remote(location):
+        _write_local(path, pieces, durable=durable)
+    elif whole:
         system.pipe_file(path, content)
-        return
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            _write_local(os.path.join(folder, "upload"), pieces, durable=False)
+            system.put_file(os.path.join(folder, "upload"), path)
+
+
+def _write_local(path: str, pieces: Iterable[bytes], *, durable: bool) -> None:
     folder = os.path.dirname(path)
     os.makedirs(folder, exist_ok=True)
     partial = os.path.join(folder, f".{uuid.uuid4().hex}.partial")
     try:
         with open(partial, "wb") as file:
-            file.write(content)
+            file.writelines(pieces)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         os.replace(partial, path)
+    except OSError as error:
+        if error.errno and error.filename in (None, partial):
+            raise OSError(error.errno, error.strerror, path) from None
+        raise
     finally:
         with suppress(FileNotFoundError):
             os.unlink(partial)
+
+
+def remove_partial_files(location: Location) -> None:
+    """Remove what writers left in a folder, at any depth, when they were killed."""
+    for folder, _, names in () if is_remote(location) else os.walk(resolve(location)):
+        for name in filter(_PARTIAL.fullmatch, names):
+            with suppress(FileNotFoundError):
+                os.unlink(os.path.join(folder, name))
 
 
 def remove(location: Location) -> None:

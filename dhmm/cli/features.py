@@ -11,6 +11,7 @@ from dhmm.cli import options
 def command(
     corpus: options.Corpus,
     store: Annotated[str, Argument(metavar="STORE", help="The folder or URL of the store.")],
+    recipe: options.Recipe = "auto",
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     workers: options.Workers = None,
@@ -25,6 +26,7 @@ def command(
     result = dhmm.features(
         corpus,
         store,
+        recipe=recipe,
         pattern=pattern,
         channel=channel,
         workers=workers,

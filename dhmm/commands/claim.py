@@ -31,6 +31,7 @@ class _Record(msgspec.Struct, frozen=True):
     result: Any = None
     foreign: tuple[str, ...] = ()  # what lay in the folder before: never ours to remove
     outputs: dict[str, str] = {}  # the stamp of each file that the last finished job wrote
+    clearing: bool = False  # ``work`` is being removed, and what is left of it is not to be trusted
 
 
 class _Node(msgspec.Struct):
@@ -66,15 +67,21 @@ class Claim:
         With ``sweep``, files of the job before that nobody has written since are removed.
         """
         self.check()
+        locations.remove_partial_files(self.location)  # A worker that died may have left some.
         outputs = self._outputs() if sweep else {}
         if not self.finished:
             for path, stamp in self._record.outputs.items():
                 if outputs.get(path) == stamp:
                     del outputs[path]
                     _remove_with_folders(self.location, path)
-        self._save(finished=True, result=msgspec.to_builtins(result), outputs=outputs)
+        result = msgspec.to_builtins(result)
+        self._save(finished=True, result=result, outputs=outputs, clearing=not keep_work)
         if not keep_work:
-            locations.remove(self.work)
+            self._clear_work()
+
+    def _clear_work(self) -> None:
+        locations.remove(self.work)
+        self._save(clearing=False)
 
     def _outputs(self) -> dict[str, str]:
         system, root = locations.filesystem(self.location)
@@ -89,7 +96,9 @@ class Claim:
 
     def _save(self, **changes: Any) -> None:
         self._record = msgspec.structs.replace(self._record, **changes)
-        locations.write_bytes(_record_file(self.location), group_metadata(self._record))
+        locations.write_bytes(
+            _record_file(self.location), group_metadata(self._record), durable=True
+        )
 
 
 @contextmanager
@@ -135,6 +144,11 @@ def _take(
     location: str, kind: str, job: dict[str, Any], lock: locks.Lock, *, overwrite: bool
 ) -> Claim:
     before = _read_record(location)
+    if before and before.clearing:
+        Claim(location, before, lock)._clear_work()
+        before = _read_record(location)
+    if before:
+        locations.remove_partial_files(location)
     if before and (before.kind, before.job) == (kind, job) and not (overwrite and before.finished):
         return Claim(location, before, lock)
     _require_free(location, before, kind, job, overwrite=overwrite)

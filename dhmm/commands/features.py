@@ -9,15 +9,16 @@ from dhmm.corpus.reading import read_corpus
 from dhmm.engine import open_engine
 from dhmm.errors import InputError
 from dhmm.extraction import store_for
-from dhmm.frontend.settings import FrontEnd
 from dhmm.locations import Location
 from dhmm.store.manifest import is_store
+from dhmm.training.recipe import load_recipe
 
 
 def features(
     corpus: Location,
     store: Location,
     *,
+    recipe: Location = "auto",
     pattern: str | None = None,
     channel: int | None = None,
     workers: int | None = None,
@@ -27,16 +28,17 @@ def features(
 ) -> StoreInfo:
     """Build a store, finish one that was interrupted, or bring one up to date with its corpus.
 
-    Only audio that is new or has changed is analysed. A store of another corpus, or with another
-    front end, is replaced only with ``overwrite``.
+    The front end is the ``recipe``'s. Only audio that is new or has changed is analysed. A store of
+    another corpus, or with another front end, is replaced only with ``overwrite``.
     """
     if is_store(corpus):
         raise InputError("this is a store already", file=corpus, remedy="Name its corpus.")
-    front_end = FrontEnd()
+    front_end = load_recipe(recipe).front_end
     job = {
         "corpus": locations.resolve(corpus),
         "analysis": front_end.analysis,
         "sample_rate": front_end.sample_rate,
+        "endpoints": front_end.endpoints,
         "pattern": pattern,
         "channel": channel,
     }

@@ -1,16 +1,20 @@
 """Describe a model or a store."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from dhmm import markup
-from dhmm.errors import Skipped
+from dhmm import locations, markup
+from dhmm.errors import InputError, Skipped
 from dhmm.frontend.settings import FrontEnd
 from dhmm.locations import Location
 from dhmm.progress import clock
+from dhmm.store.manifest import is_store
 from dhmm.store.store import Store
+
+if TYPE_CHECKING:
+    from dhmm.commands.model_info import ModelInfo
 
 _SKIPPED_SHOWN = 10
 
@@ -75,9 +79,16 @@ class StoreInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
         }
 
 
-def info(location: Location) -> StoreInfo:
+def info(location: Location) -> "StoreInfo | ModelInfo":
     """Describe the model or the store in a folder."""
-    return StoreInfo.of(Store.open(location))
+    if is_store(location):
+        return StoreInfo.of(Store.open(location))
+    if not locations.exists(location):
+        raise InputError("no such model or store", file=location, remedy="Check the path.")
+    from dhmm.commands.model_info import ModelInfo  # A store needs none of the kernels.
+    from dhmm.models.storage import load_model
+
+    return ModelInfo.of(load_model(location), locations.resolve(location))
 
 
 def skipped_lines(skipped: Sequence[Skipped]) -> list[str]:

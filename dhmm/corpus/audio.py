@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import IO
@@ -100,6 +100,28 @@ class _Sound(soundfile.SoundFile):
         return False
 
 
+class _Remote:
+    """A file for libsndfile's callbacks, in which an exception would pass for the end of the file.
+
+    A failure is kept, and raised on closing in place of whatever was made of the short read.
+    """
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self.seek, self.tell = file, file.seek, file.tell
+        self._failure: BaseException | None = None
+
+    def read(self, size: int) -> bytes:
+        try:
+            return b"" if self._failure else self._file.read(size)
+        except BaseException as failure:
+            self._failure = failure
+            return b""
+
+    def close(self) -> None:
+        if self._failure:
+            raise self._failure
+
+
 @contextmanager
 def _opened(location: str) -> Iterator[_Sound]:
     try:
@@ -111,7 +133,8 @@ def _opened(location: str) -> Iterator[_Sound]:
                 raise InputError("the audio file is empty", file=location, remedy=_CONVERT)
             try:
                 # A descriptor lets libsndfile read without calling back into Python.
-                sound = _Sound(file if is_remote(location) else os.dup(file.fileno()))
+                remote = is_remote(location) and stack.enter_context(closing(_Remote(file)))
+                sound = _Sound(remote or os.dup(file.fileno()))
             except soundfile.LibsndfileError:
                 found = next((entry for entry in _FFMPEG_FORMATS if entry[0] in head), None)
                 if found is None:

@@ -9,6 +9,7 @@ import msgspec
 from dhmm import locations
 from dhmm.corpus.audio import probe
 from dhmm.decoding.doubt import THRESHOLD
+from dhmm.decoding.spool import Spool
 from dhmm.decoding.textgrids import tiers_of
 from dhmm.decoding.timing import Timed, time_utterances
 from dhmm.errors import InputError, Skipped
@@ -70,7 +71,7 @@ class AlignedFiles:
         self._folder, self._recordings, self._silence = folder, recordings, silence
         self._awaited = Counter(recordings.values())
         self._held: dict[str, list[Timed]] = {}
-        self._ctm: dict[str, dict[str, bytes]] = {"words": {}, "phones": {}}
+        self._ctm: dict[str, Spool[tuple[str, bytes]]] = {"words": Spool(), "phones": Spool()}
 
     @property
     def n_textgrids(self) -> int:
@@ -90,7 +91,7 @@ class AlignedFiles:
     def finish(self, skipped: Sequence[Skipped], unknown: Sequence[UnknownWord]) -> None:
         """Write the CTM files, the scores and the unknown words."""
         for level, lines in self._ctm.items():
-            self._put(f"{level}.ctm", b"".join(lines[name] for name in sorted(lines)))
+            self._put(f"{level}.ctm", (text for _, text in lines.sorted(lambda pair: pair[0])))
         self.verdicts.sort(key=lambda each: (not each.problem, each.score, each.utterance))
         left_out = [Verdict(each.utterance, 0.0, f"skipped: {each.reason}") for each in skipped]
         rows = map(msgspec.structs.astuple, [*left_out, *self.verdicts])
@@ -106,13 +107,13 @@ class AlignedFiles:
         words = sorted((word for each in aligned for word in each.words), key=lambda w: w.start)
         phones = sorted(phone[:3] for each in aligned for phone in each.phones)
         named = (Interval(start, end, label or self._silence) for start, end, label in phones)
-        self._ctm["words"][recording] = _encoded(ctm_lines(recording, words))
-        self._ctm["phones"][recording] = _encoded(ctm_lines(recording, named))
+        self._ctm["words"].append((recording, _encoded(ctm_lines(recording, words))))
+        self._ctm["phones"].append((recording, _encoded(ctm_lines(recording, named))))
         self.verdicts += map(_verdict, aligned)
         self.n_words += len(words)
         self.n_doubtful_words += len(_doubtful(words))
 
-    def _put(self, name: str, content: bytes) -> None:
+    def _put(self, name: str, content: bytes | Iterable[bytes]) -> None:
         locations.write_bytes(locations.join(self._folder, name), content)
 
 

@@ -1,11 +1,14 @@
 """What was recognised, as records and as files."""
 
-from collections.abc import Sequence
+import heapq
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 import msgspec
 
 from dhmm import locations
 from dhmm.decoding.recognition import recognise
+from dhmm.decoding.spool import Spool
 from dhmm.decoding.task import Task
 from dhmm.errors import Skipped
 from dhmm.formats.ctm import ctm_lines
@@ -44,46 +47,53 @@ def recognise_partition(partition: Partition, shared: tuple[Model, Task]) -> lis
 
 def write_recognised(
     folder: str,
-    found: Sequence[Recognised],
+    found: Iterable[Recognised],
     skipped: Sequence[Skipped],
     level: str,
     *,
     n_best: bool,
 ) -> tuple[str, ...]:
     """Write the files, and give their names. An utterance that was skipped has an empty line."""
-    best: dict[str, list[str]] = {as_id(each.utterance): [] for each in skipped}
-    best |= {each.id: each.candidates[0][1] if each.candidates else [] for each in found}
-    in_time = sorted(
-        found, key=lambda each: (each.recording, (each.spans and each.spans[0].start) or 0)
+    spool = found if isinstance(found, Spool) else Spool(found)
+    best = (
+        [each.id, *(each.candidates[0][1] if each.candidates else ())]
+        for each in spool.sorted(lambda each: each.id)
     )
+    absent = sorted([as_id(each.utterance)] for each in skipped)
+    rows = groupby(heapq.merge(absent, best), key=lambda row: row[0])
+    in_time = spool.sorted(lambda each: (each.recording, (each.spans and each.spans[0].start) or 0))
     files = {
-        f"{level}.ctm": [ctm_lines(each.recording, each.spans) for each in in_time],
-        "text": [" ".join([id, *best[id]]) + "\n" for id in sorted(best)],
+        f"{level}.ctm": (ctm_lines(each.recording, each.spans) for each in in_time),
+        "text": (" ".join(max(same)) + "\n" for _, same in rows),
     }
     if n_best:
-        files["nbest"] = [
+        files["nbest"] = (
             " ".join([each.id, str(rank), f"{score:.3f}", *words]) + "\n"
-            for each in sorted(found, key=lambda each: each.id)
+            for each in spool.sorted(lambda each: each.id)
             for rank, (score, words) in enumerate(each.candidates, 1)
-        ]
+        )
     for name, lines in files.items():
-        content = "".join(lines).encode(errors="surrogateescape")
+        content = (line.encode(errors="surrogateescape") for line in lines)
         locations.write_bytes(locations.join(folder, name), content)
     return tuple(sorted(files))
 
 
-def write_textgrids(folder: str, found: Sequence[Recognised], tier: str) -> int:
+def write_textgrids(folder: str, found: Iterable[Recognised], tier: str) -> int:
     """Write and count a TextGrid for each recording. Utterances that overlap take more tiers."""
-    lanes: dict[str, list[list[Interval]]] = {}
-    for each in sorted((each for each in found if each.spans), key=lambda e: e.spans[0].start):
-        own = lanes.setdefault(each.stem, [])
-        free = [lane for lane in own if lane[-1].end <= each.spans[0].start + _OVERLAP]
-        if free:
-            free[0] += each.spans
-        else:
-            own.append(list(each.spans))
-    for stem, own in lanes.items():
-        tiers = {f"{tier} {n}" if n > 1 else tier: lane for n, lane in enumerate(own, 1)}
+    in_time = Spool(each for each in found if each.spans).sorted(
+        lambda each: (each.stem, each.spans[0].start)
+    )
+    count = 0
+    for stem, utterances in groupby(in_time, key=lambda each: each.stem):
+        lanes: list[list[Interval]] = []
+        for each in utterances:
+            free = [lane for lane in lanes if lane[-1].end <= each.spans[0].start + _OVERLAP]
+            if free:
+                free[0] += each.spans
+            else:
+                lanes.append(list(each.spans))
+        tiers = {f"{tier} {n}" if n > 1 else tier: lane for n, lane in enumerate(lanes, 1)}
         content = textgrid_text(tiers, 0.0).encode(errors="backslashreplace")
         locations.write_bytes(locations.join(folder, f"{stem}.TextGrid"), content)
-    return len(lanes)
+        count += 1
+    return count

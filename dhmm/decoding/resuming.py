@@ -1,5 +1,6 @@
 """Mapping over partitions, so that what a stopped job finished is not done again."""
 
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -28,11 +29,21 @@ def map_resumably(
     fresh = engine.map(function, left, shared, name=name)
     with progress.bar(name, sum(partition.n_frames for partition in left)) as bar:
         for partition, file in zip(partitions, files, strict=True):
-            if file in present:
-                with suppress(msgspec.DecodeError):
-                    yield msgspec.msgpack.decode(locations.read_bytes(file), type=kind)
-                    continue
+            if file in present and (content := _intact(locations.read_bytes(file))):
+                yield msgspec.msgpack.decode(content, type=kind)
+                continue
             result = function(partition, shared) if file in present else next(fresh)
-            locations.write_bytes(file, msgspec.msgpack.encode(result))
+            with suppress(UnicodeEncodeError):  # A file name that is not Unicode cannot be saved.
+                content = msgspec.msgpack.encode(result)
+                locations.write_bytes(file, _checksum(content) + content)
             bar.advance(partition.n_frames)
             yield result
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
+
+
+def _intact(saved: bytes) -> bytes:
+    """What follows the checksum, or nothing if it is damaged."""
+    return saved[4:] if saved[:4] == _checksum(saved[4:]) else b""

@@ -5,6 +5,7 @@ The layout depends on the corpus alone: a store that was resumed or extended equ
 """
 
 import hashlib
+import socket
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from dhmm.corpus.audio import load_audio
 from dhmm.corpus.reading import Corpus, read_corpus
 from dhmm.corpus.utterance import Utterance
 from dhmm.engine import Engine
-from dhmm.errors import InputError, Skipped
+from dhmm.errors import DhmmError, InputError, Skipped
 from dhmm.extraction.external import base_frames_of_features, front_end_for_features
 from dhmm.extraction.survey import Sighting, choose_rate, survey
 from dhmm.extraction.trimming import trimmed
@@ -122,7 +123,7 @@ def _orders(
     location: str,
     old: Store | None,
 ) -> list[_Order]:
-    settings = digest(VERSION, front_end.analysis, front_end.sample_rate, front_end.endpoints)
+    settings = _settings(front_end)
     utterances = [utterance for utterance, _ in usable]
     lengths = [max(1, round(seen.duration / front_end.frame_shift)) for _, seen in usable]
     orders = []
@@ -140,6 +141,10 @@ def _orders(
         donors = {holders[key].name: holders[key] for key in order.origins if key in holders}
         order.donors.extend(donors.values())
     return orders
+
+
+def _settings(front_end: FrontEnd) -> str:
+    return digest(VERSION, front_end.analysis, front_end.sample_rate, front_end.endpoints)
 
 
 def _origin(utterance: Utterance, stamp: str, settings: str) -> int:
@@ -161,12 +166,23 @@ def _make(order: _Order, shared: tuple[str, FrontEnd]) -> chunks.Summary:
             made = (known[origin], utterance) if origin in known else _analyse(utterance, front_end)
             kept.append((*made, origin))
         except InputError as error:
+            _require_as_surveyed(utterance, origin, front_end)
             skipped.append(Skipped.because(utterance.id, error))
     if not kept:
         return chunks.write_group(location, order.name, None, skipped=skipped)
     sequences, utterances, origins = zip(*kept, strict=True)
     batch = Batch.of(sequences, utterances)
     return chunks.write_group(location, order.name, batch, origins=origins, skipped=skipped)
+
+
+def _require_as_surveyed(utterance: Utterance, origin: int, front_end: FrontEnd) -> None:
+    """An utterance is skipped only for a fault of its own, never for one of the worker's."""
+    if _origin(utterance, locations.stamp(utterance.audio), _settings(front_end)) != origin:
+        raise DhmmError(
+            f"this has changed since the job began, or {socket.gethostname()} cannot see it",
+            file=utterance.audio,
+            remedy="Run the same command again: it goes on from the last finished step.",
+        )
 
 
 def _donated(order: _Order, location: str) -> dict[int, Array]:

@@ -42,6 +42,11 @@ def survey(
         for found in engine.map(_look, tasks, name="survey"):
             sightings += found
             bar.advance(len(found))
+    for row, sighting in enumerate(sightings):
+        # A worker that joined a moment ago may be the only one that cannot see a file.
+        if not sighting.stamp and locations.stamp(utterances[row].audio):
+            engine.require_visible(utterances[row].audio)
+            [sightings[row]] = _look([tasks[row // step][row % step]], None)
     return sightings
 
 

@@ -26,6 +26,11 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "no_cfunc_wrapper": True,
 }
+_COMPILING = "Compiling kernels for this processor. This happens once; later runs start at once."
+_NO_CACHE = (
+    "Compiling kernels, as every process must while it has no folder to keep them in. "
+    "Set NUMBA_CACHE_DIR to one that is writable."
+)
 _KERNEL_IMPORT = re.compile(r"^from dhmm\.kernels(?:\.(\w+))? import (\w+)", re.MULTILINE)
 
 
@@ -33,12 +38,16 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, on first use, and keep it for later runs."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     folder = _cache_folder(Path(function.__code__.co_filename))
-    if folder is None or numba.config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT:
         return dispatcher
-    dispatcher._cache = _Cache(function)
+    if folder is not None:
+        dispatcher._cache = _Cache(function)
     compile_or_load = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
+        if folder is None:
+            _announce(_NO_CACHE)
+            return compile_or_load(signature)
         with _locked(folder / f"{function.__name__}.lock"):
             return compile_or_load(signature)
 
@@ -123,10 +132,10 @@ class _Cache(caching.FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         compiled = super().load_overload(sig, target_context)
         if compiled is None:
-            _announce_compiling()
+            _announce(_COMPILING)
         return compiled
 
 
 @cache
-def _announce_compiling() -> None:
-    notice("Compiling kernels for this processor. This happens once; later runs start at once.")
+def _announce(message: str) -> None:
+    notice(message)

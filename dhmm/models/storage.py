@@ -40,7 +40,7 @@ def save_model(model: Model, location: Location) -> None:
         warnings.filterwarnings("ignore", "Consolidated metadata")
         zarr.consolidate_metadata(store)
     for name in sorted(files, key=lambda name: name == _MANIFEST):
-        locations.write_bytes(locations.join(location, name), files[name].to_bytes())
+        locations.write_bytes(locations.join(location, name), files[name].to_bytes(), durable=True)
 
 
 def is_model(location: Location) -> bool:

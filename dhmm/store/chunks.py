@@ -30,7 +30,7 @@ _DIMENSIONS = {
 }
 
 
-class Group(msgspec.Struct, frozen=True, omit_defaults=True):
+class Group(msgspec.Struct, frozen=True):
     """What is needed to read a partition. ``name`` digests its inputs, ``content`` its result."""
 
     name: str

@@ -120,6 +120,8 @@ def publish(
     )
     locations.write_bytes(locations.join(location, "zarr.json"), group_metadata(manifest))
     for name in group_names(location) - {group.name for group in groups} - set(empty):
+        # A group that has its metadata counts as complete, so that goes first.
+        locations.remove(locations.join(folder_of(location, name), "zarr.json"))
         locations.remove(folder_of(location, name))
 
 

@@ -33,7 +33,7 @@ def write_checkpoint(location: str, checkpoint: Checkpoint) -> None:
     content = io.BytesIO()
     arrays[_HEADER] = np.frombuffer(header.encode(), np.uint8)
     np.savez(content, **arrays)  # type: ignore[arg-type]
-    locations.write_bytes(location, content.getvalue())
+    locations.write_bytes(location, content.getvalue(), durable=True)
 
 
 def read_checkpoint(location: str) -> Checkpoint | None:
