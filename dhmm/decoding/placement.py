@@ -24,7 +24,7 @@ from dhmm.store.batch import Batch
 
 FILLER_FIT = -1.5
 
-_BEAM = 160.0
+_BEAM = 300.0
 _MOST_ACTIVE = 3000
 _SCORES_AT_ONCE = 1 << 20
 

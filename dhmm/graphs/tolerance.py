@@ -18,7 +18,7 @@ from dhmm.graphs.tying import LEAF, POSITIONS, SINGLE, Tying
 FILLER = "<filler>"
 
 _SELF_LOOP = 0.95
-_OPENING = 40.0  # nats to use the filler at all
+_OPENING = 90.0  # nats to use the filler at all
 _JUMPS = (0, 1, 2, 3, 4, 8)  # words that one filler may stand for inside a transcript
 
 

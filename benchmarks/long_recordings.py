@@ -1,0 +1,71 @@
+"""Sentences of LibriSpeech joined into one recording, with one transcript and no times."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import soundfile
+
+import dhmm
+from benchmarks.alignment import aligned, edges
+from benchmarks.harness import CMUDICT, DATA, print_table, scratch
+from dhmm.corpus.reading import read_corpus
+from dhmm.formats.ctm import read_ctm
+
+RATE = 16_000
+
+
+def join(utterances, folder, minutes):
+    """Write ``joined.wav`` and ``joined.txt``. Gives the second at which each sentence starts."""
+    folder.mkdir()
+    starts, words = {}, []
+    with soundfile.SoundFile(folder / "joined.wav", "w", RATE, 1) as file:
+        for each in utterances:
+            if file.frames < 60 * minutes * RATE:
+                starts[each.id] = file.frames / RATE
+                file.write(soundfile.read(each.audio, dtype="int16")[0])
+                words += each.words
+    (folder / "joined.txt").write_text(" ".join(words), encoding="utf-8")
+    return starts
+
+
+def cost(*arguments):
+    """The CPU seconds and the peak MiB of a command, in one process."""
+    command = [sys.executable, "-m", "dhmm", *map(str, arguments), "--workers", "1"]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise SystemExit(f"dhmm {arguments[0]} failed")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def agreement(out, starts, apart):
+    """The per cent of words whose start and end both lie within 50 ms of the sentence's own."""
+    expected = np.concatenate([edges(apart[name]) + start for name, start in starts.items()])
+    found = edges(read_ctm(out / "words.ctm")["joined"])
+    return 100 * np.mean(np.abs(found - expected).max(axis=1) <= 0.05)
+
+
+def run():
+    sentences = read_corpus(DATA / "librispeech").utterances
+    with scratch() as folder:
+        model, rows = folder / "model", []
+        dhmm.train(DATA / "librispeech", model, lexicon=CMUDICT)
+        _, apart = aligned(model, sentences, folder / "apart")
+        for minutes in (15, 30, 60):
+            joined, out = folder / f"joined-{minutes}", folder / f"out-{minutes}"
+            starts = join(sentences, joined, minutes)
+            rows.append(
+                (minutes, *cost("align", model, joined, out), agreement(out, starts, apart))
+            )
+        within = "Words within 50 ms, %"
+        print_table(
+            ["Minutes", "CPU time, against the first", "Peak MiB", within],
+            ((minutes, seconds / rows[0][1], *rest) for minutes, seconds, *rest in rows),
+        )
+        _, peak = cost("train", joined, folder / "own", "--lexicon", CMUDICT)
+        dhmm.align(folder / "own", joined, folder / "out-own")
+        row = "The hour alone", peak, agreement(folder / "out-own", starts, apart)
+        print_table(["Trained on", "Peak MiB", within], [row])
