@@ -22,6 +22,7 @@ from dhmm.models.fit import Origin
 from dhmm.models.storage import is_model, load_model, save_model
 from dhmm.store.manifest import is_store
 from dhmm.store.store import Store
+from dhmm.training.long_recordings import with_long_utterances_cut
 from dhmm.training.recipe import load_recipe
 from dhmm.training.stage import Run
 from dhmm.training.trainer import blank_model, inputs_digest, run_stages
@@ -78,13 +79,15 @@ def train(
                     cause = "the audio, text, lexicon or recipe has changed since this was trained"
                     raise InputError(cause, file=model, remedy="Pass --overwrite to train again.")
             else:
+                n_speakers, pieces = len(store.speakers), locations.join(claimed.work, "pieces")
+                store = with_long_utterances_cut(store, words, engine, pieces)
                 run = Run(store, engine, claimed.work)
                 trained = run_stages(plan.stages, blank, run, restart=overwrite)
                 if entries and trained.lexicon.kind == "phones":
                     others = in_units(entries, trained.lexicon.units, file=lexicon)
                     trained = replace(trained, lexicon=trained.lexicon.extended(others))
                 name = plan.name.rpartition("/")[2]
-                origin = Origin(store.corpus, name, len(store.speakers), missing, inputs, pattern)
+                origin = Origin(store.corpus, name, n_speakers, missing, inputs, pattern)
                 trained = trained.with_parts(origin=origin)
                 claimed.check()
                 save_model(trained, claimed.location)
