@@ -3,9 +3,10 @@
 A window of audio is placed against the words that should come next. Wherever several words in a
 row fit well, the gap in their middle is an *anchor*, and the next window starts from the last.
 So time grows in step with length, and memory does not grow. A window with no anchor is looked
-for further on in the text, and is otherwise passed over.
+for elsewhere in the text, and is otherwise passed over.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
@@ -29,6 +30,7 @@ LONG = 60.0
 _WINDOW, _WINDOW_WORDS = 40.0, 250
 _SEARCH, _SEARCH_WORDS = 12.0, 2500
 _ANCHOR_WORDS, _ANCHOR_SECONDS = 3, 0.5  # on either side
+_CONVINCING = 4  # anchors in a window
 _ANCHOR_FIT = FILLER_FIT + 0.5
 _SHORTEST_PIECE, _LONGEST_PIECE = 5.0, 25.0
 _VOICE_SECONDS = 45.0  # Pieces are normalised and adapted in runs this long: voices change.
@@ -45,7 +47,7 @@ class Anchor(NamedTuple):
 def cut(model: Model, utterance: Utterance, frames: Array) -> list[tuple[Utterance, Array]]:
     """The pieces, with their base frames. Together they have every frame and every word."""
     transcript = transcript_of(utterance, model.lexicon)
-    anchors = [*find_anchors(model, frames, transcript.numbers)]
+    anchors = find_anchors(model, frames, transcript.numbers)
     end = Anchor(len(frames), len(transcript.numbers))
     return pieces_at(anchors, end, utterance, frames, transcript, model.front_end.frame_shift)
 
@@ -62,26 +64,52 @@ def batches_of(pieces: Sequence[tuple[Utterance, Array]]) -> Iterator[Batch]:
         yield Batch.of([frames for _, frames in held], (piece for piece, _ in held))
 
 
-def find_anchors(model: Model, frames: Array, words: Sequence[int]) -> Iterator[Anchor]:
+def find_anchors(model: Model, frames: Array, words: Sequence[int]) -> list[Anchor]:
     """The anchors of base frames, in order. The words may go on after the audio."""
     model = replace(model, emissions=model.unadapted or model.emissions)
     window, search = (round(each / model.front_end.frame_shift) for each in (_WINDOW, _SEARCH))
+    anchors: list[Anchor] = []
     frame = word = misses = 0
-    while word < len(words):
+    while True:
         heard, first = frames[frame : frame + window], word
         found = _anchors(model, heard, words[first : first + _WINDOW_WORDS])
-        if not found and len(words) - word > _WINDOW_WORDS:
-            blocks = range(word, len(words), _SEARCH_WORDS - _WINDOW_WORDS)
-            first = blocks[0 if misses % 2 == 0 else (1 + misses // 2) % len(blocks)]
+        if len(found) < _CONVINCING:
+            first = _where_to_search(word, len(words), misses)
             found = _anchors(model, heard[:search], words[first : first + _SEARCH_WORDS])
         found = [Anchor(frame + at, first + before, pause) for at, before, pause in found]
-        yield from found
-        if frame + window >= len(frames):
-            return
-        if found:
+        last = frame + window >= len(frames)
+        if len(found) >= _CONVINCING:
+            anchors += found
+            if last and first == word:
+                break
             frame, word, misses = found[-1].frame, found[-1].word, 0
+        elif last:
+            break
         else:
-            frame, misses = frame + 3 * window // 4, misses + 1
+            frame, misses = frame + window // 2, misses + 1
+    return _longest_chain(anchors)
+
+
+def _where_to_search(word: int, n_words: int, misses: int) -> int:
+    """Round the place that was reached; but every other time, in the next part of all the text."""
+    if misses % 2 == 0:
+        return max(word - _WINDOW_WORDS, 0)
+    step = _SEARCH_WORDS - _WINDOW_WORDS
+    return step * ((word // step + 1 + misses // 2) % -(-n_words // step))
+
+
+def _longest_chain(anchors: list[Anchor]) -> list[Anchor]:
+    """The most anchors whose words are in order. A phrase that is said twice misleads a few."""
+    ends: list[int] = []
+    lengths = []
+    for each in anchors:
+        lengths.append(length := bisect_left(ends, each.word))
+        ends[length : length + 1] = [each.word]
+    chain: list[Anchor] = []
+    for each, length in zip(anchors[::-1], lengths[::-1], strict=True):
+        if length == len(ends) - len(chain) - 1:
+            chain.append(each)
+    return chain[::-1]
 
 
 def _anchors(model: Model, frames: Array, words: Sequence[int]) -> list[Anchor]:

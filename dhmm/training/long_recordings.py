@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -34,10 +34,11 @@ from dhmm.training.seeding import even_topology, seed, unit_counts
 
 _SEED_SECONDS = 40.0
 _PREAMBLES = (5, 10, 15, 20, 25, 30, 35, 40)  # seconds that a transcript may leave out at first
-_HORIZONS = (120.0, 300.0, 900.0)  # seconds learned from, round by round
+_HORIZONS = (120.0, 300.0, 600.0, 1200.0)  # seconds learned from, round by round
 _LEAST_SHORT_SECONDS = 90.0
 _MOST_RECORDINGS = 6
-_LEAST_ANCHORED = 0.5  # of the words passed
+_LEAST_ANCHORED = 0.35  # of the words passed
+_PACE_RANGE = 1.6
 _FRAMES_A_GAUSSIAN, _MOST_GAUSSIANS = 200, 4
 
 _Piece = tuple[Utterance, Array]
@@ -204,16 +205,22 @@ def _heard(
     shift, pieces, n_anchors, n_words = model.front_end.frame_shift, [], 0, 1.0
     for utterance, frames, words in recordings:
         opening = frames[: round(max(seconds / len(recordings), _HORIZONS[0]) / shift)]
-        if anchors := list(find_anchors(model, opening, words)):
+        if anchors := find_anchors(model, opening, words):
             transcript = transcript_of(utterance, model.lexicon)
             found = pieces_at(anchors[:-1], anchors[-1], utterance, frames, transcript, shift)
-            for batch in (_sifted(model, each)[0] for each in batches_of(found)):
-                pieces += [
-                    (each, batch.frames_of(row)) for row, each in enumerate(batch.utterances)
-                ]
+            pieces += _plausible(found, model)
             n_anchors += len(anchors)
             n_words += len(words) * len(opening) / len(frames)
     return pieces, n_anchors / n_words
+
+
+def _plausible(pieces: list[_Piece], model: Model) -> list[_Piece]:
+    """Those said at a usual pace. They need not fit well: a new voice has to be learned."""
+    strings = (transcript_of(utterance, model.lexicon).numbers for utterance, _ in pieces)
+    seconds = np.array([len(frames) for _, frames in pieces]) * model.front_end.frame_shift
+    pace = np.array([unit_counts(string, model.lexicon).sum() for string in strings]) / seconds
+    usual = np.abs(np.log(pace / np.median(pace))) < np.log(_PACE_RANGE)
+    return list(compress(pieces, usual & (seconds <= 2 * LONG)))
 
 
 def _trained(blank: Model, teacher: Model | None, pieces: list[_Piece]) -> Model:
