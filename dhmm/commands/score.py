@@ -10,7 +10,14 @@ from dhmm.corpus.phone_maps import is_timit, read_phone_map
 from dhmm.corpus.time_labels import Level
 from dhmm.errors import InputError
 from dhmm.locations import Location
-from dhmm.scoring.matching import choose_level, match, phone_classes, plain_words, transcripts_at
+from dhmm.scoring.matching import (
+    choose_level,
+    match,
+    phone_classes,
+    plain_words,
+    transcripts_at,
+    vocabulary_of,
+)
 from dhmm.scoring.summary import Score, Tally
 from dhmm.scoring.transcripts import Side, Transcript, Transcripts, read_side
 
@@ -44,7 +51,8 @@ def score(
     level = level or ("phones" if phone_map else choose_level(truth, guess))
     said = _at_level(truth, level, reference)
     found, unused = _hypotheses(said, guess, level, hypothesis)
-    prepare = (lambda transcript: transcript) if exact else plain_words
+    plain = partial(plain_words, heard=vocabulary_of(found))
+    prepare = (lambda transcript: transcript) if exact else plain
     if level == "phones":
         labels = {token for each in said.values() for token in each.tokens}
         phone_map = phone_map or ("timit39" if is_timit(labels) and not exact else None)

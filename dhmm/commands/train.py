@@ -10,7 +10,7 @@ from dhmm import locations
 from dhmm.commands.claim import claim
 from dhmm.commands.model_info import ModelInfo
 from dhmm.corpus.conditions import with_noisy_copies
-from dhmm.corpus.reading import Corpus, read_corpus
+from dhmm.corpus.reading import Corpus, read_corpus, require_transcripts
 from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.extraction import store_for
@@ -55,6 +55,8 @@ def train(
         found = open_corpus(corpus, pattern=pattern, channel=channel)
         kind = kind_of_units(units, found, has_lexicon=bool(entries))
         plan = load_recipe(recipe, kind=kind)
+        if isinstance(found, Corpus) and all(stage.name != "cluster" for stage in plan.stages):
+            require_transcripts(found)  # That stage labels the audio itself.
         if plan.noise and isinstance(found, Store):
             raise InputError("noise is added to audio", file=corpus, remedy="Name the corpus.")
         if plan.noise and isinstance(found, Corpus):

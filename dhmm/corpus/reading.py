@@ -1,5 +1,6 @@
 """Recognise the layout of a corpus and read its utterances."""
 
+import posixpath
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from dhmm.corpus.layouts import LAYOUTS
-from dhmm.corpus.source import Found, Source
+from dhmm.corpus.source import Found, Source, stem
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.locations import Location
@@ -64,6 +65,19 @@ def list_corpus(
     if not utterances and not skipped:
         raise InputError("it lists no utterances", file=source.location, remedy=_LAYOUTS)
     return Corpus(layout, source.location, tuple(utterances), tuple(skipped))
+
+
+def require_transcripts(corpus: Corpus) -> None:
+    """Refuse a corpus with no words or phones at all, before any of its audio is analysed."""
+    if any(each.words or each.phones for each in corpus.utterances):
+        return
+    name = posixpath.basename(corpus.utterances[0].audio)
+    remedy = (
+        f"Put the words of {name} in {stem(name)}.txt beside it, and so on. If the words are in "
+        "the names, say where, as in --pattern '{text}_{speaker}_{take}.wav'"
+    )
+    cause = f"no utterance has a transcript (the layout is: {corpus.layout})"
+    raise InputError(cause, file=corpus.location, remedy=remedy)
 
 
 def _recognise(source: Source) -> tuple[str, Iterable[Found]]:

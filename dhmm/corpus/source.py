@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cached_property
 from typing import TypeAlias, TypeVar
 
@@ -15,7 +16,7 @@ from msgspec.structs import replace
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.formats.names import as_id
-from dhmm.locations import Location, filesystem, is_remote, join, resolve
+from dhmm.locations import Location, exists, filesystem, is_remote, join, resolve
 
 AUDIO_EXTENSIONS = (
     *(".wav", ".flac", ".sph", ".nist", ".wv1", ".mp3", ".ogg", ".oga", ".opus", ".aif"),
@@ -98,6 +99,10 @@ class Source:
         names = self.top_files if self.is_folder else [posixpath.basename(self.location)]
         return [name for name in names if extension(name) in extensions]
 
+    def is_output(self, path: str) -> bool:
+        """Whether a job of dhmm's wrote its results in the folder of this relative path."""
+        return exists(self.locate(posixpath.join(posixpath.dirname(path), ".dhmm")))
+
     def locate(self, path: str) -> str:
         """The location of a relative path."""
         return join(self.folder, path)
@@ -132,6 +137,7 @@ class PathFinder:
     def __init__(self, folders: Iterable[str], *, extensions: Sequence[str] = ("",)) -> None:
         self._ways = [(folder, ending) for folder in folders for ending in extensions]
         self._listings: dict[str, frozenset[str]] = {}
+        self._folded: dict[str, dict[str, str | None]] = {}
 
     def find(self, path: str) -> str:
         """The file's location; if it is nowhere, where it was most expected."""
@@ -142,7 +148,28 @@ class PathFinder:
                 if self._is_file(location := _inside(way[0], spelling + way[1])):
                     self._ways.sort(key=lambda other: other != way)
                     return location
+        for folder, ending in self._ways:
+            location = _inside(folder, spellings[1] + ending)
+            alike = None if is_remote(location) else self._alike(location)
+            if alike and os.path.isfile(alike):
+                return alike
         return _inside(self._ways[0][0], path + self._ways[0][1])
+
+    def _alike(self, path: str) -> str | None:
+        """The one local path that Windows or macOS would take for this, by case and accents."""
+        if os.path.exists(path):
+            return path
+        above, name = os.path.split(path)
+        if above == path or not (folder := self._alike(above)):
+            return None
+        if folder not in self._folded:
+            names = self._folded[folder] = {}
+            with suppress(OSError):
+                for each in os.listdir(folder):
+                    names[_folded(each)] = None if _folded(each) in names else each
+        exact = os.path.join(folder, name)
+        found = name if os.path.exists(exact) else self._folded[folder].get(_folded(name))
+        return found and os.path.join(folder, found)
 
     def _is_file(self, location: str) -> bool:
         """A request for each of a million remote files would take hours, so folders are listed."""
@@ -155,6 +182,10 @@ class PathFinder:
             except OSError:  # the files may be readable all the same
                 self._listings[folder] = frozenset()
         return name in self._listings[folder]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _inside(folder: str, path: str) -> str:

@@ -9,21 +9,18 @@ from collections.abc import Container, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from dhmm.formats.annotations import NOISE, is_noise, is_punctuation, join_noises, noise_in
+
 _PLAIN = str.maketrans(
     dict.fromkeys("’‘‛ʼ′´＇", "'")
     | dict.fromkeys("\u2010\u2011", "-")
     | dict.fromkeys("\u00ad\u200b\u200e\u200f\u2060\ufeff", "")
 )
-_SPOKEN_SIGNS = frozenset("&%#@§‰")  # Unicode calls them punctuation, but they are read aloud.
-_SILENT_SIGNS = frozenset("`´^|~<>♪♫\u00ad\u200b\u200e\u200f\u2060\ufeff")
-_CLOSING = {"[": "]", "<": ">", "{": "}"}
-_NOISE = re.compile(r"\[[^\[\]]+\]|<[^<>]+>|\{[^{}]+\}|\+\+[^+]+\+\+|\(\(\s*\)\)")
 _JOINT = re.compile(
     r"(?:[;!?…‒–—―、。，；：！？،؛؟।॥]|--+|\.\.+|(?<!\d)[,:/]|[,:/](?!\d))+[\"”’»)]*"
 )
 _HYPHEN = re.compile("[-\u2010\u2011_.]+")
 _UNSPACED_SCRIPTS = ("CJK", "HIRAGANA", "KATAKANA", "THAI", "LAO", "KHMER", "MYANMAR")
-_LONGEST_NOISE = 6  # tokens
 _LONGEST_UNSPACED_WORD = 16  # characters
 _MOST_KEPT_MARKS = 2  # at either end of a word, as in "'em" or "etc."
 
@@ -44,14 +41,6 @@ def fold(word: str) -> str:
     )
 
 
-def is_noise(token: str) -> bool:
-    """Whether this is an annotation such as ``[laughs]``, ``<unk>``, ``{cough}`` or ``++UM++``.
-
-    Round brackets do not make one: what they hold is usually read aloud.
-    """
-    return _noise_in(token) is not None
-
-
 def pieces(token: str, known: Container[str]) -> tuple[str, ...]:
     """The keys that a token stands for; none for pure punctuation.
 
@@ -70,29 +59,15 @@ def words_of(tokens: Sequence[str], known: Container[str]) -> list[Word]:
     return [word for token in join_noises(tokens) for word in _words_of(token, known)]
 
 
-def join_noises(tokens: Sequence[str]) -> Iterator[str]:
-    """The tokens, with ``[door`` and ``slams]`` joined as ``[door slams]``."""
-    position = 0
-    while position < len(tokens):
-        length = 1
-        if tokens[position][:1] in _CLOSING:
-            spans = range(1, _LONGEST_NOISE + 1)
-            length = next(
-                (n for n in spans if is_noise(" ".join(tokens[position : position + n]))), 1
-            )
-        yield " ".join(tokens[position : position + length])
-        position += length
-
-
 def _words_of(token: str, known: Container[str]) -> list[Word]:
     if (key := fold(token)) in known:
         return [Word(token, (key,))]
-    if (noise := _noise_in(token)) is not None:
+    if (noise := noise_in(token)) is not None:
         return [Word(token, (fold(noise),))]
     if (key := _stripped(token, known)) in known:
         return [Word(token, (key,))]
     cuts = {0, len(token), *(joint.end() for joint in _JOINT.finditer(token))}
-    for noise_match in _NOISE.finditer(token):
+    for noise_match in NOISE.finditer(token):
         cuts -= set(range(*noise_match.span()))
         cuts |= {0, *noise_match.span()}
     words: list[Word] = []
@@ -147,9 +122,9 @@ def _longest_matches(text: str, known: Container[str]) -> Iterator[str]:
 def _stripped(text: str, known: Container[str]) -> str:
     """The key of ``text`` without the marks at its ends, but for those of a known word."""
     start, end = 0, len(text)
-    while start < end and _is_punctuation(text[start]):
+    while start < end and is_punctuation(text[start]):
         start += 1
-    while start < end and _is_punctuation(text[end - 1]):
+    while start < end and is_punctuation(text[end - 1]):
         end -= 1
     if start == end:
         return ""
@@ -160,16 +135,3 @@ def _stripped(text: str, known: Container[str]) -> str:
             if (key := fold(text[first:last])) in known:
                 return key
     return fold(text[start:end])
-
-
-def _is_punctuation(character: str) -> bool:
-    if character in _SILENT_SIGNS:
-        return True
-    return unicodedata.category(character)[0] == "P" and character not in _SPOKEN_SIGNS
-
-
-def _noise_in(token: str) -> str | None:
-    match = _NOISE.search(token)
-    if match and all(map(_is_punctuation, token[: match.start()] + token[match.end() :])):
-        return match.group()
-    return None

@@ -2,7 +2,7 @@
 
 import posixpath
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 
 from dhmm.corpus.phone_maps import PhoneMap, class_of
 from dhmm.corpus.time_labels import Level, is_pause
@@ -79,8 +79,17 @@ def _shared_out(recording: Transcript, utterances: Transcripts) -> Transcripts:
     return {id: Transcript.timed(times) for id, times in shares.items()}
 
 
-def plain_words(transcript: Transcript) -> Transcript:
-    """Without letter case, punctuation, silences and noises such as ``[cough]``."""
+def vocabulary_of(transcripts: Transcripts) -> set[str]:
+    """The distinct words, as ``plain_words`` writes them."""
+    tokens = {token for each in transcripts.values() for token in each.tokens}
+    return {word for token in tokens for word in pieces(token, ())}
+
+
+def plain_words(transcript: Transcript, heard: Container[str] = ()) -> Transcript:
+    """Without letter case, punctuation, silences and noises such as ``[cough]``.
+
+    ``sixty-two`` is two words if its parts are among those ``heard`` and it is not.
+    """
     timed = transcript.times is not None
     if not timed:
         transcript = transcript._replace(tokens=tuple(join_noises(transcript.tokens)))
@@ -89,7 +98,13 @@ def plain_words(transcript: Transcript) -> Transcript:
     def plain(token: str) -> Sequence[str]:
         if is_marker(token) or (timed and is_pause(token)):
             return ()
-        return [fold(token)] if only_signs else [w for w in pieces(token, ()) if not is_noise(w)]
+        if only_signs:
+            return [fold(token)]
+        return [part for word in pieces(token, ()) if not is_noise(word) for part in parts(word)]
+
+    def parts(word: str) -> Sequence[str]:
+        divided = word.split("-")
+        return divided if word not in heard and all(part in heard for part in divided) else [word]
 
     return _relabelled(transcript, plain)
 

@@ -148,6 +148,20 @@ def test_other_lists_are_not_transcripts(make):
     assert said(read_corpus(root)) == [(None, "go"), (None, "stop")]
 
 
+def test_what_dhmm_wrote_into_a_corpus_is_not_its_transcripts(make):
+    files = {"a.wav": AUDIO, "out/text": "a wrong", "scores.csv": "recording,words\na,7"}
+    root = make(files | {".dhmm/zarr.json": "{}", "out/.dhmm/zarr.json": "{}"})
+    assert [each.words for each in read_corpus(root).utterances] == [None]
+
+
+def test_paths_match_as_on_the_machine_that_listed_them(make):
+    rows = "audio,text\nCórpus\\Renée\\A.WAV,yes\ntwo/AB.wav,no\n"
+    files = {"Córpus/Rene\u0301e/a.wav": AUDIO, "two/Ab.wav": AUDIO, "two/aB.wav": AUDIO}
+    found, doubtful = read_corpus(make(files | {"a.csv": rows})).utterances
+    assert Path(found.audio).is_file()
+    assert doubtful.audio.endswith("two/AB.wav")
+
+
 def test_labels_in_file_names(make):
     root = make({"7_ann_0.wav": AUDIO, "deep/8_bob_1.WAV": AUDIO, "odd.wav": AUDIO})
     corpus = read_corpus(root, pattern="{text}_{speaker}_{take}.wav")

@@ -30,6 +30,12 @@ def test_case_punctuation_and_noises_count_only_if_exact():
     assert dhmm.score({"a": "?"}, {"a": "!"}).substitutions == 1
 
 
+def test_a_hyphen_joins_words_unless_the_recogniser_writes_it_too():
+    said = {"a": "Sixty-two", "b": "turn-left", "c": "turn left"}
+    result = dhmm.score(said, {"a": "sixty two", "b": "turn-left", "c": "turn left"})
+    assert (result.total, result.error_rate) == (5, 0)
+
+
 def test_an_utterance_on_one_side_alone_is_named(tmp_path):
     said = write(tmp_path / "ref", "<s> one two </s> (anna/a)\nthree (anna/b)\n")
     result = dhmm.score(said, write(tmp_path / "hyp", "a one too\nc four\n"))

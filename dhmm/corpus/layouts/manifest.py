@@ -59,7 +59,9 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
                 return recognised
             raise
     elif source.is_folder:
-        for file in map(source.locate, source.named(".csv", ".tsv", ".jsonl")):
+        names = source.named(".csv", ".tsv", ".jsonl")
+        names = [name for name in names if not (name == "scores.csv" and source.is_output(name))]
+        for file in map(source.locate, names):
             with suppress(NoHeader):  # a folder of audio may hold tables of other things
                 tables[file] = read_table(file, _COLUMNS, required=["audio", "text"])
     if len(tables) > 1:

@@ -48,8 +48,14 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     if not (files := [path for path in files if extension(path) in _EXTENSIONS]):
         return None
     audio = _Audio(source)
+    files = [path for path in files if not (source.is_folder and _is_recognised(source, path))]
     lists = {path: lines for path in files if audio.paths and (lines := audio.listed_in(path))}
     return ("audio with a list of transcripts", _utterances(audio, lists)) if lists else None
+
+
+def _is_recognised(source: Source, path: str) -> bool:
+    """What ``dhmm decode`` wrote is no transcript unless the user names it."""
+    return posixpath.basename(path) == "text" and source.is_output(path)
 
 
 class _Audio:
