@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from dhmm.commands.diagnose import plot_alignment as plot_alignment
     from dhmm.commands.diagnose import plot_occupancy as plot_occupancy
     from dhmm.commands.diagnose import plot_training as plot_training
+    from dhmm.commands.exporting import export as export
     from dhmm.commands.features import features as features
+    from dhmm.commands.importing import import_ as import_
     from dhmm.commands.info import info as info
     from dhmm.commands.lm import lm as lm
     from dhmm.commands.recipes import recipes as recipes
@@ -61,7 +63,9 @@ _HOMES = {
     "DhmmError": "errors",
     "DhmmWarning": "errors",
     "InputError": "errors",
+    "export": "commands.exporting",
     "features": "commands.features",
+    "import_": "commands.importing",
     "info": "commands.info",
     "lm": "commands.lm",
     "open_store": "store.view",

@@ -152,9 +152,12 @@ def task_for(
     if lexicon is not None:
         entries = in_units(read_lexicon(lexicon), model.lexicon.units, file=lexicon)
         model, added = with_entries(model, entries)
+    own = None if grammar else model.parts.get("grammar")
     grammar = grammar or model.decoding.grammar
     if lm is not None:
         task = lm_task(model, read_arpa(lm), file=lm)
+    elif own is not None:
+        task = slf_task(model, own.slf())
     elif grammar in GRAMMARS:
         task = grammar_task(model, str(grammar), added=added)
     elif locations.exists(grammar):

@@ -19,9 +19,14 @@ from dhmm.corpus.reading import Corpus, read_corpus
 from dhmm.corpus.utterance import Utterance
 from dhmm.engine import Engine
 from dhmm.errors import DhmmError, InputError, Skipped
-from dhmm.extraction.external import base_frames_of_features, front_end_for_features
+from dhmm.extraction.external import (
+    base_frames_of_features,
+    front_end_for_features,
+    store_of_features,
+)
 from dhmm.extraction.survey import Sighting, choose_rate, survey
 from dhmm.extraction.trimming import trimmed
+from dhmm.frontend.external import External
 from dhmm.frontend.settings import FrontEnd
 from dhmm.store import chunks, manifest
 from dhmm.store.batch import Batch
@@ -56,6 +61,9 @@ def store_for(
         is_store = manifest.is_store(corpus)
         corpus = Store.open(corpus) if is_store else read_corpus(corpus, **reading)
     if isinstance(corpus, Store):
+        own = corpus.manifest.front_end
+        if front_end and own and isinstance(own.analysis, External):
+            return store_of_features(corpus, front_end, engine, location)
         return corpus if front_end is None else corpus.with_front_end(front_end)
     front_end, location = front_end or FrontEnd(), locations.resolve(location)
     old = None

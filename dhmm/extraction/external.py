@@ -7,11 +7,17 @@ from msgspec.structs import replace
 from dhmm.arrays import Array
 from dhmm.corpus.feature_files import FeatureInfo, load_features, probe_features
 from dhmm.corpus.utterance import Utterance
+from dhmm.engine import Engine
 from dhmm.errors import InputError
+from dhmm.extraction.deriving import derive_store
 from dhmm.frontend.external import External
 from dhmm.frontend.htk import Htk
 from dhmm.frontend.qualifiers import parse_kind, qualify
 from dhmm.frontend.settings import FrontEnd
+from dhmm.locations import Location
+from dhmm.store.batch import Batch
+from dhmm.store.partition import Partition
+from dhmm.store.store import Store
 
 
 def front_end_for_features(front_end: FrontEnd, utterance: Utterance) -> FrontEnd:
@@ -21,10 +27,7 @@ def front_end_for_features(front_end: FrontEnd, utterance: Utterance) -> FrontEn
     its own deltas. Any other stays as it is, and the files must suit it.
     """
     analysis = front_end.analysis
-    if isinstance(analysis, External):
-        if analysis.values:
-            return front_end
-    elif isinstance(analysis, Htk) or front_end.sample_rate is not None:
+    if _is_settled(front_end):
         return front_end
     _, _, width, shift, kind = probe_features(utterance)
     if not width:
@@ -38,6 +41,36 @@ def front_end_for_features(front_end: FrontEnd, utterance: Utterance) -> FrontEn
         width, kind = static, kind.without("DAT")
     analysis = External(values=width, kind=kind and str(kind), frame_shift=shift)
     return replace(front_end, analysis=analysis, deltas=deltas, prior=None)
+
+
+def store_of_features(
+    store: Store, front_end: FrontEnd, engine: Engine, location: Location
+) -> Store:
+    """A store of feature files under a front end, just as the files themselves would be."""
+    own = store.front_end
+    if not _is_settled(front_end):
+        deltas = front_end.deltas if "_N" not in str(getattr(own.analysis, "kind", "")) else 0
+        front_end = replace(front_end, analysis=own.analysis, deltas=deltas, prior=None)
+    if own.stores_like(front_end):
+        return store.with_front_end(front_end)
+    return derive_store(store, _convert, (own, front_end), engine, location, front_end=front_end)
+
+
+def _is_settled(front_end: FrontEnd) -> bool:
+    if isinstance(front_end.analysis, External):
+        return bool(front_end.analysis.values)
+    return isinstance(front_end.analysis, Htk) or front_end.sample_rate is not None
+
+
+def _convert(partition: Partition, shared: tuple[FrontEnd, FrontEnd]) -> Batch:
+    (own, wanted), batch = shared, partition.read()
+    kind = getattr(own.analysis, "kind", None)
+    info = FeatureInfo(range(0), 0, own.base_width, own.frame_shift, kind and parse_kind(kind))
+    try:
+        frames = [_converted(batch.frames_of(row), info, wanted) for row in range(len(batch))]
+    except InputError as error:
+        raise InputError(error.cause, file=partition.store, remedy=error.remedy) from None
+    return Batch.of(frames, batch.utterances)
 
 
 def base_frames_of_features(front_end: FrontEnd, utterance: Utterance) -> Array:

@@ -36,7 +36,7 @@ _HTK_EXTENSIONS = (".mfc", ".mfcc", ".htk", ".fea", ".feat", ".plp", ".fbank", "
 _LIST_EXTENSIONS = (".scp", ".list", ".lst")
 _RANGE = r"(?:\[(?P<first>\d{1,10})[:,](?P<last>\d{1,10})\])?"
 _KALDI_LINE = re.compile(rf"(?P<name>\S+)\s+(?P<path>.+):(?P<offset>\d{{1,18}}){_RANGE}")
-_HTK_LINE = re.compile(rf"(?:(?P<name>[^=/]+)=)?(?P<path>.+?){_RANGE}")
+_HTK_LINE = re.compile(rf"(?:(?P<name>[^=/]+|[^=]+\.[a-z]{{3,5}})=)?(?P<path>.+?){_RANGE}")
 
 
 class _Item(NamedTuple):
@@ -99,6 +99,7 @@ def _listed(source: Source, listing: str) -> Iterator[_Item | Skipped]:
     items = []
     for line, text in read_lines(listing):
         text, where = text.strip(), f"{listing}, line {line}"
+        text = unquote(text) if text[0] == '"' == text[-1] else text
         match = _KALDI_LINE.fullmatch(text) or _HTK_LINE.fullmatch(text)
         if match is None or text.endswith("|"):
             reason = f"{where}: this is a command, and none is run"
@@ -112,6 +113,7 @@ def _listed(source: Source, listing: str) -> Iterator[_Item | Skipped]:
         rows = (int(match["first"]), int(match["last"])) if match["first"] else None
         offset = int(match["offset"]) if match.re is _KALDI_LINE else None
         name = (match["name"] or "") if offset is not None else stem(match["name"] or "")
+        name = name.removeprefix("./") if offset is None else name
         items.append(_Item(name, finder.find(path), where, offset, rows))
     names = _names([item.file for item in items])
     yield from (item._replace(name=item.name or names[item.file]) for item in items)
@@ -137,6 +139,7 @@ class _Annotations:
         """The one named, or those in the folder; HTK's recipes keep them one folder up."""
         source = self.source
         names = source.named(".mlf") or [n for n in source.top_files if extension(n) == ".mlf"]
+        names = names or [n for n in ("words.ctm", "phones.ctm") if n in source.top_files]
         if not names and not self.text and not is_remote(source.folder):
             above = posixpath.join(parent(source.folder), "words.mlf")
             return [above] if exists(above) else []

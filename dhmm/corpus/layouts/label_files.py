@@ -58,7 +58,7 @@ def read_collection(file: str, *, is_named: bool = False) -> dict[str, list[Entr
 
     Phones without times are the transcript only if the user named this file.
     """
-    named = list(_ctm(file) if file.lower().endswith(".ctm") else _mlf(file))
+    named = list(_ctm(file) if file.lower().endswith(".ctm") else mlf_entries(file))
     title = posixpath.basename(file)
     untimed_phones = not is_named and level_of(title, [Interval(0, 1, "")]) == "phones"
     entries = defaultdict(list)
@@ -105,7 +105,8 @@ def _ctm(file: str) -> Iterator[tuple[str, Entry]]:
         yield recording, Entry(file, {"phones": labels}, channel=channel)
 
 
-def _mlf(file: str) -> Iterator[tuple[str, Entry]]:
+def mlf_entries(file: str) -> Iterator[tuple[str, Entry]]:
+    """Each name in an MLF with its labels, before ``settle_levels``."""
     numbers = [number for number, _ in read_lines(file)]
     for each in read_mlf(file):
         first = bisect_right(numbers, each.line)

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from dhmm.errors import InputError
+from dhmm.formats.htk_dictionary import htk_dictionary_text
 from dhmm.formats.lexicon import Entry
 from dhmm.graphs.lexicon import UNKNOWN, Kind, Lexicon
 from dhmm.graphs.tying import POSITIONS
@@ -81,20 +82,14 @@ def dictionary_text(lexicon: Lexicon, *, marked: bool) -> str:
     """Each pronunciation twice, with and without a final silence, at their probabilities."""
     names = symbol_names(lexicon.units, marked=marked)
     symbols, first = lexicon.symbols.tolist(), lexicon.first_symbol.tolist()
-    lines = [
-        (word, f"{word} [] 1.0 {names[0]}") for word in SENTENCE_MARKS if word not in lexicon.words
-    ]
+    marks = [word for word in SENTENCE_MARKS if word not in lexicon.words]
+    entries = [Entry(word, (names[0],)) for word in marks]
     for number, word in enumerate(lexicon.words):
         pause = 0.0 if lexicon.silent[number] else float(lexicon.pause_after[number])
-        head = _escaped(word) + " []" * bool(word == UNKNOWN or lexicon.silent[number])
         for row in range(*lexicon.first_pronunciation[number : number + 2]):
-            phones = " ".join(names[symbol] for symbol in symbols[first[row] : first[row + 1]])
-            for chance, ending in ((1 - pause, ""), (pause, f" {names[0]}")):
+            phones = tuple(names[symbol] for symbol in symbols[first[row] : first[row + 1]])
+            for chance, ending in ((1 - pause, ()), (pause, (names[0],))):
                 if chance:
-                    share = chance * lexicon.probability[row]
-                    lines.append((word, f"{head} {share:.9e} {phones}{ending}"))
-    return "".join(f"{line}\n" for _, line in sorted(lines, key=lambda line: line[0]))
-
-
-def _escaped(word: str) -> str:
-    return "\\" + word if word[0] in "'\"" else word
+                    entries.append(Entry(word, phones + ending, chance * lexicon.probability[row]))
+    silent = (lexicon.words[word] for word in np.flatnonzero(lexicon.silent))
+    return htk_dictionary_text(entries, unwritten={UNKNOWN, *marks, *silent})

@@ -47,12 +47,14 @@ def system_of(
     *,
     contexts: Contexts | None = None,
     silence: str | None = None,
+    short_pause: bool = True,
     marked: bool = False,
     kind: Kind | None = None,
 ) -> System:
     """Without ``entries``, each model is a word. ``marked`` phones end in their position's mark.
 
-    ``contexts`` is word-internal by default if there are biphones on both sides.
+    ``contexts`` is word-internal by default if there are biphones on both sides. Without
+    ``short_pause``, a model named ``sp`` is a phone like any other.
     """
     phones = {phone for entry in entries or () for phone in entry.phones}
     listed = _by_unit(logical, phones, marked)
@@ -64,7 +66,7 @@ def system_of(
     if contexts is None:
         sides = {(bool(each.left), bool(each.right)) for group in listed.values() for each in group}
         contexts = "word-internal" if {(True, False), (False, True)} <= sides else "cross-word"
-    listed, pauses = _with_silence_first(listed, _silence(silence, listed, entries))
+    listed, pauses = _with_silence_first(listed, _silence(silence, listed, entries), short_pause)
     units = {unit: number for number, unit in enumerate(listed)}
     matrices = _matrices(listed)
     tees = {unit: float(matrix[0, -1]) for unit, matrix in matrices.items() if matrix[0, -1]}
@@ -128,11 +130,11 @@ def _silence(
 
 
 def _with_silence_first(
-    listed: dict[str, list[_Listed]], silence: str | None
+    listed: dict[str, list[_Listed]], silence: str | None, short_pause: bool
 ) -> tuple[dict[str, list[_Listed]], dict[str, float]]:
     """The short pause becomes a second way through silence. Also the chance of each pause."""
     short = [unit for unit in listed if unit.lower() == _SHORT_PAUSE and unit != silence]
-    names = [silence] * (silence is not None) + short
+    names = [silence] * (silence is not None) + short * short_pause
     hmms = {name: listed[name][0].hmm for name in names if name}
     rest = {unit: group for unit, group in listed.items() if unit not in hmms}
     if not hmms:  # Every model has a silence; this one is never entered.

@@ -1,0 +1,60 @@
+"""``dhmm export``."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+import dhmm
+from dhmm.cli import options
+
+_Source = Annotated[
+    str,
+    Argument(
+        metavar="SOURCE",
+        help="A model; a corpus or a store; the output of decode or align; or a lexicon.",
+    ),
+]
+_Without = Annotated[
+    list[str] | None,
+    Option("--without", metavar="NAME", help="Leave out what HTK cannot hold. Repeatable."),
+]
+_Model = Annotated[
+    str | None, Option("--model", metavar="MODEL", help="Write the features that this scores.")
+]
+_Configs = Annotated[
+    list[str] | None,
+    Option("--config", metavar="FILE", help="Write the features of HCopy's settings. Repeatable."),
+]
+
+
+def command(
+    source: _Source,
+    out: options.Out,
+    to: Annotated[str, Option("--to", metavar="htk|kaldi", help="Kaldi takes features.")] = "htk",
+    without: _Without = None,
+    model: _Model = None,
+    config: _Configs = None,
+    compress: Annotated[bool, Option("--compress", help="16 bits a value, for HTK.")] = False,
+    pattern: options.Pattern = None,
+    channel: options.Channel = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write models, labels and lexicons for HTK, or features for HTK and Kaldi."""
+    result = dhmm.export(
+        source,
+        out,
+        to=to,  # type: ignore[arg-type]
+        without=without or (),
+        model=model,
+        config=config or (),
+        compress=compress,
+        pattern=pattern,
+        channel=channel,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
+    options.show(result, as_json=as_json)

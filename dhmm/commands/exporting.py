@@ -1,0 +1,210 @@
+"""Turn dhmm's models, features and labels into HTK's and Kaldi's files."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import msgspec
+
+from dhmm import locations
+from dhmm.commands.claim import claim
+from dhmm.commands.importing import Converted, is_dictionary, resolved, write_files
+from dhmm.commands.info import skipped_lines, table
+from dhmm.commands.train import open_corpus
+from dhmm.corpus.feature_files import probe_features
+from dhmm.corpus.reading import Corpus
+from dhmm.engine import open_engine
+from dhmm.errors import InputError, Skipped
+from dhmm.extraction import store_for
+from dhmm.extraction.exporting import Destination, export_store, labels_of
+from dhmm.formats.htk_config import Config, read_config
+from dhmm.formats.htk_dictionary import htk_dictionary_text
+from dhmm.formats.htk_labels import mlf_text
+from dhmm.formats.htk_parameters import Kind
+from dhmm.formats.lexicon import read_lexicon
+from dhmm.frontend.external import External
+from dhmm.frontend.htk_settings import analysis_of, sample_rate_of
+from dhmm.frontend.qualifiers import parse_kind
+from dhmm.frontend.settings import FrontEnd
+from dhmm.locations import Location
+from dhmm.models.htk.exporting import htk_files, kind_of
+from dhmm.models.storage import is_model, load_model
+from dhmm.scoring.transcripts import read_side
+from dhmm.store.store import Store
+
+_LISTS = {"wav.scp", "feats.scp", "features.scp"}
+
+
+class ExportedModel(msgspec.Struct, frozen=True, kw_only=True):
+    """A model's files. Under the ``kind`` USER, HTK needs features that dhmm has exported."""
+
+    out: str
+    files: tuple[str, ...]
+    kind: str
+    left_out: tuple[str, ...]
+
+    def __str__(self) -> str:
+        user = "; make them with: dhmm export CORPUS OUT --model MODEL" * (self.kind == "USER")
+        rows = {
+            "written": f"{', '.join(self.files)} in {self.out}",
+            "features": self.kind + user,
+            "left out": ", ".join(self.left_out),
+        }
+        return "\n".join(table(rows))
+
+
+class ExportedFeatures(msgspec.Struct, frozen=True, kw_only=True):
+    """A corpus's frames, and the ``files`` that list and label them. Kaldi's have no ``kind``."""
+
+    out: str
+    files: tuple[str, ...]
+    utterances: int
+    frames: int
+    kind: str | None
+    skipped: tuple[Skipped, ...]
+
+    def __str__(self) -> str:
+        rows = {
+            "exported": f"{self.utterances:,} utterances, {self.frames:,} frames",
+            "kind": self.kind,
+            "written": f"{', '.join(self.files)} in {self.out}",
+        }
+        return "\n".join([*table(rows), *skipped_lines(self.skipped)])
+
+
+def export(
+    source: Location,
+    out: Location,
+    *,
+    to: Literal["htk", "kaldi"] = "htk",
+    without: str | Sequence[str] = (),
+    model: Location | None = None,
+    config: Location | Sequence[Location] = (),
+    compress: bool = False,
+    pattern: str | None = None,
+    channel: int | None = None,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+) -> ExportedModel | ExportedFeatures | Converted:
+    """A model becomes HTK's model files, a corpus or a store features, the output of ``decode``
+    or ``align`` MLFs, and a lexicon an HTK dictionary.
+
+    What HTK cannot hold of a model is refused unless it is named in ``without``. Features are those
+    that a ``model`` scores, those of HCopy's ``config``, or else the static ones that are stored.
+    """
+    source, configs = locations.resolve(source), resolved(config)
+    without = (without,) if isinstance(without, str) else tuple(without)
+    if to not in ("htk", "kaldi"):
+        raise InputError(f"dhmm exports to htk or kaldi, not {to!r}")
+    what = _what(source)
+    if without and what != "model":
+        raise InputError("--without is for a model, which this is not", file=source)
+    if what != "features":
+        if to == "kaldi" or model or configs or compress:
+            cause = "--to kaldi, --model, --config and --compress are for a corpus or a store"
+            raise InputError(cause, file=source, remedy=f"This {what} is exported to HTK.")
+        return _texts(what, source, out, without, overwrite=overwrite)
+    if model is not None and configs:
+        raise InputError("--model and --config exclude one another", remedy="Give one of them.")
+    if compress and to == "kaldi":
+        raise InputError("--compress is for HTK's files", remedy="Use Kaldi's copy-feats.")
+    loaded, settings = None if model is None else load_model(model), read_config(*configs)
+    job = {"source": source, "to": to, "model": model and locations.resolve(model)}
+    job |= {"config": configs, "pattern": pattern, "channel": channel}  # type: ignore[dict-item]
+    with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
+        corpus = open_corpus(source, pattern=pattern, channel=channel)
+        front_end = _configured(settings, configs) if configs else _as_it_is(corpus)
+        with claim(out, "export", job, overwrite=overwrite) as claimed:
+            front_end = loaded.front_end if loaded else front_end
+            store = store_for(corpus, front_end, engine, claimed.store)
+            own = store.manifest.front_end
+            kind = parse_kind(getattr(own and own.analysis, "kind", None) or "USER")
+            destination = Destination(
+                claimed.location,
+                own.frame_shift if own else 0.01,
+                None if to == "kaldi" else kind_of(loaded) if loaded else kind,
+                loaded,
+                compressed=compress or settings.flag("SAVECOMPRESSED", False),
+                checksum=settings.flag("SAVEWITHCRC", True),
+            )
+            files = export_store(store, engine, destination)
+            claimed.check()
+            for name, text in files.items():
+                content = text.encode(errors="surrogateescape")
+                locations.write_bytes(locations.join(claimed.location, name), content)
+            claimed.finish()
+    return ExportedFeatures(
+        out=claimed.location,
+        files=tuple(files),
+        utterances=store.n_utterances,
+        frames=store.n_frames,
+        kind=destination.kind and str(destination.kind),
+        skipped=store.skipped,
+    )
+
+
+def _what(source: str) -> str:
+    system, path = locations.filesystem(source)
+    if not system.isdir(path):
+        if source.lower().endswith(".ctm"):
+            return "transcription"
+        return "lexicon" if is_dictionary(source) else "features"
+    if is_model(source):
+        return "model"
+    names = set(locations.names_in(source))
+    ours = ".dhmm" in names and names & {"words.ctm", "phones.ctm"} and not names & _LISTS
+    return "transcription" if ours else "features"
+
+
+def _texts(
+    what: str, source: str, out: Location, without: tuple[str, ...], *, overwrite: bool
+) -> ExportedModel | Converted:
+    def write(files: dict[str, str]) -> dict[str, Any]:
+        job = {"source": source, "without": without}
+        folder = write_files(out, "export", job, files, overwrite=overwrite)
+        return {"out": folder, "files": tuple(files)}
+
+    if what == "model":
+        model = load_model(source)
+        try:
+            files = htk_files(model, without=without)
+        except InputError as error:
+            raise InputError(error.cause, file=source, remedy=error.remedy) from None
+        return ExportedModel(**write(files), kind=str(kind_of(model)), left_out=without)
+    if what == "lexicon":
+        entries = read_lexicon(source, keep_short_pause=True)
+        files = {"dict": htk_dictionary_text(entries)}
+        return Converted(**write(files), count=len(entries), of="pronunciations")
+    levels = read_side(source).levels
+    files = {
+        f"{level}.mlf": mlf_text({id: labels_of(*each[:2]) for id, each in found.items()})
+        for level, found in levels.items()
+    }
+    return Converted(**write(files), count=max(map(len, levels.values())), of="recordings")
+
+
+def _configured(settings: Config, files: tuple[str, ...]) -> FrontEnd:
+    if not settings.text("TARGETKIND"):
+        remedy = "Add a line such as: TARGETKIND = MFCC_0_D_A"
+        raise InputError("no TARGETKIND is set", file=", ".join(files), remedy=remedy)
+    if Kind.parse(settings.text("TARGETKIND")) is None:
+        raise settings.error("TARGETKIND", "is not a parameter kind", "Write it as MFCC_0_D_A.")
+    analysis = analysis_of(settings, parse_kind(settings.text("TARGETKIND")))
+    rate = sample_rate_of(settings)
+    return FrontEnd(analysis=analysis, sample_rate=rate, normalise="none", deltas=0)
+
+
+def _as_it_is(corpus: Corpus | Store) -> FrontEnd | None:
+    """Feature files keep all their values, deltas included."""
+    for utterance in () if isinstance(corpus, Store) else corpus.utterances:
+        if not utterance.is_features:
+            break
+        try:
+            _, _, width, shift, kind = probe_features(utterance)
+        except InputError:  # Building the store reports it.
+            continue
+        if width:
+            analysis = External(values=width, kind=kind and str(kind), frame_shift=shift)
+            return FrontEnd(analysis=analysis, normalise="none", deltas=0)
+    return None
