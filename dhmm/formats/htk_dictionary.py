@@ -12,6 +12,7 @@ from dhmm.locations import Location
 
 _COMMENT = re.compile(r"\s*(;;;|#(\s|#|$))")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_BY_BACKSLASH = re.compile(r"""[\\" ]|^['#;]""")
 _FORM = "Write: WORD [output] probability phones, of which the middle two may be left out."
 
 
@@ -51,6 +52,7 @@ def htk_dictionary_text(entries: Iterable[Entry], *, unwritten: Container[str] =
     """In the order of the words' bytes, as HDMan wants. The ``unwritten`` words print nothing."""
     lines = []
     for word, phones, probability in sorted(entries, key=lambda entry: entry.word):
-        head = re.sub(r"""[\\" ]|^['#;]""", r"\\\g<0>", word) + " []" * (word in unwritten)
+        head = _BY_BACKSLASH.sub(r"\\\g<0>", word) if word.isprintable() else quote(word)
+        head += " []" * (word in unwritten)
         lines.append(f"{head} {probability:.9e} {' '.join(map(quote, phones))}\n")
     return "".join(lines)

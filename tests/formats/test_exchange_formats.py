@@ -5,6 +5,7 @@ import re
 import struct
 import unicodedata
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from hypothesis.extra.numpy import arrays
 
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats.htk_config import read_config
+from dhmm.formats.htk_dictionary import htk_dictionary_text, read_htk_dictionary
 from dhmm.formats.htk_labels import Label, mlf_text, read_labels, read_mlf
 from dhmm.formats.htk_models import (
     Gaussian,
@@ -27,7 +29,9 @@ from dhmm.formats.htk_models import (
 )
 from dhmm.formats.htk_parameters import Kind, Parameters, parameter_bytes, read_parameters
 from dhmm.formats.kaldi_archives import entry_bytes, index_archive, read_matrix
+from dhmm.formats.lexicon import Entry
 from dhmm.formats.slf import Arc, Slf, read_slf, slf_text
+from dhmm.models.htk.supplement import read_supplement
 
 NAMES = st.text("aé日 \t\"'\\#.[/<~:1-", min_size=1, max_size=6).filter(
     lambda name: unicodedata.is_normalized("NFC", name)
@@ -109,6 +113,11 @@ def sentences(network, node=None):
         (read_models, MMF),
         (read_models, BINARY_MMF),
         (read_slf, SLF),
+        (read_htk_dictionary, b"A(2) [A] 0.5 ah sp\n\\'EM m\n<s> [] sil\n"),
+        (
+            read_supplement,
+            (Path(__file__).parents[1] / "samples/htk-export-1/dhmm.json").read_bytes(),
+        ),
         (read_mlf, MLF),
         (read_labels, b"0 100 a -1.5 A\n100 200 b\n"),
         (read_config, b"HPARM: TARGETKIND = MFCC_0 # kind\nNUMCHANS = 26\n"),
@@ -213,6 +222,18 @@ def test_octal_escapes_and_apostrophes(saved):
 def test_mlf_round_trip(saved, rows):
     labels = tuple(Label(name, 0.5, 1.25, -2.0) if timed else Label(name) for name, timed in rows)
     assert read_mlf(saved(mlf_text({"u": labels})))[0].labels == labels
+
+
+@given(NAMES, st.lists(NAMES, min_size=1, max_size=3), st.sampled_from([0.25, 1.0]))
+def test_dictionary_round_trip(saved, word, phones, probability):
+    entries = [Entry(word, tuple(phones), probability)]
+    assert read_htk_dictionary(saved(htk_dictionary_text(entries).encode())) == entries
+
+
+def test_output_symbols_and_variants(saved):
+    with pytest.warns(DhmmWarning, match=r"as ZERO does for \[0\]"):
+        entries = read_htk_dictionary(saved(b"A(2) [A] 0.5 ah sp\nZERO [0] z\n!NULL []\n"))
+    assert entries == [("A", ("ah", "sp"), 0.5), ("ZERO", ("z",), 1.0)]
 
 
 def test_sub_networks_words_on_nodes_and_the_base(saved):

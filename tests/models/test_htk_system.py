@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dhmm.errors import DhmmWarning, InputError
+from dhmm.formats.htk_dictionary import read_htk_dictionary
 from dhmm.formats.htk_models import Gaussian, Hmm, State, read_hmm_list, read_hmm_set
 from dhmm.formats.lexicon import Entry, read_lexicon
 from dhmm.graphs.topology import left_to_right
@@ -95,7 +96,7 @@ def test_positions_and_pauses_survive_htk_s_names(tmp_path):
     (tmp_path / "dict").write_text(dictionary_text(system.lexicon, marked=True))
     again = system_of(
         {name: listing.hmms[physical] for name, physical in listing.physical.items()},
-        read_lexicon(tmp_path / "dict", keep_short_pause=True),
+        read_htk_dictionary(tmp_path / "dict"),
         contexts="cross-word",
         marked=True,
     )

@@ -34,6 +34,7 @@ from dhmm.locations import exists, is_remote
 
 _HTK_EXTENSIONS = (".mfc", ".mfcc", ".htk", ".fea", ".feat", ".plp", ".fbank", ".fbk")
 _LIST_EXTENSIONS = (".scp", ".list", ".lst")
+_LISTS = ("feats.scp", "features.scp")
 _RANGE = r"(?:\[(?P<first>\d{1,10})[:,](?P<last>\d{1,10})\])?"
 _KALDI_LINE = re.compile(rf"(?P<name>\S+)\s+(?P<path>.+):(?P<offset>\d{{1,18}}){_RANGE}")
 _HTK_LINE = re.compile(rf"(?:(?P<name>[^=/]+|[^=]+\.[a-z]{{3,5}})=)?(?P<path>.+?){_RANGE}")
@@ -53,8 +54,8 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     ending = "" if source.is_folder else extension(source.location)
     if ending in _LIST_EXTENSIONS:
         items = list(_listed(source, source.location))
-    elif source.is_folder and "feats.scp" in source.top_files:
-        items = list(_listed(source, source.locate("feats.scp")))
+    elif source.is_folder and (lists := [n for n in _LISTS if n in source.top_files]):
+        items = list(_listed(source, source.locate(lists[0])))
     elif ending == ".ark":
         items = list(_archived([source.location]))
     elif ending in _HTK_EXTENSIONS:
@@ -114,9 +115,18 @@ def _listed(source: Source, listing: str) -> Iterator[_Item | Skipped]:
         offset = int(match["offset"]) if match.re is _KALDI_LINE else None
         name = (match["name"] or "") if offset is not None else stem(match["name"] or "")
         name = name.removeprefix("./") if offset is None else name
-        items.append(_Item(name, finder.find(path), where, offset, rows))
+        items.append(_Item(name, _if_moved(finder.find(path), source.folder), where, offset, rows))
     names = _names([item.file for item in items])
     yield from (item._replace(name=item.name or names[item.file]) for item in items)
+
+
+def _if_moved(file: str, folder: str) -> str:
+    """Lists hold absolute paths, which go stale when a folder is copied with its features."""
+    if is_remote(file) or is_remote(folder) or os.path.isfile(file):
+        return file
+    parts = file.split("/")
+    tails = (posixpath.join(folder, *parts[first:]) for first in range(1, len(parts)))
+    return next(filter(os.path.isfile, tails), file)
 
 
 class _Annotations:

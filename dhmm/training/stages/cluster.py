@@ -35,7 +35,7 @@ class Cluster(Stage, tag="cluster"):
 
     def apply(self, model: Model, run: Run) -> Model:
         if "segmentation" not in model.parts:
-            raise InputError("cluster needs segments", remedy="Put the stage segment before it.")
+            raise InputError("cluster needs segments", remedy="Put level_building before it.")
         segmentation = model.parts["segmentation"]
         store = segmented_store(run, model.front_end, segmentation)
         store = store.select(run.store.speakers)

@@ -49,7 +49,7 @@ class TrainDetectors(Stage, tag="detectors"):
     passes: int = 12
     merger_passes: int = 4
     learning_rate: float = 0.003
-    noise: float = 0.7
+    noise: float = 1.0
     hours: float = 20.0
     seed: int = 0
 

@@ -21,7 +21,7 @@ _CALIBRATION_FRAMES = 2e5
 _SHARES_OF_VARIANCE = np.geomspace(1e-4, 1, 200)
 
 
-class Segment(Stage, tag="segment"):
+class LevelBuilding(Stage, tag="level_building"):
     """Segments are added until the distortion of a frame is at most ``threshold``, or there are
     ``over_segmentation`` for each phone. None is longer than ``longest`` seconds.
 
@@ -44,7 +44,7 @@ class Segment(Stage, tag="segment"):
 
     def apply(self, model: Model, run: Run) -> Model:
         if "inventory" in model.parts:
-            raise InputError("a recipe discovers units once", remedy="Keep one stage segment.")
+            raise InputError("a recipe discovers units once", remedy="Keep one level_building.")
         front_end, evidence = model.front_end, _evidence(model)
         longest = max(2, round(self.longest / front_end.frame_shift))
         sample: dict[str, Any] = {"name": "segmentation", "most_frames": _CALIBRATION_FRAMES}
