@@ -1,10 +1,12 @@
 """Recognising a batch: adaptation, search, rescoring, and then times and confidences."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from dhmm.decoding.adaptation import adapted
 from dhmm.decoding.alignment import Alignment, align_words
+from dhmm.decoding.isolated import judged, ranked_words, ranks_every_word
 from dhmm.decoding.parts import hooks
 from dhmm.decoding.search import Hypothesis, WordLattice, search
 from dhmm.decoding.task import Task
@@ -12,6 +14,7 @@ from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 
 _FIRST_PASS_BEAM = 0.75
+_RIVALS = 10  # among which an isolated word's confidence is shared
 
 
 def recognise(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]]:
@@ -22,13 +25,22 @@ def recognise(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]]:
         if (found := replacement(model, batch, task)) is not None:
             return found
     n_best = max([task.n_best, *(wanted(model, task) for wanted in hooks(model, "n_best"))])
-    lattices = search(model, batch, replace(task, n_best=n_best), lattices=True)
-    candidates = [lattice.best(n_best) if lattice else [] for lattice in lattices]
+    ranking = ranks_every_word(task)
+    judging = ranking or (task.grammar == "isolated" and (n_best > 1 or task.reject > 0))
+    n_best = max(n_best, _RIVALS) if judging else n_best
+    lattices: list[WordLattice | None] = [None] * len(batch)
+    if ranking:
+        candidates = ranked_words(model, batch, task, n_best)
+    else:
+        lattices = search(model, batch, replace(task, n_best=n_best), lattices=True)
+        candidates = [lattice.best(n_best) if lattice else [] for lattice in lattices]
     for rescore in hooks(model, "rescore"):
         candidates = rescore(model, batch, task, candidates)
     alignment = align_words(model, batch, [each[0].words if each else () for each in candidates])
+    if judging:
+        candidates = judged(model, batch, task, candidates, alignment)
     for utterance, (lattice, each) in enumerate(zip(lattices, candidates, strict=True)):
-        if lattice and each:
+        if each:
             each[0] = _timed(each[0], lattice, alignment, utterance, model, task)
     return [each[: task.n_best] for each in candidates]
 
@@ -51,7 +63,7 @@ def _align_best(model: Model, batch: Batch, task: Task) -> Alignment:
 
 def _timed(
     best: Hypothesis,
-    lattice: WordLattice,
+    lattice: WordLattice | None,
     alignment: Alignment,
     utterance: int,
     model: Model,
@@ -63,7 +75,9 @@ def _timed(
     rows = slice(*spans.offsets[utterance : utterance + 2])
     scale = 1 / max(task.lm_weight, 8.0)
     start, stop = spans.start[rows] - origin, spans.stop[rows] - origin
-    confidences = lattice.confidences(spans.item[rows], start, stop, scale) if len(start) else []
+    confidences: Sequence[float | None] = [best.confidence] * len(start)
+    if lattice and len(start) and best.confidence is None:
+        confidences = lattice.confidences(spans.item[rows], start, stop, scale)
     intervals = alignment.intervals(spans, utterance, task.lexicon.words, model.front_end)
     scored = (i._replace(score=c) for i, c in zip(intervals, confidences, strict=True) if i.label)
     return replace(best, spans=tuple(scored))

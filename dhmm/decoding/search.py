@@ -26,6 +26,7 @@ class Hypothesis:
     words: tuple[int, ...]
     score: float
     spans: tuple[Interval, ...] | None = None
+    confidence: float | None = None  #: Of an isolated word.
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ class Task:
     beam: float
     max_active: int
     n_best: int = 1
+    reject: float = 0.0  #: An isolated word of less confidence is not accepted.
     options: dict[str, Any] = field(default_factory=dict)  #: For the hooks of a model's parts.
     key: str = field(default_factory=lambda: uuid.uuid4().hex)  #: Names the network on workers.
 

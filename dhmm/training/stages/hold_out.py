@@ -24,6 +24,8 @@ class HoldOut(Stage, tag="hold_out"):
             raise InputError(f"share is above 0 and at most {_LARGEST_SHARE}, not {self.share}")
 
     def apply(self, model: Model, run: Run) -> Model:
+        if model.decoding.grammar == "isolated":  # It has no weight to choose.
+            return model
         frames, total = run.store.speakers, run.store.n_frames
         wanted, chosen, size = min(self.share * total, _MOST_FRAMES), [], 0
         for name in sorted(frames, key=_shuffled):

@@ -27,7 +27,7 @@ class SegmentalKmeans(Stage, tag="segmental_kmeans"):
     per_state: int = 5
     passes: int = 8
     refinements: int = 2
-    distance: float = 0.1
+    distance: float = 1.0
     beam: float = 300.0
 
     def __post_init__(self) -> None:
