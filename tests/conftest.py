@@ -1,5 +1,7 @@
+import fcntl
 import os
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -40,3 +42,51 @@ def synthetic(tmp_path_factory):
     from dhmm.corpus.synthesis import write_corpus
 
     return write_corpus(tmp_path_factory.mktemp("synthetic"), train_voices=6, utterances=8)
+
+
+class An4:
+    """AN4's files, the store of its training set, and models trained when first asked for."""
+
+    def __init__(self, etc, folder):
+        self.train, self.test = etc / "an4_train.fileids", etc / "an4_test.fileids"
+        self.lexicon, self.lm, self.folder = etc / "an4.dic", etc / "an4.lm", folder
+
+    @property
+    def store(self):
+        import dhmm
+        from dhmm.store.store import Store
+
+        with self._once("store") as path:
+            if path:
+                dhmm.features(self.train, path, workers=1)
+        return Store.open(self.folder / "store")
+
+    def trained(self, recipe):
+        import dhmm
+
+        store = self.store.location
+        with self._once(recipe) as path:
+            if path:
+                dhmm.train(store, path, lexicon=self.lexicon, recipe=recipe, workers=1)
+        return self.folder / recipe
+
+    def model(self, recipe):
+        from dhmm.models.storage import load_model
+
+        return load_model(self.trained(recipe))
+
+    @contextmanager
+    def _once(self, name):
+        """Gives the path if it is yet to be made. Other test processes wait meanwhile."""
+        with open(self.folder / f"{name}.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield None if (self.folder / name / "zarr.json").exists() else self.folder / name
+
+
+@pytest.fixture(scope="session")
+def an4(data, tmp_path_factory):
+    """Read only, and shared by all test processes."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "an4-shared"
+    folder.mkdir(exist_ok=True)
+    return An4(data / "an4" / "etc", folder)

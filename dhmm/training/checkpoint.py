@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,9 +18,16 @@ _HEADER = ".header"
 
 
 class Checkpoint(NamedTuple):
-    """The model before ``step`` of ``stage``. ``inputs`` is a digest of the data and the recipe."""
+    """The model before ``step`` of ``stage``.
+
+    ``inputs`` is a digest of all that training depends on, as this ``version`` of dhmm sees it.
+    ``data`` is one of the frames and the words alone, which every version computes alike.
+    """
 
     inputs: str
+    data: str
+    version: str
+    stages: list[dict[str, Any]]
     stage: int
     step: int
     model: Model

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import structs
 
-from dhmm import locations, progress
+from dhmm import progress
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
 from dhmm.decoding.alignment import graph_of

@@ -73,8 +73,16 @@ def parse_recipe(text: str, name: str) -> Recipe:
         file = msgspec.convert(tomllib.loads(text), _File)
     except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
         raise InputError(str(error), file=name, remedy=remedy) from None
+    stages = parse_stages(file.stages, name)
+    if not stages:
+        raise InputError("it has no stages", file=name, remedy=remedy)
+    return Recipe(name, file.description, file.front_end, stages, file.decoding, file.noise)
+
+
+def parse_stages(tables: list[dict[str, Any]], name: str) -> tuple[Stage, ...]:
+    """Stages from their settings. ``name`` is the file that errors cite."""
     stages = []
-    for number, settings in enumerate(file.stages, 1):
+    for number, settings in enumerate(tables, 1):
         kind = stage_kinds().get(str(settings.get("stage")))
         if kind is None:
             cause = f"stage {number} is {settings.get('stage')!r}, which dhmm does not have"
@@ -85,9 +93,7 @@ def parse_recipe(text: str, name: str) -> Recipe:
             known = f"Its settings are: {', '.join(kind.__struct_fields__) or 'none'}."
             cause = f"stage {number} ({settings['stage']}): {error}"
             raise InputError(cause, file=name, remedy=known) from None
-    if not stages:
-        raise InputError("it has no stages", file=name, remedy=remedy)
-    return Recipe(name, file.description, file.front_end, tuple(stages), file.decoding, file.noise)
+    return tuple(stages)
 
 
 @cache

@@ -16,10 +16,11 @@ from dhmm.models.model import Model
 from dhmm.persistence import digest, pack, unpack
 from dhmm.store.store import Store
 from dhmm.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from dhmm.training.recipe import Recipe
+from dhmm.training.recipe import Recipe, parse_stages
 from dhmm.training.relabelling import relabelled
 from dhmm.training.speakers import for_new_speakers
 from dhmm.training.stage import Run, Stage
+from dhmm.version import VERSION
 
 
 def blank_model(recipe: Recipe, store: Store, lexicon: Lexicon) -> Model:
@@ -47,16 +48,23 @@ def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool
     A checkpoint of other data or settings is refused, unless told to ``restart``.
     """
     file = run.work and locations.join(run.work, "checkpoint.npz")
-    at = Checkpoint(inputs_digest(stages, model, run.store), 0, 0, model)
+    data = digest([run.store.fingerprint, [[e.word, *e.phones] for e in model.lexicon.entries()]])
+    inputs = inputs_digest(stages, model, run.store)
+    at = Checkpoint(inputs, data, VERSION, to_builtins(list(stages)), 0, 0, model)
     if file and (saved := read_checkpoint(file)):
-        if saved.inputs == at.inputs:
+        earlier = saved.version != VERSION and saved.data == data and not restart
+        if earlier:
+            stages = parse_stages(saved.stages, file)
+            progress.notice(f"dhmm {saved.version} began this model, so its recipe finishes it.")
+        if earlier or saved.inputs == inputs:
             at = saved
             progress.notice(f"Going on from stage {at.stage + 1}, step {at.step + 1}.")
         elif not restart:
+            what = "recipe" if saved.data == data else "audio, the transcripts or the lexicon"
             raise InputError(
-                "the audio, the transcripts or the lexicon have changed since this checkpoint",
+                f"the {what} changed after this checkpoint was written",
                 file=file,
-                remedy="Put them back to go on, or pass --overwrite to train from the start.",
+                remedy="Undo the change to go on, or pass --overwrite to train from the start.",
             )
     runs: dict[tuple[tuple[str, ...], bool], Run] = {}
 
@@ -81,7 +89,7 @@ def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool
                     write_checkpoint(file, at)
                 bar.advance()
         scratch = {name: None for name in at.model.parts if name.startswith("_")}
-        at = Checkpoint(at.inputs, at.stage + 1, 0, at.model.with_parts(**scratch))
+        at = at._replace(stage=at.stage + 1, step=0, model=at.model.with_parts(**scratch))
     trained = at.model.with_parts(held_out=None)
     return for_new_speakers(trained, run_for(trained))
 

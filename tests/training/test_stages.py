@@ -1,0 +1,139 @@
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from dhmm.decoding.adaptation import adapted
+from dhmm.decoding.alignment import align_batch
+from dhmm.engine import Engine
+from dhmm.errors import InputError
+from dhmm.training.recipe import load_recipe, parse_recipe, shipped_recipes
+from dhmm.training.stage import Run
+from dhmm.training.stages.hold_out import HoldOut
+from dhmm.training.stages.lda import Lda, discriminants
+from dhmm.training.stages.mllt import Mllt
+from dhmm.training.stages.reestimate import Reestimate, share_out
+from dhmm.training.stages.sat import Sat
+from dhmm.training.stages.tune import best_step
+from dhmm.training.trainer import run_stages
+
+
+@pytest.fixture(scope="module")
+def run(an4):
+    return Run(an4.store.select(list(an4.store.speakers)[:12]), Engine())
+
+
+def likelihoods(model, since):
+    passes = model.history[len(since.history) :]
+    return [step.log_likelihood for step in passes if step.log_likelihood is not None]
+
+
+def test_the_likelihood_never_falls_between_splits(an4):
+    passes = [step for step in an4.model("mono").history if step.log_likelihood is not None]
+    pairs = [(a, b) for a, b in pairwise(passes) if a.n_components == b.n_components]
+    assert len(pairs) >= 8
+    assert min(b.log_likelihood - a.log_likelihood for a, b in pairs) > -1e-4
+
+
+@pytest.mark.parametrize("viterbi", [False, True])
+def test_the_likelihood_rises_without_smoothing(an4, run, viterbi):
+    start = an4.model("mono")
+    stage = Reestimate(passes=5, viterbi=viterbi, variance_smoothing=0)
+    assert np.diff(likelihoods(run_stages([stage], start, run), start)).min() > 0
+
+
+def test_mllt_raises_the_likelihood_and_keeps_the_volume(an4, run):
+    start, again = an4.model("mono"), Reestimate(passes=2)
+    turned, plain = (run_stages([again, *s, again], start, run) for s in ([Mllt()], []))
+    assert np.linalg.det(turned.transforms[0].matrix) == pytest.approx(1)
+    assert likelihoods(turned, start)[-1] > likelihoods(plain, start)[-1] + 0.5
+
+
+def test_lda_agrees_with_scikit_learn():
+    random = np.random.default_rng(0)
+    classes = random.integers(5, size=600)
+    frames = (random.normal(size=(5, 7))[classes] + random.normal(size=(600, 7))) @ random.normal(
+        size=(7, 7)
+    )
+    vectors = np.c_[frames, np.ones(600)]
+    matrix, mean, variance = discriminants(np.eye(5)[classes].T @ vectors, vectors.T @ vectors, 3)
+    ours = frames @ matrix.T
+    theirs = LinearDiscriminantAnalysis(n_components=3).fit_transform(frames, classes)
+    np.testing.assert_allclose(np.abs(np.corrcoef(ours.T, theirs.T).diagonal(3)), 1, atol=1e-4)
+    np.testing.assert_allclose([ours.mean(axis=0), ours.var(axis=0)], [mean, variance], rtol=1e-2)
+
+
+def test_fmllr_undoes_a_linear_distortion(an4):
+    model = an4.model("mono")
+    model = replace(model, unadapted=model.emissions)
+    batch = model.features(an4.store.partitions[0].read())
+    batch = batch.take(batch.speakers < 4)
+    batch, spread = replace(batch, speakers=0 * batch.speakers), model.emissions.spread
+    mixing = np.eye(39) + 0.04 * np.random.default_rng(0).normal(size=(39, 39))
+    bent = batch.with_frames((batch.frames / spread @ mixing * spread).astype(np.float32))
+    straight, mended = (adapted(model, each, align_batch).frames for each in (batch, bent))
+    assert np.std((mended - straight) / spread) < 0.4 * np.std(
+        (bent.frames - batch.frames) / spread
+    )
+
+
+def test_a_speaker_with_a_moment_of_speech_is_not_adapted(an4):
+    model = an4.model("mono")
+    batch = model.features(an4.store.partitions[0].read())
+    batch = batch.take([np.diff(batch.offsets).argmin()])
+    same = adapted(replace(model, unadapted=model.emissions), batch, align_batch)
+    np.testing.assert_array_equal(same.frames, batch.frames)
+
+
+def test_features_cannot_change_after_sat(an4, run):
+    with pytest.raises(InputError, match="lda cannot follow sat"):
+        Lda().apply(Sat().apply(an4.model("mono"), run), run)
+
+
+def test_held_out_speakers_are_not_trained_on(an4):
+    whole = Run(an4.store, Engine())
+    held_out = HoldOut().apply(an4.model("mono"), whole).parts["held_out"]
+    spared = sum(an4.store.speakers[name] for name in held_out)
+    assert 0.1 <= spared / an4.store.n_frames <= 0.2
+    model = run_stages([HoldOut(), Reestimate(passes=1)], an4.model("mono"), whole)
+    assert model.parts["fit"].n_frames == an4.store.n_frames - spared
+
+
+@given(st.lists(st.tuples(st.floats(0, 1e5), st.integers(1, 9)), min_size=1), st.integers(1, 2000))
+def test_components_are_shared_out_within_limits(states, total):
+    occupancy, sizes = map(np.array, zip(*states, strict=True))
+    shares = share_out(total, occupancy, sizes)
+    assert (sizes <= shares).all()
+    assert shares.sum() <= max(total, sizes.sum())
+    assert (shares <= np.maximum(sizes, occupancy / 25)).all()
+
+
+def test_tuning_follows_clear_evidence_and_not_noise():
+    assert best_step(np.array([1900, 1400, 1100, 1000, 1100])) == pytest.approx(1, abs=0.11)
+    assert abs(best_step(np.array([41, 40, 40, 41, 39]))) < 0.5
+
+
+@pytest.mark.parametrize("name", shipped_recipes())
+def test_shipped_recipes_load(name):
+    assert load_recipe(name).description
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("stages = [", "mine.toml"),
+        ("stages = []", "no stages"),
+        ('stages = [{stage = "nothing"}]', "stage 1 is 'nothing'"),
+        ('stages = [{stage = "reestimate", pases = 3}]', "pases"),
+        ('stages = [{stage = "reestimate", passes = 0}]', "passes must be more than 0"),
+        ('stages = [{stage = "reestimate", size = 1, per_state = 2}]', "exclude one another"),
+        ('stages = [{stage = "tree", find_questions = false}]', "must name a file"),
+    ],
+)
+def test_bad_recipes(text, message):
+    with pytest.raises(InputError, match=message):
+        parse_recipe(text, "mine.toml")
