@@ -15,6 +15,9 @@ _Units = Annotated[
         help="What gets an HMM. The default is phones, given a lexicon or labels, or else words.",
     ),
 ]
+_Tandem = Annotated[
+    bool, Option("--tandem", help="Add the outputs of articulatory detectors to the features.")
+]
 
 
 def command(
@@ -23,6 +26,7 @@ def command(
     lexicon: options.Lexicon = None,
     units: _Units = None,
     recipe: options.Recipe = "auto",
+    tandem: _Tandem = False,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     workers: options.Workers = None,
@@ -40,6 +44,7 @@ def command(
         lexicon=lexicon,
         units=units,  # type: ignore[arg-type]
         recipe=recipe,
+        tandem=tandem,
         pattern=pattern,
         channel=channel,
         workers=workers,

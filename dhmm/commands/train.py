@@ -25,6 +25,7 @@ from dhmm.store.store import Store
 from dhmm.training.long_recordings import with_long_utterances_cut
 from dhmm.training.recipe import load_recipe
 from dhmm.training.stage import Run
+from dhmm.training.stages.tandem import with_tandem
 from dhmm.training.trainer import blank_model, inputs_digest, run_stages
 
 Units: TypeAlias = Literal["phones", "words", "letters"]
@@ -37,6 +38,7 @@ def train(
     lexicon: Location | None = None,
     units: Units | None = None,
     recipe: Location = "auto",
+    tandem: bool = False,
     pattern: str | None = None,
     channel: int | None = None,
     workers: int | None = None,
@@ -47,7 +49,8 @@ def train(
     """Train on a corpus or a store, and write the folder ``model``.
 
     The units are the phones of the ``lexicon`` or of the corpus's labels, or else whole words. The
-    same call, after an interruption, goes on from the last finished pass.
+    same call, after an interruption, goes on from the last finished pass. With ``tandem``, the
+    outputs of articulatory detectors join the recipe's features.
     """
     load_recipe(recipe)
     entries = [] if lexicon is None else read_lexicon(lexicon)
@@ -55,8 +58,10 @@ def train(
         found = open_corpus(corpus, pattern=pattern, channel=channel)
         kind = kind_of_units(units, found, has_lexicon=bool(entries))
         plan = load_recipe(recipe, kind=kind)
-        if isinstance(found, Corpus) and all(stage.name != "cluster" for stage in plan.stages):
-            require_transcripts(found)  # That stage labels the audio itself.
+        plan = replace(plan, stages=with_tandem(plan.stages)) if tandem else plan
+        discovers = any(stage.name == "cluster" for stage in plan.stages)  # It labels the audio.
+        if isinstance(found, Corpus) and not discovers:
+            require_transcripts(found)
         if plan.noise and isinstance(found, Store):
             raise InputError("noise is added to audio", file=corpus, remedy="Name the corpus.")
         if plan.noise and isinstance(found, Corpus):
@@ -69,9 +74,14 @@ def train(
             "pattern": pattern,
             "channel": channel,
         }
+        job |= {"tandem": "yes"} if tandem else {}
         with claim(model, "train", job, overwrite=overwrite) as claimed:
             store = store_for(found, plan.front_end, engine, claimed.store)
-            words, missing = training_lexicon(kind, store, entries, file=lexicon)
+            words, missing = (
+                (first_lexicon(kind, {})[0], {})  # No stage would use HMMs of whole words.
+                if discovers and kind == "words"
+                else training_lexicon(kind, store, entries, file=lexicon)
+            )
             blank = blank_model(plan, store, words)
             inputs = inputs_digest(plan.stages, blank, store)
             if claimed.finished and is_model(claimed.location):

@@ -13,6 +13,7 @@ from dhmm.persistence import digest
 from dhmm.training.recipe import recipe_text
 from dhmm.training.stages.cluster import Cluster
 from dhmm.training.stages.detectors import TrainDetectors
+from dhmm.training.stages.tandem import AddTandem
 
 SMALL = "hidden = 48, passes = 4, merger_passes = 2, learning_rate = 0.01"
 
@@ -150,11 +151,10 @@ def test_too_little_speech_and_the_wrong_model_are_refused(untranscribed, tmp_pa
         label(tmp_path / "other", one, tmp_path / "out")
 
 
-def test_tandem_features_go_before_any_recipe(synthetic, tmp_path):
-    first = f'stages = [{{ stage = "tandem", components = 8, {SMALL} }},'
-    (tmp_path / "r.toml").write_text(recipe_text("mono").replace("stages = [", first))
-    options = {"lexicon": synthetic.lexicon, "recipe": tmp_path / "r.toml", "workers": 1}
-    dhmm.train(synthetic.train, tmp_path / "model", **options)
-    assert load_model(tmp_path / "model").emissions.means.shape[1] == 39 + 8
-    dhmm.decode(tmp_path / "model", synthetic.test, tmp_path / "out", workers=1)
-    assert dhmm.score(synthetic.test, tmp_path / "out").error_rate < 10
+def test_tandem_features_go_before_any_recipe(labelled, tmp_path):
+    options = {"lexicon": labelled.lexicon, "recipe": "mono", "tandem": True, "workers": 1}
+    dhmm.train(labelled.train, tmp_path / "model", **options)
+    trained = load_model(tmp_path / "model")
+    assert trained.emissions.means.shape[1] == trained.front_end.width + AddTandem().components
+    dhmm.decode(tmp_path / "model", labelled.test, tmp_path / "out", workers=1)
+    assert dhmm.score(labelled.test, tmp_path / "out").error_rate < 10

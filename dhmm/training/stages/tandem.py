@@ -1,6 +1,7 @@
 """Train detectors, and give the later stages their outputs beside the usual features."""
 
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from dhmm.models.model import Model
 from dhmm.models.tandem import Tandem
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.stage import Run
+from dhmm.training.stage import Run, Stage
 from dhmm.training.stages.detectors import TrainDetectors
 
 _MOST_FRAMES = 1e6
+_PREPARING = ("hold_out", "normalisation_prior", "phone_map", "cepstra")
 
 
 class AddTandem(TrainDetectors, tag="tandem"):
@@ -50,6 +52,14 @@ class AddTandem(TrainDetectors, tag="tandem"):
         model = replace(model, transforms=(tandem,), emissions=emissions)
         note = f"{components.shape[1]} values added to each frame"
         return model.with_parts(fit=None, _added=True).noted(self.name, note)
+
+
+def with_tandem(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
+    """A recipe's stages with this one before the HMMs are started, unless they have it."""
+    if any(isinstance(stage, AddTandem) for stage in stages):
+        return stages
+    place = len(list(takewhile(lambda stage: stage.name in _PREPARING, stages)))
+    return (*stages[:place], AddTandem(), *stages[place:])
 
 
 def _scatter(partition: Partition, model: Model) -> Array:
