@@ -33,14 +33,12 @@ class SegmentGraph(NamedTuple):
     link: Array  #: [link]: a weight
 
 
-def best_segments(
-    graph: SegmentGraph, scores: Array, onsets: Array | None = None
-) -> tuple[Array, Array, float]:
+def best_segments(graph: SegmentGraph, scores: Array) -> tuple[Array, Array, float]:
     """The nodes and the boundaries [nodes + 1] of the best of all segmentations, and its score.
 
-    ``onsets`` [frame] weighs the beginning of a segment at each frame. If no path fits the frames
-    there are no nodes, and the score is ``-inf``.
+    If no path fits the frames there are no nodes, and the score is ``-inf``.
     """
+    kind = np.float32 if scores.dtype == np.float32 else np.float64
     n_frames, n_nodes, n_states = len(scores), len(graph.tail), len(graph.emission)
     widths = np.repeat(graph.tabled, np.diff(graph.first_state))
     first_cell = np.concatenate([[0], np.cumsum(widths)])
@@ -48,8 +46,7 @@ def best_segments(
     leaving = np.full(n_nodes, -np.inf)
     _search(
         graph,
-        np.require(scores, np.float64, "CW"),
-        np.zeros(n_frames) if onsets is None else np.require(onsets, np.float64, "CW"),
+        np.require(scores, kind, "CW"),
         first_cell,
         np.full((2, first_cell[-1]), -np.inf),
         np.zeros((2, n_states), np.int64),
@@ -72,7 +69,6 @@ def best_segments(
 def _search(
     graph: SegmentGraph,
     scores: Array,
-    onsets: Array,
     first_cell: Array,
     cells: Array,
     ages: Array,
@@ -89,7 +85,7 @@ def _search(
             width, best, frames = graph.tabled[node], -np.inf, 0
             for state in range(graph.first_state[node], graph.first_state[node + 1]):
                 score, to = scores[t, graph.emission[state]], first_cell[state]
-                new[to] = entering[node] + onsets[t] + graph.entry[state] + score
+                new[to] = entering[node] + graph.entry[state] + score
                 oldest, age = -np.inf, 0
                 for d in range(1, width):
                     new[np.uintp(to + d)] = -np.inf

@@ -1,6 +1,6 @@
 """Duration distributions of states, phones or words: count, add, fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self, TypeAlias, get_args
 
 import numpy as np
@@ -103,6 +103,15 @@ class Durations:
         table, lengths, tail = _with_tails(mass, mean, longest)
         limits = np.column_stack([low, high]).astype(np.int64)
         return cls(kind, table, lengths, tail, mean, deviation, limits)
+
+    @classmethod
+    def exactly(cls, shares: Array) -> Self:
+        """These probabilities [unit, frames - 1]. Longer durations are impossible."""
+        fitted = cls.fit(DurationStatistics(shares), kind="histogram", smoothing=0.0)
+        with np.errstate(divide="ignore"):
+            table = np.log(np.pad(shares, ((0, 0), (0, 1))))
+        lengths, tail = np.full(len(table), table.shape[1]), np.full(len(table), -1.0)
+        return replace(fitted, table=table, lengths=lengths, tail=tail)
 
     @property
     def n_units(self) -> int:

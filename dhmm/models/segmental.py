@@ -27,12 +27,14 @@ class Units:
     topology: Topology
     emissions: Emissions
     emission: Array  #: [state]
+    parent: Array  #: [emission]: the model's own, from which it came
     phone: Array  #: [unit]
     choice: Array  #: [sex, whether after a vowel, phone]: the unit that is used there
     vowel: Array  #: bool [phone]
 
     DIMENSIONS: ClassVar = {
         "emission": ("state",),
+        "parent": ("emission",),
         "phone": ("unit",),
         "choice": ("sex", "after_vowel", "phone"),
         "vowel": ("phone",),
@@ -49,7 +51,8 @@ class Units:
         contexts[:, 0], contexts[:, 4] = np.arange(topology.n_states), topology.unit_of
         phones = np.arange(len(topology.units))
         choice, vowel = np.tile(phones, (len(SEXES), 2, 1)), np.zeros(len(phones), bool)
-        return cls(topology, model.emissions, tying.emissions_of(contexts), phones, choice, vowel)
+        emission, parent = tying.emissions_of(contexts), np.arange(tying.n_emissions)
+        return cls(topology, model.emissions, emission, parent, phones, choice, vowel)
 
     @classmethod
     def of(cls, model: Model) -> "Units":

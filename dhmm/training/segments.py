@@ -67,7 +67,7 @@ class SegmentTrainer:
         self, topology: Topology, *, components: int, frames_per_component: float, passes: int
     ) -> UnitModels:
         """Share each segment evenly among its states, then fit mixtures by k-means and EM."""
-        counts, firsts, seconds = self._gather(_moments, topology, "moments").sums
+        counts, firsts, seconds = self._gather(_moments, topology, "moments").values()
         if not counts.sum():
             raise InputError("there are no labelled segments to train on")
         mean = firsts / counts.sum()
@@ -77,16 +77,14 @@ class SegmentTrainer:
         settings = KMeans(start="farthest", iterations=10, passes=2)
         clusters = kmeans(self.engine, self.items, _points, shared, sizes=sizes, settings=settings)
         members, owner = clusters.counts + 1.0, owners_of(clusters.offsets)
-        variances = (clusters.counts[:, None] * clusters.variances + flat.variances) / members[
-            :, None
-        ]
+        scatter = clusters.counts[:, None] * clusters.variances + flat.variances
         weights = members / np.bincount(owner, members)[owner]
         emissions = replace(
             flat,
             offsets=clusters.offsets,
             weights=weights,
             means=clusters.centres,
-            variances=variances,
+            variances=scatter / members[:, None],
         )
         for _ in range(passes):
             statistics = self._gather(_even_statistics, UnitModels(topology, emissions), "mixtures")
@@ -115,9 +113,8 @@ class SegmentTrainer:
         means = old.centre + (old.means - old.centre) * factors[0]
         shaken = replace(old, means=means, variances=old.variances * factors[1])
         rival = self.refine(UnitModels(start.topology, shaken), passes)
-        won = (self.count(rival).log_likelihoods > self.count(best).log_likelihoods)[
-            best.topology.unit_of
-        ]
+        gains = self.count(rival).log_likelihoods - self.count(best).log_likelihoods
+        won = gains[best.topology.unit_of] > 0
         chances = (each.topology.probability for each in (rival, best))
         probability = np.where(won[best.topology.source], *chances)
         rows, mixed = won[owners_of(old.offsets)], {}
@@ -136,38 +133,28 @@ def _on_item(item: Any, task: tuple[Any, ...]) -> Any:
     return function(read(item, shared), argument)
 
 
-def _even_states(segments: Segments, topology: Topology) -> Array:
-    """Each frame's state, if a segment's states all last equally long."""
-    owner = owners_of(segments.offsets)
-    shares = (np.arange(len(owner)) - segments.offsets[owner] + 0.5) / np.diff(segments.offsets)[
-        owner
-    ]
-    units = segments.units[owner]
-    return topology.first_state[units] + (shares * np.diff(topology.first_state)[units]).astype(int)
+def even_states(offsets: Array, units: Array, topology: Topology) -> Array:
+    """Each frame's state, if the states of a segment all last equally long."""
+    owner = owners_of(offsets)
+    shares = (np.arange(len(owner)) - offsets[owner] + 0.5) / np.diff(offsets)[owner]
+    first, sizes = topology.first_state[units], np.diff(topology.first_state)[units]
+    return first[owner] + (shares * sizes[owner]).astype(np.int64)
 
 
-@dataclass(frozen=True)
-class _Moments:
-    sums: list[Array]
-
-    def __add__(self, other: "_Moments") -> "_Moments":
-        return _Moments([a + b for a, b in zip(self.sums, other.sums, strict=True)])
-
-
-def _moments(segments: Segments, topology: Topology) -> _Moments:
+def _moments(segments: Segments, topology: Topology) -> dict[str, Array]:
     frames = segments.frames.astype(np.float64)
-    counts = np.bincount(_even_states(segments, topology), minlength=topology.n_states)
-    return _Moments([counts, frames.sum(axis=0), (frames**2).sum(axis=0)])
+    counts = np.bincount(even_states(*segments[1:], topology), minlength=topology.n_states)
+    return {"counts": counts, "firsts": frames.sum(axis=0), "seconds": (frames**2).sum(axis=0)}
 
 
 def _points(item: Any, task: tuple[Any, ...]) -> Points:
     read, shared, topology = task
     segments = read(item, shared)
-    return Points(segments.frames, _even_states(segments, topology))
+    return Points(segments.frames, even_states(*segments[1:], topology))
 
 
 def _even_statistics(segments: Segments, models: UnitModels) -> MixtureStatistics:
-    states, emissions = _even_states(segments, models.topology), models.emissions
+    states, emissions = even_states(*segments[1:], models.topology), models.emissions
     posteriors = np.arange(len(states)), states, np.ones(len(states))
     inputs = emissions.inputs(segments.frames)
     return MixtureStatistics(accumulate(emissions.linear_form, inputs, *posteriors))

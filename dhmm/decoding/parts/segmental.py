@@ -49,7 +49,7 @@ def search(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]] | N
     units = _units(model)
     loop, found = _loop(part, units, task, method), []
     for row, utterance in enumerate(batch.utterances):
-        scores = _scores(units, batch.frames_of(row))
+        scores = _scores(model, units, batch.frames_of(row))
         if method in ("known", "classify"):
             labels = _labels(utterance, method)
             path = _classified(model, loop, scores, labels, task, in_context=method == "known")
@@ -83,7 +83,8 @@ def phone_starts(model: Model, batch: Batch, phones: Spans, starts: Array) -> Ar
     for rows in np.split(np.arange(len(starts)), cuts):
         if len(rows) < 2 or not known[rows[0]]:
             continue
-        scores = _scores(units, batch.frames[phones.start[rows[0]] : phones.stop[rows[-1]]])
+        frames = batch.frames[phones.start[rows[0]] : phones.stop[rows[-1]]]
+        scores = _scores(model, units, frames)
         graphs = [_string(units, phones.item[rows], sex, durations) for sex in units.sexes]
         paths = [(*best_segments(graph, scores)[1:], graph) for graph in graphs]
         edges, score, graph = max(paths, key=lambda path: path[1])
@@ -105,8 +106,11 @@ def _units(model: Model) -> Units:
     return units
 
 
-def _scores(units: Units, frames: Array) -> Array:
-    return score_all(units.emissions.linear_form, units.emissions.inputs(frames))
+def _scores(model: Model, units: Units, frames: Array) -> Array:
+    scores = score_all(units.emissions.linear_form, units.emissions.inputs(frames))
+    if network := model.parts.get("state_network"):
+        scores += network.scores(frames)[:, units.parent]
+    return scores
 
 
 def _string(units: Units, phones: Array, sex: int, durations: DurationWeights) -> SegmentGraph:

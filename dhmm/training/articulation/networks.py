@@ -11,9 +11,9 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.models.detectors import Detectors, FeatureTable, Networks, Perceptron, SplitContext
 from dhmm.statistics import Additive
+from dhmm.training.learner import MINIBATCH, Learner
 
-_MINIBATCH = 256
-_FRAMES_AT_ONCE = 32 * _MINIBATCH
+_FRAMES_AT_ONCE = 32 * MINIBATCH
 
 
 class Examples(NamedTuple):
@@ -109,7 +109,7 @@ def learn(examples: Examples, detectors: Detectors, lesson: Lesson) -> WeightSum
     random = np.random.default_rng([lesson.seed, count])
     names = ("merger",) if lesson.merger else ("left", "right")
     learners = {
-        (index, name): _Learner(getattr(networks, name), lesson.learning_rate)
+        (index, name): Learner(getattr(networks, name).arrays, lesson.learning_rate)
         for index, networks in enumerate(detectors.networks)
         for name in names
     }
@@ -138,35 +138,3 @@ def averaged(detectors: Detectors, sums: WeightSums) -> Detectors:
         arrays = ((sums.arrays[index, name, i] / sums.count).astype("f4") for i in range(4))
         networks[index] = replace(networks[index], **{name: Perceptron(*arrays)})
     return replace(detectors, networks=tuple(networks))
-
-
-class _Learner:
-    """A scikit-learn network that starts from given weights."""
-
-    def __init__(self, start: Perceptron, learning_rate: float) -> None:
-        from sklearn.neural_network import MLPClassifier
-
-        (inputs, hidden), outputs = start.hidden_weights.shape, len(start.output_biases)
-        self.network = MLPClassifier(
-            (hidden,), learning_rate_init=learning_rate, shuffle=False, random_state=0
-        )
-        # Only fitting allocates the weights; these zeros barely stir the moments of Adam.
-        targets = np.repeat([[False], [True]], outputs, axis=1)
-        classes = np.arange(max(outputs, 2))
-        self.network.partial_fit(np.zeros((2, inputs), "f4"), _labels(targets), classes=classes)
-        for array, value in zip(self.arrays, start.arrays, strict=True):
-            array[...] = value
-
-    @property
-    def arrays(self) -> tuple[Array, ...]:
-        weights, biases = self.network.coefs_, self.network.intercepts_
-        return weights[0], biases[0], weights[1], biases[1]
-
-    def fit(self, inputs: Array, targets: Array) -> float:
-        self.network.set_params(batch_size=min(_MINIBATCH, len(inputs)))
-        return float(self.network.partial_fit(inputs, _labels(targets)).loss_)
-
-
-def _labels(targets: Array) -> Array:
-    """scikit-learn takes one output as two classes, and several as an indicator matrix."""
-    return targets.astype(np.int8)[:, 0 if targets.shape[1] == 1 else slice(None)]

@@ -5,17 +5,17 @@ from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.speakers import adapting, for_new_speakers
 from dhmm.training.stage import Run, Stage
 
-_FEWEST_FRAMES = 30_000
-
 
 class Sat(Stage, tag="sat"):
     """Fits every speaker to the model as it is now. Repeat it after the model has improved.
 
-    An utterance with no speaker counts as one. A corpus of under five minutes is left as it is.
+    An utterance with no speaker counts as one. With under ``fewest_frames``, nothing changes.
     """
+
+    fewest_frames: int = 30_000
 
     def apply(self, model: Model, run: Run) -> Model:
         diagonal_mixtures(model, self.name)
-        if run.store.n_frames < _FEWEST_FRAMES:
+        if run.store.n_frames < self.fewest_frames:
             return model.noted(self.name, f"left out: {run.store.n_frames:,} frames are too few")
         return adapting(for_new_speakers(model, run))

@@ -28,8 +28,8 @@ class FromSegments(Stage, tag="segments"):
 
     states: int = 3
     too_short: float = 0.15
-    components: int = 8
-    frames_per_component: float = 50.0
+    components: int = 32
+    frames_per_component: float = 25.0
     mixture_passes: int = 2
     passes: int = 4
     restarts: int = 0
@@ -86,7 +86,9 @@ class FromSegments(Stage, tag="segments"):
         fit = Fit(census.n_utterances, int(frames.sum()), occupancy, (), census.skipped)
         model = replace(model, tying=Tying.untied(topology), unadapted=None, **models._asdict())
         start = tuple(models) if self.restarts else None
-        return model.with_parts(fit=fit, _start=start, units=None, segmental=None)
+        return model.with_parts(
+            fit=fit, _start=start, units=None, segmental=None, state_network=None
+        )
 
     def _sizes(self, lengths: Array) -> Array:
         """Each unit's number of states, from its counts [unit, frames - 1]."""

@@ -43,9 +43,7 @@ class SplitUnits(Stage, tag="split_units"):
             return self._split(model, run)
         if step > self.passes or (units := model.parts.get("units")) is None:
             return None
-        plain = Units.plain(model)
-        states = take_rows(plain.topology.first_state, units.phone)[0]
-        parent = diagonal_mixtures(model, self.name).take(plain.emission[states])
+        parent = diagonal_mixtures(model, self.name).take(units.parent)
         weight = self.prior_frames
         prior = GaussianPrior(
             mean=parent.means,
@@ -91,10 +89,10 @@ class SplitUnits(Stage, tag="split_units"):
         phone = np.append(plain.phone, [where[2] for _, where, _ in variants])
         matrices = map(plain.topology.matrix, phone)
         named = zip((*names, *(name for *_, name in variants)), matrices, strict=True)
-        states = take_rows(plain.topology.first_state, phone)[0]
-        emissions = diagonal_mixtures(model, self.name).take(plain.emission[states])
-        topology, emission = Topology.from_matrices(dict(named)), np.arange(len(states))
-        units = Units(topology, emissions, emission, phone, choice, vowels_of(model))
+        parent = plain.emission[take_rows(plain.topology.first_state, phone)[0]]
+        emissions = diagonal_mixtures(model, self.name).take(parent)
+        topology, emission = Topology.from_matrices(dict(named)), np.arange(len(parent))
+        units = Units(topology, emissions, emission, parent, phone, choice, vowels_of(model))
         return model.with_parts(units=units)
 
 

@@ -1,0 +1,138 @@
+"""HMMs whose states have explicit durations."""
+
+from typing import Any, ClassVar, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dhmm.arrays import Array
+from dhmm.errors import InputError
+from dhmm.estimators.datasets import Dataset
+from dhmm.estimators.gaussian import GaussianHMM
+from dhmm.estimators.parameters import distributions, one_of, whole_number
+from dhmm.estimators.semi_markov_trellis import SemiMarkovTrellis
+from dhmm.estimators.trellis import Counts, Trellis
+from dhmm.models.durations import DurationKind, Durations, DurationStatistics
+
+_FIRST_MEAN = 10.0  # frames
+_DEVIATIONS = (5.0, 5.0)
+_UNLISTED = 1e-9  # The share of the longest stays, which ``durations_`` leaves out.
+
+
+class SemiMarkovHMM(GaussianHMM):
+    """A hidden semi-Markov model with Gaussian emissions; the other arguments are ``GaussianHMM``'s.
+
+    Each state stays for a time drawn from a ``duration`` distribution: ``"gamma"``, ``"gaussian"``
+    or ``"histogram"``. Beyond ``max_duration`` frames it is geometric, so no stay is impossible.
+    ``transmat_`` says which state comes next, and ``durations_[state, d - 1]`` is the probability
+    of a stay of ``d`` frames. It may be set, and its letter in ``params`` is ``d``.
+
+    >>> X = np.tile([0.0, 0.1, 5.0, 5.1, 4.9, 5.0], 20)[:, None]
+    >>> model = SemiMarkovHMM(2, random_state=0).fit(X)
+    >>> sorted(model.expected_durations().round().tolist())
+    [2.0, 4.0]
+    """
+
+    _LETTERS: ClassVar = GaussianHMM._LETTERS | {"d": "_durations_"}
+
+    duration: DurationKind
+    max_duration: int
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        covariance_type: str = "diag",
+        *,
+        duration: str = "gamma",
+        max_duration: int = 200,
+        min_covar: float = 1e-3,
+        startprob_prior: ArrayLike = 1.0,
+        transmat_prior: ArrayLike = 1.0,
+        means_prior: ArrayLike = 0,
+        means_weight: ArrayLike = 0,
+        covars_prior: ArrayLike = 1e-2,
+        covars_weight: float = 1,
+        algorithm: str = "viterbi",
+        random_state: Any = None,
+        n_iter: int = 10,
+        tol: float = 1e-2,
+        verbose: bool = False,
+        params: str = "stmcd",
+        init_params: str = "stmcd",
+        implementation: str = "log",
+        topology: Any = "ergodic",
+        n_init: int = 1,
+    ) -> None:
+        self._remember(locals())
+
+    @property
+    def durations_(self) -> Array:
+        """The probability [state, frames - 1] of each length of stay."""
+        if "_durations_" not in vars(self):
+            raise AttributeError("This SemiMarkovHMM has no durations_: call fit, or set it.")
+        own = self._durations_
+        states = np.arange(own.n_units)
+        left = np.maximum(own.log_survival()[states, own.lengths - 1], np.log(_UNLISTED))
+        longest = (own.lengths + (np.log(_UNLISTED) - left) / own.tail).max()
+        return np.exp(own.log_probability(states[:, None], np.arange(1, int(longest) + 1)))
+
+    @durations_.setter
+    def durations_(self, value: ArrayLike) -> None:
+        shares = distributions("durations_", value, (self.n_components, None))
+        self._durations_ = Durations.exactly(shares)
+
+    def expected_durations(self) -> Array:
+        """The mean number of frames of a stay in each state."""
+        shares = self.durations_
+        return shares @ np.arange(1, shares.shape[1] + 1)
+
+    def get_stationary_distribution(self) -> Array:
+        """The share of frames that each state has in the long run."""
+        frames = super().get_stationary_distribution() * self.expected_durations()
+        return frames / frames.sum()
+
+    def _trellis(self) -> Trellis:
+        n, own = whole_number("n_components", self.n_components), self._durations_
+        if own.n_units != n:
+            raise InputError(f"durations_ has {own.n_units} states, not {n}")
+        start = distributions("startprob_", self.startprob_, (n,))
+        transitions = distributions("transmat_", self.transmat_, (n, n))
+        width = max(whole_number("max_duration", self.max_duration), own.table.shape[1])
+        return SemiMarkovTrellis(start, transitions, own, width)
+
+    def _start_chain(self, letters: str, data: Dataset, random: np.random.Generator) -> None:
+        """A state follows itself only if no other may. Durations start out geometric."""
+        one_of("duration", self.duration, get_args(DurationKind))
+        longest = whole_number("max_duration", self.max_duration)
+        super()._start_chain(letters, data, random)
+        if "t" in letters:
+            others = (self.transmat_ > 0) * (1 - np.eye(self.n_components))
+            others += np.diag(~others.any(axis=1))
+            self.transmat_ = others / others.sum(axis=1, keepdims=True)
+        if "d" in letters:
+            counts = (1 - 1 / _FIRST_MEAN) ** np.arange(10 * _FIRST_MEAN)
+            statistics = DurationStatistics(np.tile(counts, (self.n_components, 1)))
+            self._durations_ = Durations.fit(statistics, longest=longest)
+
+    def _update_chain(self, counts: Counts, floor: float) -> None:
+        super()._update_chain(counts, floor)
+        if "d" not in self.params:
+            return
+        (number, frames), states = counts["long"], np.arange(self.n_components)
+        lengths = np.maximum(frames / np.maximum(number, 1e-10), 1.0)  # All count as their mean.
+        whole, part = np.divmod(lengths, 1.0)
+        long = np.zeros((len(states), int(whole.max()) + 1))
+        long[states, whole.astype(int) - 1] = number * (1 - part)
+        long[states, whole.astype(int)] = number * part
+        self._durations_ = Durations.fit(
+            DurationStatistics(counts["durations"]) + DurationStatistics(long),
+            kind=self.duration,
+            smoothing=1.0 if self.duration == "histogram" else 1e-6,
+            deviations=_DEVIATIONS,
+            longest=self.max_duration,
+        )
+
+    def _get_n_fit_scalars_per_param(self) -> dict[str, int]:
+        n = self.n_components
+        own = self._durations_.lengths.sum() if self.duration == "histogram" else 2 * n
+        return super()._get_n_fit_scalars_per_param() | {"t": n * max(n - 2, 0), "d": int(own)}

@@ -1,0 +1,92 @@
+"""The trellis of a chain whose states each stay for a time of their own distribution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.estimators.trellis import Counts, SequenceTrellis
+from dhmm.graphs.segments import DurationWeights, unit_loop
+from dhmm.graphs.topology import Topology, left_to_right
+from dhmm.kernels import semi_markov
+from dhmm.kernels.segments import SegmentGraph, best_segments
+from dhmm.models.durations import Durations
+
+
+@dataclass(frozen=True, eq=False)
+class SemiMarkovTrellis(SequenceTrellis):
+    """A sequence begins with a stay, and its last stay may go on after its end.
+
+    Its own counts are ``"durations"`` [state, ``width``], of stays shorter than the tail, and
+    ``"long"`` [2, state]: the number of the other stays, and of their frames.
+    """
+
+    start: Array
+    transitions: Array
+    durations: Durations
+    width: int
+
+    @cached_property
+    def _chain(self) -> semi_markov.Stays:
+        own = self.durations
+        with np.errstate(divide="ignore"):
+            logs = np.log(self.start), np.log(self.transitions)
+        tables = own.table, own.log_survival(), own.lengths, own.tail
+        return semi_markov.Stays(*(np.array(each, order="C") for each in (*logs, *tables)))
+
+    @cached_property
+    def _graph(self) -> SegmentGraph:
+        chain, n = self._chain, len(self.start)
+        topology = Topology.from_matrices({str(state): left_to_right(1) for state in range(n)})
+        links = np.pad(np.vstack([chain.transitions, chain.start]), ((0, 0), (0, 1)))
+        graph = unit_loop(topology, np.arange(n), DurationWeights.of(self.durations), links)
+        return graph._replace(weight=np.zeros(n), exit=np.zeros(n), last_duration=chain.survival)
+
+    def smooth_one(self, scores: Array) -> tuple[float, Array, Counts]:
+        chain, n = self._chain, len(self.start)
+        peaks = np.nan_to_num(scores.max(axis=1), neginf=0.0)  # Small sums keep their digits.
+        by_state = np.ascontiguousarray(scores.T - peaks, np.float64)
+        begin, end, long, changes = np.zeros((4, *by_state.shape))
+        semi_markov.forward(chain, by_state, begin, end, long)
+        total = float(np.logaddexp.reduce(end[:, -1]))
+        transitions, stays, excess = (
+            np.zeros((n, n)),
+            np.zeros((2, *chain.table.shape)),
+            np.zeros(n),
+        )
+        if total > -np.inf:
+            counts = changes, transitions, stays, excess
+            semi_markov.backward(chain, by_state, begin, end, long, total, *counts)
+        posteriors = np.where(scores > -np.inf, np.maximum(changes.cumsum(axis=1).T, 0.0), 0.0)
+        posteriors /= np.maximum(posteriors.sum(axis=1, keepdims=True), 1e-300)
+        found = {"start": posteriors[0], "transitions": transitions}
+        return total + peaks.sum(), posteriors, found | self._completed(stays, excess)
+
+    def _completed(self, stays: Array, excess: Array) -> Counts:
+        """A stay that was cut off counts as all the longer ones that it may have become."""
+        chain, (ended, cut) = self._chain, stays
+        tail = np.arange(ended.shape[1]) == chain.lengths[:, None] - 1
+        tabled = np.arange(ended.shape[1]) < chain.lengths[:, None] - 1
+        reached = np.cumsum(cut / np.maximum(np.exp(chain.survival), 1e-300), axis=1)
+        foreseen = reached * np.exp(np.where(tail, chain.survival, chain.table))
+        counts, stay = ended + foreseen, np.exp(chain.tail)
+        frames = counts[tail] * chain.lengths + excess + foreseen[tail] * stay / (1 - stay)
+        durations = np.pad(counts * tabled, ((0, 0), (0, self.width - ended.shape[1])))
+        return {"durations": durations, "long": np.array([counts[tail], frames])}
+
+    def best_path(self, scores: Array) -> tuple[float, Array]:
+        states, edges, score = best_segments(self._graph, scores)
+        if score == -np.inf:
+            return score, np.zeros(len(scores), np.int64)
+        return score, np.repeat(states, np.diff(edges))
+
+    def walk(self, n_frames: int, random: np.random.Generator, state: int | None) -> Array:
+        path, filled, odds = np.empty(n_frames, np.int64), 0, self.start
+        while filled < n_frames:
+            if filled or state is None:
+                state = int(random.choice(len(odds), p=odds / odds.sum()))
+            frames = self.durations.sample(state, random)
+            path[filled : filled + frames] = state
+            filled, odds = filled + frames, self.transitions[state]
+        return path
