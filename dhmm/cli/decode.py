@@ -37,6 +37,15 @@ def command(
     n_best: Annotated[
         int, Option("--n-best", metavar="N", help="Also write up to N strings to OUT/nbest.")
     ] = 1,
+    search: Annotated[
+        str | None,
+        Option(
+            "--search",
+            metavar="NAME",
+            help="For a segmental model's phones: exact, viterbi, beam or thesis; or, with the "
+            "labels' boundaries, known or classify.",
+        ),
+    ] = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     workers: options.Workers = None,
@@ -57,6 +66,7 @@ def command(
         beam=beam,
         max_active=max_active,
         n_best=n_best,
+        search=search,
         pattern=pattern,
         channel=channel,
         workers=workers,

@@ -11,6 +11,7 @@ from dhmm import locations, progress
 from dhmm.commands.claim import claim
 from dhmm.commands.info import skipped_lines, table
 from dhmm.decoding.output import Recognised, recognise_partition, write_recognised, write_textgrids
+from dhmm.decoding.parts.segmental import with_search
 from dhmm.decoding.resuming import map_resumably
 from dhmm.decoding.task import GRAMMARS, Task, grammar_task, lm_task, slf_task, with_entries
 from dhmm.engine import open_engine
@@ -62,6 +63,7 @@ def decode(
     beam: float | None = None,
     max_active: int | None = None,
     n_best: int = 1,
+    search: str | None = None,
     pattern: str | None = None,
     channel: int | None = None,
     workers: int | None = None,
@@ -73,6 +75,7 @@ def decode(
 
     ``lm`` is an ARPA model. ``grammar`` is ``"loop"``, ``"isolated"``, ``"phones"`` or an SLF file.
     ``lexicon`` adds words. The search's settings default to those that the model holds.
+    ``search`` chooses how a segmental model finds phones.
     """
     loaded = load_model(model)
     settings = {
@@ -83,11 +86,12 @@ def decode(
         "n_best": n_best,
     }
     task = task_for(loaded, lm=lm, grammar=grammar, lexicon=lexicon, **settings)
+    task = task if search is None else with_search(loaded, task, search)
     loaded = replace(loaded, lexicon=task.lexicon, history=())
     files = {"model": model, "corpus": corpus, "lm": lm, "lexicon": lexicon}
     job = {name: file and locations.resolve(file) for name, file in files.items()}
     job["grammar"] = grammar if grammar in (None, *GRAMMARS) else locations.resolve(grammar or "")
-    job |= settings | {"pattern": pattern, "channel": channel}  # type: ignore[arg-type]
+    job |= settings | {"search": search, "pattern": pattern, "channel": channel}  # type: ignore[arg-type]
     with (
         open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
         claim(out, "decode", job, overwrite=overwrite) as claimed,

@@ -20,7 +20,7 @@ _UNLISTED = 1e-9  # The share of the longest stays, which ``durations_`` leaves 
 
 
 class SemiMarkovHMM(GaussianHMM):
-    """A hidden semi-Markov model with Gaussian emissions; the other arguments are ``GaussianHMM``'s.
+    """A hidden semi-Markov model, with the emissions and the arguments of ``GaussianHMM``.
 
     Each state stays for a time drawn from a ``duration`` distribution: ``"gamma"``, ``"gaussian"``
     or ``"histogram"``. Beyond ``max_duration`` frames it is geometric, so no stay is impossible.

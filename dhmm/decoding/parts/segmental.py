@@ -1,7 +1,8 @@
 """Phone recognition and alignment with explicit durations."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from dhmm.graphs.segments import DurationWeights, fewest_frames, unit_loop, unit
 from dhmm.kernels.mixtures import score_all
 from dhmm.kernels.segments import SegmentGraph, best_segments
 from dhmm.models.model import Model
-from dhmm.models.segmental import Segmental, Units
+from dhmm.models.segmental import Search, Segmental, Units
 from dhmm.store.batch import Batch
 
 _REACH = 0.05  # seconds by which a boundary's posterior may lie from the best path's
@@ -38,6 +39,20 @@ class _Loop(NamedTuple):
     unit: Array  #: [node]
     phone: Array  #: [node]
     least: int  #: Frames that are enough for every node.
+
+
+def with_search(model: Model, task: Task, method: str) -> Task:
+    """A task that is searched by another method than the model's own."""
+    if method not in get_args(Search):
+        remedy = f"Choose from {', '.join(get_args(Search))}."
+        raise InputError(f"there is no search {method!r}", remedy=remedy)
+    if method != "beam" and "segmental" not in model.parts:
+        remedy = "Train with --recipe segmental, or end a recipe with the stage segmental."
+        raise InputError(f"--search {method} needs a segmental model", remedy=remedy)
+    if method != "beam" and (task.grammar != "phones" or task.n_best > 1):
+        remedy = "Give --grammar phones, and neither --lm nor --n-best."
+        raise InputError(f"--search {method} finds one string of phones", remedy=remedy)
+    return replace(task, options=task.options | {"search": method})
 
 
 def search(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]] | None:
