@@ -5,8 +5,9 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -16,11 +17,14 @@ import psutil
 ROOT = Path(__file__).parents[1]
 LOOPBACK = "127.0.0.1"
 DHMM = (sys.executable, "-m", "dhmm")
-DASK = (sys.executable, "-m", "dask")
+# What `dask scheduler` and `dask worker` run, without the plug-ins that `dask` would import first.
+SCHEDULER = (sys.executable, "-m", "distributed.cli.dask_scheduler")
+WORKER = (sys.executable, "-m", "distributed.cli.dask_worker")
+_CPU_FIELDS = ("user", "system", "children_user", "children_system")
 
 
 class Processes:
-    """Starts each process in a session of its own, with a log, and kills them all at the end."""
+    """Starts each process in a group of its own, with a log, and kills them all at the end."""
 
     def __init__(self, folder: Path, environment: Mapping[str, str] | None = None) -> None:
         self.folder = folder
@@ -28,6 +32,7 @@ class Processes:
         self.environment = inherited | {
             "PYTHONPATH": str(ROOT),
             "DASK_TEMPORARY_DIRECTORY": str(folder),
+            "PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]]),
             "TMPDIR": str(folder),
             **(environment or {}),
         }
@@ -52,7 +57,7 @@ class Processes:
                 stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=file,
-                start_new_session=True,
+                process_group=0,
                 **({"cwd": self.folder} | options),
             )
         self._logs[process] = log
@@ -67,6 +72,12 @@ class Processes:
         if process.wait(seconds):
             raise RuntimeError(f"{process.args} failed:\n{self.log(process)}")
         return self.log(process)
+
+    def wait_for(self, process: subprocess.Popen, condition: Callable[[], object]) -> None:
+        """Wait for something that must happen while a process lives."""
+        wait_until(lambda: process.poll() is not None or condition(), 900)
+        if process.poll() is not None:
+            raise RuntimeError(f"{process.args} has ended:\n{self.log(process)}")
 
     def log(self, process: subprocess.Popen) -> str:
         """What a process has printed so far."""
@@ -83,8 +94,8 @@ class Processes:
         """``dask scheduler``, once it listens, and its address."""
         port = free_port()
         listening = ("--host", host, "--port", port, "--dashboard-address", f"{host}:0")
-        process = self.start(*DASK, "scheduler", *listening, "--no-dashboard", *options)
-        wait_until(lambda: "Scheduler at" in self.log(process))
+        process = self.start(*SCHEDULER, *listening, "--no-dashboard", *options)
+        self.wait_for(process, lambda: "Scheduler at" in self.log(process))
         return process, f"tcp://{host}:{port}"
 
     def worker(
@@ -98,12 +109,12 @@ class Processes:
         """``dask worker`` with one thread. ``inside`` is a command that wraps it."""
         listening = ("--host", host, "--no-dashboard", "--dashboard-address", f"{host}:0")
         alone = ("--nthreads", 1, "--no-nanny", "--memory-limit", 0)
-        command = (*inside, *DASK, "worker", address, *listening, *alone, *options)
+        command = (*inside, *WORKER, address, *listening, *alone, *options)
         return self.start(*command, **starting)
 
     def joined(self, worker: subprocess.Popen) -> None:
         """Wait until a worker has registered."""
-        wait_until(lambda: "Registered to" in self.log(worker))
+        self.wait_for(worker, lambda: "Registered to" in self.log(worker))
 
     def s3(self, bucket: str, *, host: str = LOOPBACK) -> Any:
         """Start a moto server with a bucket, point later processes at it, and return its files."""
@@ -111,7 +122,7 @@ class Processes:
 
         port = free_port()
         server = self.start(sys.executable, "-m", "moto.server", "-H", host, "-p", port)
-        wait_until(lambda: "Running on" in self.log(server))
+        self.wait_for(server, lambda: "Running on" in self.log(server))
         endpoint = f"http://{host}:{port}"
         self.environment |= {
             "AWS_ENDPOINT_URL": endpoint,
@@ -129,13 +140,50 @@ class Processes:
 
 
 def survivors(process: subprocess.Popen) -> list[psutil.Process]:
-    """The living processes of the session that ``process`` leads."""
+    """The living processes of the group that ``process`` leads."""
     found = []
     for each in psutil.process_iter():
         with suppress(OSError, psutil.Error):
-            if os.getsid(each.pid) == process.pid and each.status() != psutil.STATUS_ZOMBIE:
+            if os.getpgid(each.pid) == process.pid and each.status() != psutil.STATUS_ZOMBIE:
                 found.append(each)
     return found
+
+
+def cpu_seconds(processes: Iterable[psutil.Process]) -> float:
+    """The processor time that these have used, with that of their children that have ended."""
+    total = 0.0
+    for process in processes:
+        with suppress(psutil.Error):
+            times = process.cpu_times()
+            total += sum(getattr(times, field) for field in _CPU_FIELDS)
+    return total
+
+
+def isolated(*command: object) -> list[str]:
+    """A command in namespaces of its own: it has no network but its own loopback, its mounts are
+    private, and all that it starts ends with it."""
+    as_root = [] if os.geteuid() == 0 else ["--map-root-user"]
+    unshare = ["unshare", *as_root, "--net", "--mount", "--pid", "--kill-child", "--mount-proc"]
+    return [*unshare, "sh", "-ec", 'ip link set lo up; "$@"; exit', "sh", *map(str, command)]
+
+
+def name_hosts(folder: Path, *names: str) -> None:
+    """Inside ``isolated``, let these names, and the machine's own, stand for loopback."""
+    hosts = folder / "hosts"
+    hosts.write_text(f"{LOOPBACK} localhost {socket.gethostname()} {' '.join(names)}\n")
+    subprocess.run(["mount", "--bind", hosts, "/etc/hosts"], check=True)
+
+
+def model_bits(location: object, files: Any = None) -> str:
+    """A digest of all of a model but the note of where its corpus lay. ``files`` is its bucket."""
+    from dhmm.models.storage import load_model
+    from dhmm.persistence import digest
+
+    with tempfile.TemporaryDirectory() as folder:
+        if files is not None:
+            files.get(str(location), f"{folder}/model", recursive=True)
+            location = f"{folder}/model"
+        return digest(load_model(str(location)).with_parts(origin=None))
 
 
 def free_port() -> int:
@@ -151,7 +199,7 @@ def wait_until(condition: Callable[[], object], seconds: float = 180) -> None:
     while not condition():
         if time.monotonic() > deadline:
             raise TimeoutError(f"still waiting after {seconds} s")
-        time.sleep(0.02)
+        time.sleep(0.05)
 
 
 def contents(folder: Path) -> dict[str, bytes]:

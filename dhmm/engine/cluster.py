@@ -31,6 +31,7 @@ from dhmm.version import VERSION
 
 _TASK_SECONDS = 0.4  # Shorter tasks would balance better, but each costs Dask some milliseconds.
 _TASKS_A_THREAD = 8
+_BYTES_A_TASK_SECOND = 4 << 20  # A large model has large statistics, which each task must ship.
 _LARGEST_COPIED = 4 << 20  # Up to this many bytes in all, each task carries its own parcel.
 _RETRIES = 2
 _ROSTER_SECONDS = 1.0
@@ -121,13 +122,12 @@ class ClusterEngine(Engine):
         slots, label, root = self._slots(), label_of(name), Span(0, len(items))
         self._require_readable(items[0])
         kind = kind_of(function, name)
-        nodes = plan(root, len(slots), self.item_seconds.get(kind))
+        parcel = self._parcel(function, shared)
+        nodes = plan(root, len(slots), self.item_seconds.get(kind), len(parcel.content))
         # The last addition is the client's: fetching two halves is quicker than moving one first.
         tops = root.halves() if len(nodes) > 1 else (root,)
         nodes = nodes[:-1] or nodes
-        graph, keys = _graph(
-            nodes, items, self._parcel(function, shared), combine, label, slots=slots
-        )
+        graph, keys = _graph(nodes, items, parcel, combine, label, slots=slots)
         watched = [span for span, is_task in nodes if is_task and span not in tops]
         futures = self._client.get(graph, [keys[span] for span in (*tops, *watched)], sync=False)
 
@@ -192,10 +192,13 @@ class ClusterEngine(Engine):
                 progress.notice(text)
 
 
-def plan(root: Span, threads: int, item_seconds: float | None) -> list[tuple[Span, bool]]:
+def plan(
+    root: Span, threads: int, item_seconds: float | None, shared_bytes: int = 0
+) -> list[tuple[Span, bool]]:
     """Cut the tree into tasks: one a thread if the pass is short, and never very many."""
     share = root.size / threads
-    wanted = _TASKS_A_THREAD if item_seconds is None else share * item_seconds // _TASK_SECONDS
+    shortest = max(_TASK_SECONDS, shared_bytes / _BYTES_A_TASK_SECOND)
+    wanted = _TASKS_A_THREAD if item_seconds is None else share * item_seconds // shortest
     largest = math.ceil(share / min(max(wanted, 1), _TASKS_A_THREAD))
 
     def is_task(span: Span) -> bool:

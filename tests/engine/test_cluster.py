@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import dask.config
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster, Security
 
 from benchmarks.processes import Processes, free_port, wait_until
 from dhmm.engine import open_engine
@@ -109,3 +109,29 @@ def test_a_scheduler_that_is_not_there(tmp_path):
         ):
             with pytest.raises(DhmmError, match=message), open_engine(scheduler=scheduler):
                 pass
+
+
+def test_dask_s_tls_settings_are_used(tmp_path):
+    keys, settings = Security.temporary(), {"distributed.comm.require-encryption": True}
+    (tmp_path / "cert").write_text(keys.tls_ca_file)
+    (tmp_path / "key").write_text(keys.tls_client_key)
+    settings["distributed.comm.tls.ca-file"] = str(tmp_path / "cert")
+    for part in ("cert", "key"):
+        settings[f"distributed.comm.tls.client.{part}"] = str(tmp_path / part)
+    private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=1,
+        processes=False,
+        protocol="tls",
+        security=keys,
+        worker_dashboard_address="127.0.0.1:0",
+        **private,
+    ) as secure:
+        with (
+            pytest.raises(InputError, match="tls"),
+            open_engine(scheduler=secure.scheduler_address),
+        ):
+            pass
+        with dask.config.set(settings), open_engine(scheduler=secure.scheduler_address) as engine:
+            assert engine.require_visible(str(tmp_path)) is None
+            assert engine._client.scheduler.address.startswith("tls://")

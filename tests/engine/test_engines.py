@@ -1,4 +1,6 @@
+import importlib
 import os
+import sys
 import time
 import warnings
 
@@ -7,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.processes import wait_until
 from dhmm.engine import on_demand, open_engine
 from dhmm.engine.cluster import plan
 from dhmm.engine.engine import Engine
@@ -120,3 +123,24 @@ def test_the_default_engine_starts_workers_only_for_real_work(workers, monkeypat
 def test_senseless_choices_are_refused(choice):
     with pytest.raises(InputError), open_engine(**choice):
         pass
+
+
+def test_a_kernel_is_compiled_once_for_all_workers_and_the_user_is_told(workers, tmp_path, caplog):
+    source = "from dhmm.kernels.compiler import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    (tmp_path / "doubling.py").write_text(source)
+
+    def call(item, folder):
+        os.environ["NUMBA_CACHE_DIR"] = str(folder)
+        sys.path.insert(0, str(folder))
+        twice = importlib.import_module("doubling").twice
+        del os.environ["NUMBA_CACHE_DIR"]
+        (folder / f"{item}.began").touch()
+        wait_until(lambda: len(list(folder.glob("*.began"))) == 3, 60)
+        return ((twice(item), os.getpid(), twice.stats.cache_misses.total()),)
+
+    caplog.set_level("INFO", "dhmm")
+    doubled, pids, compiled = zip(
+        *workers.map_reduce(call, range(3), tmp_path, name="k"), strict=True
+    )
+    assert (doubled, len(set(pids)), sum(compiled)) == ((0, 2, 4), 3, 1)
+    wait_until(lambda: "Compiling kernels" in caplog.text, 10)

@@ -1,0 +1,60 @@
+"""Two workers against one on 10 hours, Dask's share of a pass, and the bytes that it moves."""
+
+import pickle
+import time
+
+import psutil
+
+from benchmarks import harness
+from benchmarks.processes import cpu_seconds
+from benchmarks.repeated import family, one_pass, prepared, repeated
+from dhmm.engine import open_engine
+from dhmm.models.storage import load_model
+from dhmm.training.expectation import BEAM, expect
+
+
+def run() -> None:
+    source, location = prepared()
+    model = load_model(location)
+    with harness.scratch() as folder:
+        store = repeated(source, 10, folder)
+        with open_engine(workers=1) as engine:
+            statistics = expect(store.partitions[0], (model, False, BEAM))
+            alone = [one_pass(model, store, engine, folder) for _ in range(2)][-1]
+        with open_engine(workers=2) as engine:
+            one_pass(model, store, engine, folder)
+            both = one_pass(model, store, engine, folder)
+
+            cluster = engine.cluster()
+            before = time.perf_counter(), cluster.task_seconds, _loopback_bytes()
+            engine.map_reduce(expect, store.partitions, (model, False, BEAM), name="E-step")
+            now = time.perf_counter(), cluster.task_seconds, _loopback_bytes()
+            clock, in_tasks, moved = (b - a for a, b in zip(before, now, strict=True))
+
+            def nothing() -> None:
+                engine.map_reduce(lambda item, _: 0, range(2), name="nothing")
+
+            empty = harness.best_time(nothing, repeats=10)
+            own, everyone = time.process_time(), cpu_seconds(family())
+            count = len(list(engine.map(lambda item, _: 0, range(500), name="nothing")))
+            own, everyone = time.process_time() - own, cpu_seconds(family()) - everyone
+    rows = [
+        ("Two workers against one", f"{alone.clock / both.clock:.2f}×"),
+        ("Workers' time outside tasks, idleness included", f"{1 - in_tasks / clock / 2:.1%}"),
+        ("The client and scheduler's share of processor time", f"{both.own / both.processor:.1%}"),
+        ("Processor time a frame, one worker", f"{1e6 * alone.processor / store.n_frames:.2f} µs"),
+        ("A pass that does nothing", f"{1e3 * empty:.0f} ms"),
+        ("A task, in the client and scheduler", f"{1e3 * own / count:.1f} ms"),
+        ("A task, in its worker", f"{1e3 * (everyone - own) / count:.1f} ms"),
+        ("Gaussians", f"{model.emissions.n_components:,}"),
+        ("The model, as sent", f"{len(pickle.dumps(model)) / 1e6:.1f} MB"),
+        ("Statistics, as sent", f"{len(pickle.dumps(statistics)) / 1e6:.1f} MB"),
+        ("Moved over sockets in a pass", f"{moved / 1e6:.0f} MB"),
+        ("Frames in the store", f"{4 * store.n_frames * store.width / 1e6:.0f} MB"),
+    ]
+    harness.print_table(["10 hours", ""], rows)
+
+
+def _loopback_bytes() -> int:
+    counters = psutil.net_io_counters(pernic=True)
+    return sum(each.bytes_sent for name, each in counters.items() if name.startswith("lo"))
