@@ -3,6 +3,7 @@
 import random
 import resource
 import shutil
+import sys
 import time
 from collections import Counter
 from pathlib import Path
@@ -11,9 +12,23 @@ import psutil
 
 from benchmarks import harness
 from benchmarks.processes import DHMM, Processes, contents, cpu_seconds, survivors
+from dhmm.corpus.reading import read_corpus
 
 RECIPE = Path(__file__).with_name("every_stage.toml")
 _KILLS = {"train": 14, "decode": 3, "align": 3}
+
+
+def part_of_an4(folder: Path, step: int) -> Path:
+    """One in so many of AN4's training speakers, as a folder of audio and text."""
+    utterances = read_corpus(harness.an4().train).utterances
+    speakers = sorted({each.speaker for each in utterances})[::step]
+    for each in utterances:
+        if each.speaker in speakers:
+            audio = folder / each.speaker / Path(each.audio).name
+            audio.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(each.audio, audio)
+            audio.with_suffix(".txt").write_text(" ".join(each.words))
+    return folder
 
 
 def training(corpus: object, model: object) -> tuple[object, ...]:
@@ -22,8 +37,9 @@ def training(corpus: object, model: object) -> tuple[object, ...]:
 
 
 def run() -> None:
-    corpus, moments, rows = harness.an4().train, random.Random(0), []
+    moments, rows = random.Random(0), []
     with harness.scratch() as folder, Processes(folder) as processes:
+        corpus = part_of_an4(folder / "corpus", 3)
         out, model = folder / "out", folder / "train"
         commands = {
             "train": training(corpus, out),
@@ -31,22 +47,23 @@ def run() -> None:
             "align": (*DHMM, "align", model, corpus, out),
         }
         for name, command in commands.items():
-            processes.run(*command, "--workers", 1)  # This one may have to compile kernels.
-            expected = contents(out.rename(folder / name))
+            if name == "train":
+                processes.run(*command, "--workers", 1)  # It may have to compile kernels.
+                shutil.rmtree(out)
+            length = _disturb(processes, (*command, "--workers", 1), out, None)
+            expected = contents(shutil.copytree(out, folder / name))
             for trial in range(_KILLS[name]):
-                # The first run of each kind is not killed. It tells how long such a run takes.
-                arguments = (*command, "--workers", 2 if trial % 3 == 2 else 1)
-                if trial == 0:
-                    length = _disturb(processes, arguments, out, None)
+                arguments = (*command, "--workers", 2 if trial % 4 == 2 else 1)
                 share = (trial + moments.random()) / _KILLS[name]
                 while True:
                     shutil.rmtree(out)
                     if not _disturb(processes, arguments, out, share * length):
                         break
-                    share *= 0.9  # It ended too soon.
+                    share *= 0.7  # It ended too soon.
                 phase = _phase(out)
                 processes.run(*arguments)
                 rows.append((name, phase, contents(out) == expected))
+                print(*rows[-1], file=sys.stderr, flush=True)
             shutil.rmtree(out)
     kills = Counter(row[:2] for row in rows)
     same = Counter(row[:2] for row in rows if row[2])

@@ -9,9 +9,8 @@ from pathlib import Path
 from distributed import Client
 
 from benchmarks import harness
-from benchmarks.kills import training
+from benchmarks.kills import part_of_an4, training
 from benchmarks.processes import Processes, isolated, model_bits, name_hosts
-from dhmm.corpus.reading import read_corpus
 
 _HUB = "10.0.0.1"  # These addresses exist only in the namespaces that are made below.
 _SILENCE_SECONDS = 20
@@ -24,7 +23,7 @@ def run() -> None:
 def _main() -> None:
     with harness.scratch() as folder, Processes(folder) as processes:
         name_hosts(folder)
-        corpus = _gathered(folder / "corpus")
+        corpus = part_of_an4(folder / "corpus", 2)
         processes.run(*training(corpus, folder / "alone"), "--workers", 1)
         expected = model_bits(folder / "alone")
         found = {
@@ -33,19 +32,6 @@ def _main() -> None:
         }
     rows = [(name, "yes" if bits == expected else "NO") for name, bits in found.items()]
     harness.print_table(["Disturbance", "The bits of one undisturbed process"], rows)
-
-
-def _gathered(folder: Path) -> Path:
-    """Half of AN4's training speakers, as a folder of audio and text."""
-    utterances = read_corpus(harness.an4().train).utterances
-    speakers = sorted({each.speaker for each in utterances})[::2]
-    for each in utterances:
-        if each.speaker in speakers:
-            audio = folder / each.speaker / Path(each.audio).name
-            audio.parent.mkdir(parents=True, exist_ok=True)
-            audio.write_bytes(Path(each.audio).read_bytes())
-            audio.with_suffix(".txt").write_text(" ".join(each.words))
-    return folder
 
 
 def _tasks(client: Client) -> dict[str, list[str]]:

@@ -19,6 +19,7 @@ from dhmm.locations import Location
 from dhmm.progress import notice
 
 _SECONDS_BETWEEN_CHECKS = 2.0
+_CHECKS_BETWEEN_WAKINGS = 15
 _RESUME = "Run the same command again: it goes on from the last finished step."
 
 
@@ -63,11 +64,13 @@ class Connection:
         """Await ``work()`` on the client's event loop, for as long as the scheduler lives."""
         if self.client.status != "running":
             raise self._loss()
-        running = self._start(work)
+        running, workers, checks = self._start(work), None, 0
         try:
             while not concurrent.futures.wait([running], _SECONDS_BETWEEN_CHECKS).done:
-                self.threads()
-                self._answer(lambda: self.client.run_on_scheduler(_wake_stranded_tasks))
+                before, workers, checks = workers, self.threads(), checks + 1
+                # A worker that was only paused comes back with no change in the roster.
+                if workers != before or checks % _CHECKS_BETWEEN_WAKINGS == 0:
+                    self._answer(lambda: self.client.run_on_scheduler(_wake_stranded_tasks))
             return running.result()
         except KilledWorker as error:
             raise DhmmError(

@@ -11,7 +11,7 @@ import urllib.request
 from contextlib import suppress
 from pathlib import Path
 
-from benchmarks.processes import DHMM, Processes, model_bits, name_hosts
+from benchmarks.processes import DHMM, ROOT, Processes, model_bits, name_hosts
 
 plan, folder = json.loads(Path(sys.argv[1]).read_text()), Path.cwd()
 name_hosts(folder, plan["host"])
@@ -22,7 +22,10 @@ def answers(url):
         return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url).status == 200
 
 
-with Processes(folder) as processes:
+# The image has no dask-kubernetes, which `dask` would otherwise spend seconds importing.
+(folder / "dask_kubernetes.py").touch()
+
+with Processes(folder, {"PYTHONPATH": f"{ROOT}:{folder}"}) as processes:
     files = None
     if plan["model"].startswith("s3://"):
         files = processes.s3("speech")  # Its variables stand for the Secret.

@@ -113,7 +113,7 @@ def test_pods_are_confined_and_the_policy_covers_them(plain, operator):
         assert container["resources"]["limits"]["memory"]
 
 
-def process_of(template, settings, given):
+def process_of(template, settings, given, **job):
     """What the kubelet would start, and the pages that it would probe."""
     [container] = template["spec"]["containers"]
     environment = dict(given)
@@ -121,7 +121,7 @@ def process_of(template, settings, given):
         if "configMapRef" in source:
             environment |= settings["ConfigMap", source["configMapRef"]["name"]]["data"]
     environment |= {each["name"]: each["value"] for each in container.get("env", ())}
-    environment["RECIPE"] = RECIPE.name
+    environment |= {"RECIPE": RECIPE.name} | job
     words = [*container["command"], *container["args"]]
     ports = {port["name"]: port["containerPort"] for port in container.get("ports", ())}
     probes = [value["httpGet"] for key, value in container.items() if key.endswith("Probe")]
@@ -168,11 +168,12 @@ def test_the_plain_manifests_train_and_decode_on_s3(plain, rehearse, alone, tmp_
     assert (tmp_path / "text").read_text() == (alone / "decoded" / "text").read_text()
 
 
-def test_the_operator_s_manifests_train_on_s3(operator, rehearse):
+def test_the_operator_s_manifests_train(operator, rehearse):
     host = "dhmm-scheduler.default.svc.cluster.local"
     given = {"DASK_SCHEDULER_ADDRESS": f"tcp://{host}:8786", "DASK_WORKER_NAME": "dhmm-worker-0"}
+    files = {"CORPUS": "train", "LEXICON": "lexicon.txt", "MODEL": "model"}
     roles = {
-        role: process_of(each, {}, {} if role == "scheduler" else given)
+        role: process_of(each, {}, {} if role == "scheduler" else given, **files)
         for role, each in operator_templates(operator).items()
     }
     roles["scheduler"]["urls"].append("http://127.0.0.1:8787/api/v1/adaptive_target")
