@@ -13,6 +13,7 @@ from dhmm.commands.info import skipped_lines, table
 from dhmm.decoding.output import Recognised, recognise_partition, write_recognised, write_textgrids
 from dhmm.decoding.parts.segmental import with_search
 from dhmm.decoding.resuming import map_resumably
+from dhmm.decoding.spool import Spool
 from dhmm.decoding.task import GRAMMARS, Task, grammar_task, lm_task, slf_task, with_entries
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
@@ -104,7 +105,7 @@ def decode(
             engine, recognise_partition, store.partitions, (loaded, task),
             list[Recognised], locations.join(claimed.work, inputs), name="Decoding",
         )  # fmt: skip
-        found = [each for part in results for each in part]
+        found = Spool(each for part in results for each in part)
         claimed.check()
         level = "phones" if task.grammar == "phones" else "words"
         names = write_recognised(claimed.location, found, store.skipped, level, n_best=n_best > 1)
