@@ -36,9 +36,14 @@ def prepared() -> tuple[Path, Path]:
     store, model = folder / "librispeech", folder / "librispeech-model"
     if not (model / "zarr.json").exists():
         (folder / "recipe.toml").write_text(_RECIPE)
-        options = ("--lexicon", harness.CMUDICT, "--recipe", "recipe.toml", "--overwrite")
+        options = ("--lexicon", "lexicon.txt", "--recipe", "recipe.toml", "--overwrite")
         with Processes(folder) as processes:
             processes.run(*DHMM, "features", harness.DATA / "librispeech", store, "--workers", 1)
+            # As in training, the model that is sent to the workers knows only the corpus's words.
+            words = {word.lower() for word in Store.open(store).vocabulary}
+            lines = harness.CMUDICT.read_text(encoding="utf-8").splitlines(keepends=True)
+            needed = (line for line in lines if line.split()[0].partition("(")[0] in words)
+            (folder / "lexicon.txt").write_text("".join(needed), encoding="utf-8")
             processes.run(*DHMM, "train", store, model, *options, "--workers", 1)
     return store, model
 
