@@ -217,6 +217,7 @@ def _forward_backward(
     inputs: Array,
     offsets: Array,
     utterance: int,
+    widest_beam: float,
     acoustic_scale: float,
     floor: float,
     tile: Tile,
@@ -245,8 +246,8 @@ def _forward_backward(
                 graph, probability, first, n_frames, end, floor, band, scratch.ratio, found
             )
             strain = max(strain, depth)
-        if beam < WIDEST_BEAM and (strain == _NO_PATH or strain > STRAIN_LIMIT * beam):
-            beams[utterance] = min(beam * BEAM_GROWTH, WIDEST_BEAM)
+        if beam < widest_beam and (strain == _NO_PATH or strain > STRAIN_LIMIT * beam):
+            beams[utterance] = min(beam * BEAM_GROWTH, widest_beam)
             continue
         if n_states >= len(found.frame) or n_arcs >= len(found.arc):
             return utterance, False
@@ -268,6 +269,7 @@ def forward_backward(
     offsets: Array,
     *,
     beam: float,
+    widest_beam: float = WIDEST_BEAM,
     acoustic_scale: float = 1.0,
     floor: float = 1e-4,
 ) -> Occupation:
@@ -294,8 +296,8 @@ def forward_backward(
         state, layer = np.empty(band_size, np.uint32), np.empty(longest + 2, np.int64)
         band = _Band(layer, state, np.empty(band_size), np.empty(band_size))
         done, band_full = _forward_backward(
-            graph, probability, form, inputs, offsets, done, float(acoustic_scale), float(floor),
-            tile, band, scratch, found, beams, log_likelihoods,
+            graph, probability, form, inputs, offsets, done, float(widest_beam),
+            float(acoustic_scale), float(floor), tile, band, scratch, found, beams, log_likelihoods,
         )  # fmt: skip
         if band_full and band_size == _LARGEST_BAND:
             done += 1
