@@ -11,6 +11,7 @@ from dhmm.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from dhmm import hmm as hmm
+    from dhmm.commands.adapt import adapt as adapt
     from dhmm.commands.align import align as align
     from dhmm.commands.check import check as check
     from dhmm.commands.decode import decode as decode
@@ -56,6 +57,7 @@ _HOMES = {
     "MarkovChain": "estimators.chain",
     "PoissonHMM": "estimators.poisson",
     "write_sequences": "estimators.datasets",
+    "adapt": "commands.adapt",
     "align": "commands.align",
     "check": "commands.check",
     "decode": "commands.decode",

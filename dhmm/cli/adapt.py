@@ -1,0 +1,43 @@
+"""``dhmm adapt``."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+import dhmm
+from dhmm.cli import options
+
+_NewModel = Annotated[str, Argument(metavar="NEW_MODEL", help="The folder for the adapted model.")]
+_PriorFrames = Annotated[
+    float,
+    Option("--prior-frames", metavar="N", help="What a Gaussian's old values weigh, in frames."),
+]
+
+
+def command(
+    model: options.Model,
+    corpus: options.Corpus,
+    new_model: _NewModel,
+    lexicon: options.Lexicon = None,
+    prior_frames: _PriorFrames = 10.0,
+    pattern: options.Pattern = None,
+    channel: options.Channel = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Adapt a model to a new voice or room, from a little transcribed speech."""
+    result = dhmm.adapt(
+        model,
+        corpus,
+        new_model,
+        lexicon=lexicon,
+        prior_frames=prior_frames,
+        pattern=pattern,
+        channel=channel,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
+    options.show(result, as_json=as_json)

@@ -1,0 +1,106 @@
+"""Adapt a model to a new voice or room."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import msgspec
+
+from dhmm import locations
+from dhmm.commands.claim import claim
+from dhmm.commands.model_info import ModelInfo
+from dhmm.decoding.task import with_entries
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.engine import open_engine
+from dhmm.errors import DhmmWarning, InputError
+from dhmm.extraction import store_for
+from dhmm.formats.lexicon import read_lexicon
+from dhmm.graphs.corpus_lexicon import lexicon_for
+from dhmm.graphs.lexicon import Lexicon
+from dhmm.graphs.vocabulary import in_units
+from dhmm.locations import Location
+from dhmm.models.fit import Origin
+from dhmm.models.storage import is_model, load_model, save_model
+from dhmm.store.store import Store
+from dhmm.training.stage import Run
+from dhmm.training.stages.adapt import PRIOR_FRAMES, Adapt
+from dhmm.training.trainer import inputs_digest, run_stages
+
+
+def adapt(
+    model: Location,
+    corpus: Location,
+    new_model: Location,
+    *,
+    lexicon: Location | None = None,
+    prior_frames: float = PRIOR_FRAMES,
+    pattern: str | None = None,
+    channel: int | None = None,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+) -> ModelInfo:
+    """Write ``new_model``: ``model``, moved towards a transcribed corpus by MAP adaptation.
+
+    Each Gaussian's old values weigh as much as ``prior_frames`` frames. The words of ``lexicon``
+    are added to the new model. The same call, after an interruption, goes on from the last pass.
+    """
+    stages, old = [Adapt(prior_frames=prior_frames)], load_model(model)
+    if locations.resolve(model) == locations.resolve(new_model):
+        raise InputError("this is the model itself", file=new_model, remedy="Name a new folder.")
+    if not isinstance(old.emissions, DiagonalMixtures):
+        cause = "only a model of diagonal Gaussian mixtures can be adapted"
+        raise InputError(cause, file=model, remedy="Train this recipe on both corpora instead.")
+    if lexicon is not None:
+        old, _ = with_entries(old, in_units(read_lexicon(lexicon), old.lexicon.units, file=lexicon))
+    files = {"model": model, "corpus": corpus, "lexicon": lexicon}
+    job: dict[str, Any] = {name: file and locations.resolve(file) for name, file in files.items()}
+    job |= {"prior_frames": prior_frames, "pattern": pattern, "channel": channel}
+    with (
+        open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
+        claim(new_model, "adapt", job, overwrite=overwrite) as claimed,
+    ):
+        store = store_for(
+            corpus, old.front_end, engine, claimed.store, pattern=pattern, channel=channel
+        )
+        inputs = inputs_digest(stages, old, store)
+        if claimed.finished and is_model(claimed.location):
+            new = load_model(claimed.location)
+            if new.parts["origin"].inputs != inputs:
+                claimed.finish(claimed.result)
+                cause = "the model, audio, text or lexicon has changed since this was adapted"
+                raise InputError(cause, file=new_model, remedy="Pass --overwrite to adapt again.")
+        else:
+            words, missing = _words_of(store, old.lexicon)
+            start = replace(old, lexicon=words).noted("adapt", f"from {job['model']}")
+            new = run_stages(stages, start, Run(store, engine, claimed.work), restart=overwrite)
+            origin = Origin(store.corpus, "adapt", len(store.speakers), missing, inputs, pattern)
+            new = replace(new, lexicon=old.lexicon).with_parts(origin=origin)
+            claimed.check()
+            save_model(new, claimed.location)
+        claimed.finish()
+    info = ModelInfo.of(new, claimed.location)
+    return msgspec.structs.replace(info, skipped=(*store.skipped, *info.skipped))
+
+
+def _words_of(store: Store, trained: Lexicon) -> tuple[Lexicon, dict[str, int]]:
+    """A lexicon for the transcripts, and the counts of the words that the model lacks."""
+    labelled = trained.kind == "labels"
+    if not (tokens := (labelled and store.phone_labels) or store.vocabulary):
+        remedy = "Adaptation needs them. The text that `dhmm decode` writes can stand in."
+        raise InputError("the corpus has no transcripts", file=store.corpus, remedy=remedy)
+    words, unknown = lexicon_for(tokens, trained)
+    missing = {each.word: each.occurrences for each in unknown}
+    if labelled:
+        missing = {label: n for label, n in tokens.items() if trained.find(label) is None}
+    listed = " ".join(list(missing)[:8]) + " …" * (len(missing) > 8)
+    remedy = "Give their pronunciations with --lexicon."
+    if not words.spoken.any() or (labelled and len(missing) == len(tokens)):
+        cause = f"the model knows no word of the transcripts: {listed}"
+        raise InputError(cause, file=store.corpus, remedy=remedy)
+    if missing and trained.kind != "letters":
+        cause = f"the model lacks {len(missing):,} words of the transcripts: {listed}"
+        fate = "They are pronounced from their spelling where that is possible, or taken for noise."
+        warnings.warn(f"{cause}. {fate} {remedy}", DhmmWarning, stacklevel=3)
+    return words, missing
