@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dhmm.commands.adapt import adapt as adapt
     from dhmm.commands.align import align as align
     from dhmm.commands.check import check as check
+    from dhmm.commands.compare import compare as compare
     from dhmm.commands.decode import decode as decode
     from dhmm.commands.demo import demo as demo
     from dhmm.commands.diagnose import diagnose as diagnose
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from dhmm.commands.info import info as info
     from dhmm.commands.lm import lm as lm
     from dhmm.commands.recipes import recipes as recipes
+    from dhmm.commands.recogniser import Recogniser as Recogniser
     from dhmm.commands.report import report as report
     from dhmm.commands.score import score as score
     from dhmm.commands.train import train as train
@@ -60,6 +62,8 @@ _HOMES = {
     "adapt": "commands.adapt",
     "align": "commands.align",
     "check": "commands.check",
+    "compare": "commands.compare",
+    "Recogniser": "commands.recogniser",
     "decode": "commands.decode",
     "demo": "commands.demo",
     "DhmmError": "errors",

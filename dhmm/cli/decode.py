@@ -37,6 +37,10 @@ def command(
     n_best: Annotated[
         int, Option("--n-best", metavar="N", help="Also write up to N strings to OUT/nbest.")
     ] = 1,
+    reject: Annotated[
+        float | None,
+        Option("--reject", metavar="0..1", help="Accept no isolated word of less confidence."),
+    ] = None,
     search: Annotated[
         str | None,
         Option(
@@ -66,6 +70,7 @@ def command(
         beam=beam,
         max_active=max_active,
         n_best=n_best,
+        reject=reject,
         search=search,
         pattern=pattern,
         channel=channel,

@@ -64,6 +64,7 @@ def decode(
     beam: float | None = None,
     max_active: int | None = None,
     n_best: int = 1,
+    reject: float | None = None,
     search: str | None = None,
     pattern: str | None = None,
     channel: int | None = None,
@@ -76,7 +77,8 @@ def decode(
 
     ``lm`` is an ARPA model. ``grammar`` is ``"loop"``, ``"isolated"``, ``"phones"`` or an SLF file.
     ``lexicon`` adds words. The search's settings default to those that the model holds.
-    ``search`` chooses how a segmental model finds phones.
+    ``search`` chooses how a segmental model finds phones. An isolated word whose confidence is
+    under ``reject`` is left out.
     """
     loaded = load_model(model)
     settings = {
@@ -85,6 +87,7 @@ def decode(
         "beam": beam,
         "max_active": max_active,
         "n_best": n_best,
+        "reject": reject,
     }
     task = task_for(loaded, lm=lm, grammar=grammar, lexicon=lexicon, **settings)
     task = task if search is None else with_search(loaded, task, search)
@@ -135,6 +138,7 @@ _ALLOWED: dict[str, tuple[Callable[[Any], bool], str]] = {
     "beam": (lambda nats: nats > 0, "more than 0"),
     "max_active": _COUNT,
     "n_best": _COUNT,
+    "reject": (lambda confidence: 0 <= confidence <= 1, "a confidence from 0 to 1"),
 }
 
 
@@ -170,4 +174,6 @@ def task_for(
     else:
         remedy = f"Name an SLF file, or one of: {', '.join(GRAMMARS)}."
         raise InputError(f"there is no grammar {str(grammar)!r}", remedy=remedy)
+    if settings.get("reject") and task.grammar != "isolated":
+        raise InputError("--reject is for isolated words", remedy="Add --grammar isolated.")
     return replace(task, **settings)

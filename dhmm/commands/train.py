@@ -16,7 +16,7 @@ from dhmm.errors import DhmmWarning, InputError
 from dhmm.extraction import store_for
 from dhmm.formats.lexicon import Entry, read_lexicon
 from dhmm.graphs.lexicon import Kind, Lexicon
-from dhmm.graphs.vocabulary import first_lexicon, in_units
+from dhmm.graphs.vocabulary import count_keys, first_lexicon, in_units
 from dhmm.locations import Location
 from dhmm.models.fit import Origin
 from dhmm.models.storage import is_model, load_model, save_model
@@ -141,6 +141,8 @@ def training_lexicon(
     """The words to train on, and the counts of those that the lexicon lacks, which are reported."""
     tokens = store.phone_labels if kind == "labels" else store.vocabulary
     lexicon, missing = first_lexicon(kind, tokens, entries)
+    if kind == "words":
+        _warn_of_single_examples(tokens)
     if missing:
         listed = " ".join(each.word for each in missing[:8])
         cause = f"it lacks {len(missing):,} words of the transcripts: {listed}"
@@ -155,3 +157,13 @@ def training_lexicon(
             fate += f", but for {n_noises:,} that are modelled as spoken noise" * bool(n_noises)
         warnings.warn(f"{file}: {cause}. {fate}. {remedy}", DhmmWarning, stacklevel=2)
     return lexicon, {each.word: each.occurrences for each in missing}
+
+
+def _warn_of_single_examples(tokens: dict[str, int]) -> None:
+    if once := [next(iter(n)) for n in count_keys(tokens, ()).values() if n.total() == 1]:
+        listed = " ".join(once[:8]) + " …" * (len(once) > 8)
+        message = (
+            f"words with a single example ({len(once):,}): {listed}. Their models will know only "
+            "that recording. Record more, or give a --lexicon."
+        )
+        warnings.warn(message, DhmmWarning, stacklevel=3)

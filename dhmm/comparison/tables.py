@@ -1,9 +1,11 @@
 """A comparison's results as CSV files and as an xarray Dataset."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
+from dhmm import locations
 from dhmm.comparison.results import WORD_MEASURES, Results, Setting
 from dhmm.formats.tables import table_text
 from dhmm.scoring.confusion import Estimate
@@ -94,3 +96,16 @@ def _variables(results: Results, setting: Setting) -> dict[str, tuple[tuple[str,
             for name, estimates in measures.by_word.items()
         },
     }
+
+
+def write_dataset(results: Results, location: str) -> None:
+    """As a Zarr group, whose manifest goes last."""
+    import zarr
+
+    files: dict[str, Any] = {}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        dataset(results).to_zarr(zarr.storage.MemoryStore(files), zarr_format=3)
+    locations.remove(location)
+    for name in sorted(files, key=lambda name: name == "zarr.json"):
+        locations.write_bytes(locations.join(location, name), files[name].to_bytes())

@@ -207,13 +207,25 @@ def _donated(order: _Order, location: str) -> dict[int, Array]:
 
 def _analyse(utterance: Utterance, front_end: FrontEnd) -> tuple[Array, Utterance]:
     if utterance.is_features:
-        frames = base_frames_of_features(front_end, utterance)
-    else:
-        assert front_end.sample_rate is not None
-        waveform = load_audio(utterance, rate := front_end.sample_rate)
-        if front_end.endpoints:
-            utterance, waveform = trimmed(utterance, waveform, rate, front_end.endpoints)
-        frames = front_end.analyse(waveform)
+        return _some(base_frames_of_features(front_end, utterance), utterance), utterance
+    assert front_end.sample_rate is not None
+    return frames_of_waveform(utterance, load_audio(utterance, front_end.sample_rate), front_end)
+
+
+def frames_of_waveform(
+    utterance: Utterance, waveform: Array, front_end: FrontEnd
+) -> tuple[Array, Utterance]:
+    """Base frames, and the utterance as the front end's endpoints leave it."""
+    assert front_end.sample_rate is not None
+    if len(waveform) > 1 and waveform.min() == waveform.max():
+        remedy = "Record it again, or choose another --channel."
+        raise InputError("it is digital silence", file=utterance.audio, remedy=remedy)
+    if len(waveform) and (endpoints := front_end.endpoints):
+        utterance, waveform = trimmed(utterance, waveform, front_end.sample_rate, endpoints)
+    return _some(front_end.analyse(waveform), utterance), utterance
+
+
+def _some(frames: Array, utterance: Utterance) -> Array:
     if not len(frames):
         raise InputError("it is shorter than one frame", file=utterance.audio)
-    return frames, utterance
+    return frames

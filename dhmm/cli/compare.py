@@ -1,0 +1,74 @@
+"""``dhmm compare``."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import dhmm
+from dhmm.cli import options
+
+
+def command(
+    corpus: options.Corpus,
+    out: options.Out,
+    recipes: Annotated[
+        list[str] | None,
+        Option("--recipe", metavar="NAME|FILE.toml", help="A recipe to compare; repeat it."),
+    ] = None,
+    states: Annotated[
+        list[int] | None,
+        Option("--states", metavar="N", help="States a unit, in place of the recipe's; repeat it."),
+    ] = None,
+    snrs: Annotated[
+        list[float] | None,
+        Option("--snr", metavar="DB", help="Also test at this signal-to-noise ratio; repeat it."),
+    ] = None,
+    noise: Annotated[
+        str | None, Option("--noise", metavar="FILE", help="Audio to use in place of white noise.")
+    ] = None,
+    folds: Annotated[
+        int | None,
+        Option("--folds", metavar="N", help="The default is one a speaker for up to 8, or else 5."),
+    ] = None,
+    test: Annotated[
+        str | None, Option("--test", metavar="CORPUS", help="Test on this, in place of folds.")
+    ] = None,
+    seed: Annotated[int, Option("--seed", metavar="N", help="For the folds and the noise.")] = 0,
+    lexicon: options.Lexicon = None,
+    units: Annotated[
+        str | None, Option("--units", metavar="phones|words|letters", help="As for train.")
+    ] = None,
+    lm: Annotated[str | None, Option("--lm", metavar="FILE.arpa", help="As for decode.")] = None,
+    grammar: Annotated[
+        str | None, Option("--grammar", metavar="loop|isolated|FILE.slf", help="As for decode.")
+    ] = None,
+    pattern: options.Pattern = None,
+    channel: options.Channel = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Train and test recipes on the same folds of speakers, clean and in noise."""
+    chosen: Any = units
+    result = dhmm.compare(
+        corpus,
+        out,
+        recipes=recipes or ["auto"],
+        states=states or (),
+        snrs=snrs or (),
+        noise=noise,
+        folds=folds,
+        test=test,
+        seed=seed,
+        lexicon=lexicon,
+        units=chosen,
+        lm=lm,
+        grammar=grammar,
+        pattern=pattern,
+        channel=channel,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
+    options.show(result, as_json=as_json)
