@@ -1,10 +1,13 @@
 """Plots of what a model records about its training."""
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from dhmm.errors import InputError
 from dhmm.markup import printable
@@ -12,6 +15,7 @@ from dhmm.models.model import Model, Step
 from dhmm.reporting.figures import BLUE, GREY, ORANGE, Plot, plain
 
 _MOST_UNITS = 60
+_NAMELESS = ("reestimate", "hold_out", "tune")
 
 
 def passes_of(history: Sequence[Step]) -> list[Step]:
@@ -21,36 +25,88 @@ def passes_of(history: Sequence[Step]) -> list[Step]:
 
 def training_figure(history: Sequence[Step]) -> Figure:
     """The log-likelihood and the model's size at each pass, by stage."""
-    if not (passes := passes_of(history)):
+    if not (bands := _bands(history)):
         raise InputError("the model has no record of its training")
+    panels = _panels(bands)
+    widths = [sum(len(band.passes) for band in panel) + 2 for panel in panels]
     figure = Plot((10, 4.2), layout="constrained")
-    fit, size = map(plain, figure.subplots(2, sharex=True, height_ratios=(5, 2)))
-    first, middles, names = 1, [], []
-    for number, (stage, group) in enumerate(groupby(passes, lambda step: step.stage)):
-        values = [step.log_likelihood or 0.0 for step in group]
-        numbers = np.arange(first, first + len(values))
-        fit.plot(numbers, values, "o-", color=BLUE, markersize=3)
-        for axes in (fit, size) if number % 2 else ():
-            axes.axvspan(first - 0.5, numbers[-1] + 0.5, color=GREY, alpha=0.1, linewidth=0)
-        middles.append(numbers.mean())
-        names.append(printable(stage))
-        first += len(values)
-    stages = fit.secondary_xaxis("top")
-    slant = {"rotation": 30, "ha": "left"} if len(names) > 5 else {}
+    fits, sizes = figure.subplots(
+        2, len(panels), sharex="col", squeeze=False, height_ratios=(5, 2), width_ratios=widths
+    )
+    for panel, fit, size in zip(panels, fits, sizes, strict=True):
+        _draw_fit(plain(fit), panel, is_crowded=len(bands) > 4)
+        _draw_size(plain(size), panel)
+        size.set_ylim(0, 1.1 * max(1, *(step.n_components for step in passes_of(history))))
+    fits[0].set_ylabel("log-likelihood a frame")
+    sizes[0].set_ylabel("size")
+    sizes[0].legend(frameon=False, fontsize=8, loc="upper left", ncols=2)
+    figure.supxlabel("pass", fontsize=10)
+    return figure
+
+
+class _Band(NamedTuple):
+    name: str
+    first: int
+    passes: list[Step]
+
+    @property
+    def numbers(self) -> range:
+        return range(self.first, self.first + len(self.passes))
+
+    @property
+    def values(self) -> list[float]:
+        return [step.log_likelihood or 0.0 for step in self.passes]
+
+
+def _bands(history: Sequence[Step]) -> list[_Band]:
+    """Runs of passes. Plain re-estimation is named after the stage that last changed the model."""
+    bands: list[_Band] = []
+    name = "start"
+    for step in history:
+        if step.stage not in _NAMELESS and not step.note.startswith("left out"):
+            name = step.stage
+        if step.log_likelihood is not None:
+            if not bands or bands[-1].name != name:
+                bands.append(_Band(name, bands[-1].numbers.stop if bands else 1, []))
+            bands[-1].passes.append(step)
+    return bands
+
+
+def _panels(bands: list[_Band]) -> list[list[_Band]]:
+    """New features shift the likelihood by more than any stage gains, and get their own scale."""
+    gain = max(1.0, *(np.ptp(band.values) for band in bands))
+    panels = [bands[:1]]
+    for before, band in pairwise(bands):
+        if abs(band.values[0] - before.values[-1]) > gain:
+            panels.append([])
+        panels[-1].append(band)
+    return panels
+
+
+def _draw_fit(axes: Axes, bands: list[_Band], *, is_crowded: bool) -> None:
+    for number, band in enumerate(bands):
+        axes.plot(band.numbers, band.values, "o-", color=BLUE, markersize=3)
+        if number % 2:
+            axes.axvspan(band.first - 0.5, band.numbers.stop - 0.5, color=GREY, alpha=0.1, lw=0)
+    stages = axes.secondary_xaxis("top")
+    names = [printable(band.name) for band in bands]
+    slant = {"rotation": 30, "ha": "left"} if is_crowded else {}
+    middles = [np.mean(band.numbers) for band in bands]
     stages.set_xticks(middles, names, fontsize=9, parse_math=False, **slant)
     stages.tick_params(length=0)
     stages.spines["top"].set_visible(False)
-    fit.set_ylabel("log-likelihood a frame")
-    numbers = np.arange(1, first)
+
+
+def _draw_size(axes: Axes, bands: list[_Band]) -> None:
+    passes = [step for band in bands for step in band.passes]
+    edges = np.arange(len(passes) + 1) + bands[0].first - 0.5
     for counts, name, colour in (
         ([step.n_components for step in passes], "components", ORANGE),
         ([step.n_emissions for step in passes], "states", GREY),
     ):
-        size.step(numbers, counts, where="mid", color=colour, label=name)
-    size.legend(frameon=False, fontsize=8, loc="upper left", ncols=2)
-    size.set(xlabel="pass", ylabel="size", xlim=(0.5, first - 0.5), ylim=(0, None))
-    size.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    return figure
+        axes.stairs(counts, edges, baseline=None, color=colour, linewidth=1.5, label=name)
+    axes.set_xlim(edges[0], edges[-1])
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
 def occupancy_figure(model: Model) -> Figure:

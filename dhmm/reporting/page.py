@@ -81,8 +81,8 @@ def _training(model: Model) -> Iterator[Markup]:
     if passes_of(model.history):
         yield tag(
             "p",
-            "The likelihood should rise within a stage. It may dip where Gaussians are split, and "
-            "jump either way where a stage changes the features or starts new states.",
+            "The likelihood should rise within a stage. It may dip where Gaussians are split or "
+            "new states begin. Likelihoods of different features cannot be compared.",
         )
         yield image(training_figure(model.history), "Log-likelihood and size at each pass")
     if choices := [(s.stage, s.note) for s in model.history if s.note and s.log_likelihood is None]:

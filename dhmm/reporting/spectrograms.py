@@ -12,6 +12,7 @@ from dhmm.arrays import Array
 from dhmm.corpus.audio import load_audio, probe
 from dhmm.decoding.doubt import THRESHOLD
 from dhmm.decoding.timing import Timed
+from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval
 from dhmm.markup import printable
 from dhmm.reporting.figures import BLUE, GREY, RED, Plot
@@ -44,6 +45,10 @@ class Excerpt:
             start = min(max(worst.start - _SECONDS_SHOWN / 2, first), last - _SECONDS_SHOWN)
             end = start + _SECONDS_SHOWN
         start, end = first if start is None else start, last if end is None else end
+        if max(start, first) >= min(end, last):
+            cause = f"nothing lies from {start:g} to {end:g} s: it runs from {first:g} to {last:g}"
+            raise InputError(cause, utterance=timed.utterance.id)
+        start, end = max(start, first), min(end, last)
         part = replace(timed.utterance, start=start, end=end)
         rate = min(probe(part).sample_rate, _HIGHEST_RATE)
         return cls(timed, start, load_audio(part, rate), rate)

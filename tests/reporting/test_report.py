@@ -10,8 +10,10 @@ from scipy.stats import nbinom
 import dhmm
 from dhmm.commands.model_info import ModelInfo
 from dhmm.graphs.topology import left_to_right
+from dhmm.models.model import Step
 from dhmm.models.storage import load_model, save_model
 from dhmm.reporting.corpus_plots import implied_durations
+from dhmm.reporting.model_plots import training_figure
 
 ODD = ["<script>window.ran=1</script>", '"><img/src=x/onerror=window.ran=1>', r"$\x$", "漢字"]
 WRONG = "<b>$_{wrong}$"
@@ -130,6 +132,22 @@ def test_plots_draw_the_model_and_the_transcript(model, synthetic):
     assert figure._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(dhmm.InputError, match="no utterance 'x'"):
         dhmm.plot_alignment(model, audio, utterance="x")
+    with pytest.raises(dhmm.InputError, match="nothing lies from 50 to 60 s"):
+        dhmm.plot_alignment(model, audio, start=50, end=60)
+
+
+def test_the_training_curve_has_a_band_a_stage_and_a_scale_for_new_features():
+    def passes(*values):
+        return [Step(stage="reestimate", log_likelihood=value) for value in values]
+
+    history = [Step(stage="hold_out", note="2 speakers"), *passes(-99, -90), Step(stage="tree")]
+    history += [*passes(-91), Step(stage="sat", note="left out: too few"), *passes(-88)]
+    history += [Step(stage="lda"), *passes(-40, -39)]
+    before, after = training_figure(history).axes[:2]
+    names = [[t.get_text() for t in a.child_axes[0].get_xticklabels()] for a in (before, after)]
+    assert names == [["start", "tree"], ["lda"]]
+    assert [list(line.get_xdata()) for line in before.lines] == [[1, 2], [3, 4]]
+    assert after.get_ylim()[0] > -41
 
 
 def test_a_model_whose_corpus_has_gone_still_gets_a_page(model, tmp_path):

@@ -51,7 +51,7 @@ class Mllt(Stage, tag="mllt"):
         emissions = _turned(
             replace(old, variances=scale**2 * old.variances), matrix, found.sums[:, -1] / count
         )
-        return replace(model, transforms=transforms, emissions=emissions)
+        return replace(model, transforms=transforms, emissions=emissions).noted(self.name)
 
 
 def _turned(old: DiagonalMixtures, matrix: Array, shares: Array) -> DiagonalMixtures:

@@ -18,4 +18,4 @@ class Sat(Stage, tag="sat"):
         diagonal_mixtures(model, self.name)
         if run.store.n_frames < self.fewest_frames:
             return model.noted(self.name, f"left out: {run.store.n_frames:,} frames are too few")
-        return adapting(for_new_speakers(model, run))
+        return adapting(for_new_speakers(model, run)).noted(self.name)
