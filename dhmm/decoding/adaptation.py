@@ -7,6 +7,8 @@ with seconds of speech gets a mild one, and one with less than a second gets non
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +20,26 @@ from dhmm.kernels.row_transforms import best_rows, weighted_scatters
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 
-_PRIOR_FRAMES = 200.0
+_PRIOR_FRAMES = 70.0
 _FEWEST_FRAMES = 100
 _ROUNDS = 2
+_FOLDS = 6
+_LEAVE = 1.0
+_FEWEST_OTHERS = 300
 
 #: Aligns a batch under a model: with its transcripts, or with the words that are recognised.
 Aligner = Callable[[Model, Batch], Alignment]
+
+
+class _Sums(NamedTuple):
+    """What ``best_rows`` takes."""
+
+    scatters: Array
+    linear: Array
+    count: float
+
+    def plus(self, other: "_Sums", weight: float) -> "_Sums":
+        return _Sums(*(a + weight * b for a, b in zip(self, other, strict=True)))
 
 
 def adapted(model: Model, batch: Batch, align: Aligner) -> Batch:
@@ -52,8 +68,8 @@ def transformed(model: Model, batch: Batch, transforms: dict[int, Array]) -> Bat
     if not transforms:
         return batch
     gaussians, frames = _gaussians(model), batch.frames.copy()
-    for speaker, rows in _rows_by_speaker(batch, np.arange(len(frames))).items():
-        if (transform := transforms.get(speaker)) is not None:
+    for group, rows in _rows_by_group(batch, np.arange(len(frames))).items():
+        if (transform := transforms.get(group)) is not None:
             matrix = gaussians.spread[:, None] * transform[:, :-1] / gaussians.spread
             shift = gaussians.centre + gaussians.spread * transform[:, -1]
             shift -= matrix @ gaussians.centre
@@ -66,10 +82,18 @@ def _gaussians(model: Model) -> DiagonalMixtures:
     return model.emissions
 
 
-def _rows_by_speaker(batch: Batch, frames: Array) -> dict[int, Array]:
-    speaker = np.repeat(batch.speakers, np.diff(batch.offsets))[frames]
-    order = np.argsort(speaker, kind="stable")
-    names, first = np.unique(speaker[order], return_index=True)
+def _groups(batch: Batch) -> Array:
+    """Each utterance's ``speaker * _FOLDS + fold``; a speaker's utterances are dealt in turn."""
+    order = np.argsort(batch.speakers, kind="stable")
+    turn = np.empty_like(order)
+    turn[order] = np.arange(len(order)) - np.searchsorted(*[batch.speakers[order]] * 2)
+    return batch.speakers * _FOLDS + turn % _FOLDS
+
+
+def _rows_by_group(batch: Batch, frames: Array) -> dict[int, Array]:
+    group = np.repeat(_groups(batch), np.diff(batch.offsets))[frames]
+    order = np.argsort(group, kind="stable")
+    names, first = np.unique(group[order], return_index=True)
     return dict(zip(names.tolist(), np.split(frames[order], first[1:]), strict=False))
 
 
@@ -78,24 +102,30 @@ def _estimate(
 ) -> dict[int, Array]:
     """From speech alone. ``judge`` shares out the ``current`` frames among the components."""
     gaussians, width, transforms = _gaussians(model), batch.frames.shape[1], {}
-    form, (prior_scatters, prior_linear) = gaussians.linear_form, _prior(gaussians)
+    form, prior = gaussians.linear_form, _prior(gaussians)
     values = np.hstack([form.coefficients[:, :width], -2 * form.coefficients[:, width:-1]])
-    speech = np.flatnonzero(alignment.state >= model.topology.first_state[1])
-    for speaker, rows in _rows_by_speaker(batch, speech).items():
-        if len(rows) >= _FEWEST_FRAMES:
-            emission = alignment.emission[rows]
-            blended = blend(judge.emissions.linear_form, current.frames[rows], emission, values)
-            vectors = np.ones((len(rows), width + 1), np.float32)
-            vectors[:, :width] = (batch.frames[rows] - form.centre) * form.scale
-            scatters = weighted_scatters(vectors, blended[:, width:])
-            scatters += _PRIOR_FRAMES * prior_scatters
-            linear = blended[:, :width].T @ vectors + _PRIOR_FRAMES * prior_linear
-            transforms[speaker] = best_rows(scatters, linear, len(rows) + _PRIOR_FRAMES)
+
+    def sums_of(rows: Array) -> _Sums:
+        emission = alignment.emission[rows]
+        blended = blend(judge.emissions.linear_form, current.frames[rows], emission, values)
+        vectors = np.ones((len(rows), width + 1), np.float32)
+        vectors[:, :width] = (batch.frames[rows] - form.centre) * form.scale
+        scatters = weighted_scatters(vectors, blended[:, width:])
+        return _Sums(scatters, (blended[:, :width].T @ vectors).astype(np.float64), len(rows))
+
+    speech = _rows_by_group(batch, np.flatnonzero(alignment.state >= model.topology.first_state[1]))
+    for _, groups in groupby(np.unique(_groups(batch)).tolist(), lambda group: group // _FOLDS):
+        folds = {group: sums_of(speech.get(group, np.zeros(0, np.int64))) for group in groups}
+        whole = _Sums(*map(sum, zip(*folds.values(), strict=True)))
+        for group, own in folds.items():
+            sums = whole.plus(own, -_LEAVE) if whole.count - own.count >= _FEWEST_OTHERS else whole
+            if sums.count >= _FEWEST_FRAMES:
+                transforms[group] = best_rows(*sums.plus(prior, _PRIOR_FRAMES))
     return transforms
 
 
 @lru_cache(maxsize=2)
-def _prior(gaussians: DiagonalMixtures) -> tuple[Array, Array]:
+def _prior(gaussians: DiagonalMixtures) -> _Sums:
     """The expected statistics of one frame drawn from the model. Their optimum is the identity."""
     means = (gaussians.means - gaussians.centre) / gaussians.spread
     variances = gaussians.variances / gaussians.spread**2
@@ -105,4 +135,4 @@ def _prior(gaussians: DiagonalMixtures) -> tuple[Array, Array]:
     scatters = weighted_scatters(vectors, precisions)
     diagonal = np.arange(means.shape[1])
     scatters[:, diagonal, diagonal] += precisions.T @ variances
-    return scatters, (precisions * means).T @ vectors
+    return _Sums(scatters, (precisions * means).T @ vectors, 1.0)
