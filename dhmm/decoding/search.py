@@ -9,6 +9,7 @@ from dhmm.arrays import Array
 from dhmm.decoding.task import Task
 from dhmm.formats.intervals import Interval
 from dhmm.graphs.graph import Graph, compile_graph
+from dhmm.graphs.outlook import outlook_of
 from dhmm.kernels.lattice import MERGE, Lattice, record_posteriors
 from dhmm.kernels.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
@@ -75,7 +76,12 @@ def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[Wo
         task.beam, 9 * task.beam, task.max_active, lattice_beam, task.lm_weight
     )
     arcs, inputs = graph.arcs_for(len(batch)), emissions.inputs(batch.frames)
-    traces = viterbi(arcs, emissions.linear_form, inputs, batch.offsets, settings, task.ngrams)
+    outlook = cached(
+        ("outlook", task.key, model.topology.digest, model.tying.digest),
+        lambda: outlook_of(graph, task.lexicon, model.topology, task.ngrams),
+    )
+    form = emissions.linear_form
+    traces = viterbi(arcs, form, inputs, batch.offsets, settings, task.ngrams, outlook)
     label = np.where(traces.lattice.arc == MERGE, -1, arcs.label[traces.lattice.arc])
     word, first = np.where(label >= 0, arcs.word[label], -1), traces.offsets.tolist()
     word[traces.offsets[:-1][np.diff(traces.offsets) > 0]] = -1

@@ -14,6 +14,7 @@ from dhmm.kernels import expansion
 
 #: The word, pronunciation and network arc of a pause's label.
 PAUSE = -1
+_DEEPEST_SORTED = 12
 
 
 class Arcs(NamedTuple):
@@ -74,6 +75,14 @@ def compile_graph(network: Network, lexicon: Lexicon, topology: Topology, tying:
     return Graph(arcs, out.state, out.transition, out.weight, *labels).weighted(topology)
 
 
+def tree_order(lexicon: Lexicon, pronunciation: Array, *groups: Array) -> Array:
+    """The order in which pronunciations of a group with a common prefix lie side by side."""
+    begin, stop = lexicon.first_symbol[pronunciation], lexicon.first_symbol[pronunciation + 1]
+    depth = min((stop - begin).max(initial=1), _DEEPEST_SORTED)
+    columns = [lexicon.symbols[np.minimum(begin + i, stop - 1)] for i in range(depth)]
+    return np.lexsort([*columns[::-1], *groups])
+
+
 def _spell(
     network: Network, lexicon: Lexicon, arc: Array, pronunciation: Array
 ) -> expansion.SymbolArcs:
@@ -82,13 +91,12 @@ def _spell(
     length = lexicon.first_symbol[pronunciation + 1] - begin
     source, spelled = network.source[arc].astype(np.int64), lexicon.symbols.astype(np.int32)
     weight = network.weight[arc] + np.log(lexicon.probability[pronunciation])
-    prefixes = [spelled[begin + np.minimum(i, length - 1)] for i in range(length.max(initial=0))]
-    order = np.lexsort([*prefixes[:12][::-1], source])
+    order = tree_order(lexicon, pronunciation, source)
     rows, weights = np.empty((length.sum(), 5), np.int32), np.empty(length.sum())
     n_word_nodes = len(network.final)
     n, n_nodes = expansion.merge_prefixes(
         source, network.target[arc].astype(np.int64), weight, begin, length, spelled, order,
-        n_word_nodes, rows, weights, np.empty(len(prefixes), np.int64),
+        n_word_nodes, rows, weights, np.empty(length.max(initial=0), np.int64),
     )  # fmt: skip
     rows, weights = rows[:n], weights[:n]
     with np.errstate(divide="ignore"):

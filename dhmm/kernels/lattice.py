@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.kernels.compiler import kernel, leaf, subroutine
+from dhmm.kernels.compiler import kernel, leaf
 
 MERGE = -1
 
@@ -48,11 +48,13 @@ def append_record(lattice: Lattice, previous: int, arc: int, frame: int, margin:
     return at
 
 
-@subroutine
-def collect(lattice: Lattice, roots: Array, beam: float) -> None:
-    """Keep the records on paths within ``beam`` of one of ``roots``, and renumber the roots."""
-    n = lattice.size[0]
-    slack, moved = np.empty(n, np.float32), np.empty(n, np.int32)
+@leaf
+def collect(lattice: Lattice, roots: Array, beam: float, spare: Lattice) -> None:
+    """Keep the records on paths within ``beam`` of one of ``roots``, and renumber the roots.
+
+    ``spare`` is working memory of the same capacity.
+    """
+    n, slack, moved = lattice.size[0], spare.margin, spare.previous
     for i in range(n):
         slack[i] = np.inf
     for i in range(len(roots)):

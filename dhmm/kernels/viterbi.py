@@ -1,8 +1,8 @@
 """Beam Viterbi search over a graph: alignment and decoding both.
 
 A *token* is the best path into one state with one n-gram history. The n-gram model is applied as
-words are passed, so the graph holds each word once, weighted by its unigram probability. Paths
-leave their trace in a ``Lattice``.
+words are passed, so the graph holds each word once, weighted by its unigram probability, and
+``look_ahead`` anticipates the rest. Paths leave their trace in a ``Lattice``.
 """
 
 from typing import Any, NamedTuple
@@ -10,14 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.kernels.compiler import kernel, leaf, subroutine
+from dhmm.kernels.compiler import kernel, leaf
 from dhmm.kernels.forward_backward import BEAM_GROWTH, STRAIN_LIMIT
 from dhmm.kernels.lanes import LANES
 from dhmm.kernels.lattice import MERGE, Lattice, append_record, collect, new_lattice
+from dhmm.kernels.look_ahead import NO_OUTLOOK, Memo, Outlook, look_ahead, new_memo
 from dhmm.kernels.mixtures import Tile, checked_inputs, fill_tile, new_tile, score_of
 from dhmm.kernels.ngrams import NO_NGRAMS, NgramTables, follow
 
 _BINS = 128
+_WIDENING = 0.03  # The share of the beam that is given back in a frame, after a crowded one.
 _NO_PATH, _NO_TOKENS, _NO_RECORDS = -1.0, -2.0, -3.0
 
 
@@ -48,6 +50,7 @@ class _Tokens(NamedTuple):
     record: Array
     sibling: Array  #: The next token of the same state, or -1.
     score: Array
+    promise: Array  #: The part of the score that is look-ahead.
     head: Array
     histogram: Array
 
@@ -78,6 +81,7 @@ def _arrive(
     state: int,
     history: int,
     score: float,
+    promise: float,
     record: int,
     arc: int,
     t: int,
@@ -95,7 +99,7 @@ def _arrive(
     if arc >= 0:
         record = append_record(lattice, record, arc, t, 0.0)
     if token < 0:
-        tokens.state[at], tokens.history[at] = state, history
+        tokens.state[at], tokens.history[at], tokens.promise[at] = state, history, promise
         tokens.sibling[at], tokens.head[side, state] = tokens.head[side, state], size
         size += 1
     elif margin < lattice_beam and record != tokens.record[at]:
@@ -108,10 +112,13 @@ def _arrive(
     return size
 
 
-@subroutine
+@leaf
 def _search(
     graph: Any,
+    farthest: int,
     ngrams: NgramTables,
+    outlook: Outlook,
+    memo: Memo,
     form: Any,
     inputs: Array,
     first: int,
@@ -123,18 +130,20 @@ def _search(
     tile: Tile,
     tokens: _Tokens,
     lattice: Lattice,
+    spare: Lattice,
 ) -> tuple[float, float]:
     """The best score, and the nats lost to paths that could not end in time (or a failure)."""
     half, has_ngrams = len(tokens.state) // 2, len(ngrams.word) > 0
     lattice.size[0] = 0
     tokens.state[0], tokens.history[0], tokens.score[0] = start, ngrams.begin, 0.0
-    tokens.record[0] = append_record(lattice, 0, 0, 0, 0.0)
-    side, stop, leader, total, forced = 0, 1, 0, 0.0, 0.0
+    tokens.record[0], tokens.promise[0] = append_record(lattice, 0, 0, 0, 0.0), 0.0
+    side, stop, leader, total, forced, cutoff = 0, 1, 0, 0.0, 0.0, -beam
     for t in range(n_frames + 1):
         begin, other, lane = side * half, 1 - side, t % LANES
         if lane == 0 and t < n_frames:
             fill_tile(form, inputs, first + t, first + n_frames, tile.terms)
-        cutoff = _cutoff(tokens, begin, stop, beam, settings.max_active)
+        width = min(beam, _WIDENING * beam - cutoff)
+        cutoff, floor = _cutoff(tokens, begin, stop, width, settings.max_active), -np.inf
         size, best, feasible, infeasible = other * half, -np.inf, -np.inf, -np.inf
         # The leader goes first, to set a tight threshold. Null states join the end of the queue.
         turn, n_emitting = begin - 1, stop
@@ -148,33 +157,48 @@ def _search(
             arcs = range(graph.first_arc[state], graph.first_arc[state + np.uintp(1)])
             if max(stop - begin, size - other * half) + np.intp(arcs.stop - arcs.start) > half:
                 return -np.inf, _NO_TOKENS
+            base, own_history = tokens.score[token], np.int64(tokens.history[token])
             for arc in arcs:
-                target, score = graph.target[arc], tokens.score[token] + graph.weight[arc]
-                if graph.distance[target] > n_frames - t or (target == end and t < n_frames):
-                    infeasible = max(infeasible, score if target != end else -np.inf)
+                score = base + graph.weight[arc]
+                if score < floor and own_history == 0:
+                    continue
+                target, label = graph.target[arc], graph.label[arc]
+                if target == end and t < n_frames:
+                    continue
+                if n_frames - t < farthest and graph.distance[target] > n_frames - t:
+                    infeasible = max(infeasible, score)
                     continue
                 feasible = max(feasible, score)
-                if score < cutoff - 0.5 * beam and best > -np.inf:
-                    continue
-                history, label = np.int64(tokens.history[token]), graph.label[arc]
+                history, promise = own_history, tokens.promise[token]
+                is_word = has_ngrams and label >= 0 and graph.word[label] >= 0
                 if has_ngrams and target == end:
-                    score += settings.lm_weight * follow(ngrams, history, ngrams.end)[0]
-                    history = 0
-                elif has_ngrams and label >= 0 and graph.word[label] >= 0:
+                    score += settings.lm_weight * follow(ngrams, history, ngrams.end)[0] - promise
+                    history, promise = 0, 0.0
+                elif is_word:
                     word = ngrams.of_word[graph.word[label]]
                     log_probability, history = follow(ngrams, history, word)
-                    score += settings.lm_weight * (log_probability - ngrams.score[word])
+                    score += settings.lm_weight * (log_probability - ngrams.score[word]) - promise
+                    promise = 0.0
+                    if score < floor:
+                        continue
+                if history != 0 and (is_word or outlook.hmm[target] != outlook.hmm[state]):
+                    hmm = np.int64(outlook.hmm[target])
+                    history, paid, ahead = look_ahead(graph, ngrams, outlook, memo, history, hmm)
+                    score += settings.lm_weight * (paid + ahead) - promise
+                    promise = settings.lm_weight * ahead
+                if score < floor:
+                    continue
                 traced = label >= 0 or target == end or (settings.trace_states and target != state)
                 emission = graph.emission[target]
                 if emission >= 0:
                     score += score_of(form, tile, emission, first + t - lane, lane)
                     if score < best + cutoff:
                         continue
-                    best = max(best, score)
+                    best, floor = max(best, score), cutoff
                 filled = _arrive(
                     tokens, other if emission >= 0 else side, size if emission >= 0 else stop,
-                    target, history, score, tokens.record[token], np.int64(arc) if traced else -1,
-                    t, lattice, settings.lattice_beam,
+                    target, history, score, promise, tokens.record[token],
+                    np.int64(arc) if traced else -1, t, lattice, settings.lattice_beam,
                 )  # fmt: skip
                 if emission >= 0:
                     size = filled
@@ -187,7 +211,7 @@ def _search(
             return -np.inf, _NO_RECORDS
         forced += max(infeasible - feasible, 0.0)
         if t == n_frames and final >= 0:
-            collect(lattice, tokens.record[final : final + 1], settings.lattice_beam)
+            collect(lattice, tokens.record[final : final + 1], settings.lattice_beam, spare)
             return total + tokens.score[final], forced
         if best == -np.inf:
             break
@@ -197,7 +221,7 @@ def _search(
             if tokens.score[token] > top:
                 top, leader = tokens.score[token], token
         if lattice.size[0] > 0.75 * len(lattice.arc):
-            collect(lattice, tokens.record[side * half : stop], settings.lattice_beam)
+            collect(lattice, tokens.record[side * half : stop], settings.lattice_beam, spare)
             if lattice.size[0] > 0.5 * len(lattice.arc):
                 return -np.inf, _NO_RECORDS
     return -np.inf, _NO_PATH
@@ -206,7 +230,10 @@ def _search(
 @kernel
 def _search_batch(
     graph: Any,
+    farthest: int,
     ngrams: NgramTables,
+    outlook: Outlook,
+    memo: Memo,
     form: Any,
     inputs: Array,
     offsets: Array,
@@ -215,6 +242,7 @@ def _search_batch(
     tile: Tile,
     tokens: _Tokens,
     lattice: Lattice,
+    spare: Lattice,
     out: Lattice,
     lengths: Array,
     scores: Array,
@@ -226,8 +254,8 @@ def _search_batch(
         start, end = np.int64(graph.start[utterance]), np.int64(graph.end[utterance])
         if 0 < graph.distance[start] <= n_frames:
             score, strain = _search(
-                graph, ngrams, form, inputs, first, n_frames, start, end,
-                beam, settings, tile, tokens, lattice,
+                graph, farthest, ngrams, outlook, memo, form, inputs, first, n_frames, start, end,
+                beam, settings, tile, tokens, lattice, spare,
             )  # fmt: skip
             if strain < _NO_PATH:
                 return utterance, strain
@@ -252,8 +280,14 @@ def viterbi(
     offsets: Array,
     settings: SearchSettings,
     ngrams: NgramTables = NO_NGRAMS,
+    outlook: Outlook = NO_OUTLOOK,
 ) -> Traces:
-    """Search a batch, given a graph's ``Arcs`` with a start and an end for each utterance."""
+    """Search a batch, given a graph's ``Arcs`` with a start and an end for each utterance.
+
+    N-grams beyond unigrams need their ``outlook``.
+    """
+    assert len(ngrams.backoff) < 2 or len(outlook.hmm) == len(graph.emission)
+    farthest, memo = int(graph.distance.max(initial=0)), new_memo(outlook)
     inputs, offsets = checked_inputs(form, inputs), np.require(offsets, np.int64, "CW")
     kinds = SearchSettings.__annotations__.values()
     settings = SearchSettings(*(kind(value) for kind, value in zip(kinds, settings, strict=True)))
@@ -264,11 +298,13 @@ def viterbi(
     while done < n_utterances:
         state, history, record, sibling = (np.empty(n_tokens, np.int32) for _ in range(4))
         head, histogram = np.full((2, len(graph.emission)), -1, np.int32), np.empty(_BINS, np.int64)
-        tokens = _Tokens(state, history, record, sibling, np.empty(n_tokens), head, histogram)
+        score, promise = np.empty((2, n_tokens))
+        tokens = _Tokens(state, history, record, sibling, score, promise, head, histogram)
         pieces.append(new_lattice(max(n_out, n_records)))
         done, lacking = _search_batch(
-            graph, ngrams, form, inputs, offsets, done, settings,
-            tile, tokens, new_lattice(n_records), pieces[-1], lengths, scores,
+            graph, farthest, ngrams, outlook, memo, form, inputs, offsets, done, settings,
+            tile, tokens, new_lattice(n_records), new_lattice(n_records),
+            pieces[-1], lengths, scores,
         )  # fmt: skip
         n_tokens *= 4 if lacking == _NO_TOKENS else 1
         n_records *= 4 if lacking == _NO_RECORDS else 1
