@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from dhmm import locations, progress
 from dhmm.arrays import Array
@@ -217,7 +218,7 @@ def frames_of_waveform(
 ) -> tuple[Array, Utterance]:
     """Base frames, and the utterance as the front end's endpoints leave it."""
     assert front_end.sample_rate is not None
-    if len(waveform) > 1 and waveform.min() == waveform.max():
+    if len(waveform) >= front_end.frame_shift * front_end.sample_rate and not np.ptp(waveform):
         remedy = "Record it again, or choose another --channel."
         raise InputError("it is digital silence", file=utterance.audio, remedy=remedy)
     if len(waveform) and (endpoints := front_end.endpoints):

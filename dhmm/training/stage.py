@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import msgspec
 
@@ -50,8 +50,18 @@ class Stage(
     """Takes a model to a better one, in steps. Its fields are its settings in a recipe.
 
     The model is saved after each step, so all that a later step needs must be in it. Parts whose
-    names begin with an underscore are dropped when the stage ends.
+    names begin with an underscore are dropped when the stage ends. With ``only``, it runs
+    just when every utterance is one word, or just when that is not so.
     """
+
+    only: Literal["isolated", "connected"] | None = None
+
+    def suits(self, model: Model) -> bool:
+        """Whether the stage is to run for a model that has this default grammar."""
+        return self.only in (
+            None,
+            "isolated" if model.decoding.grammar == "isolated" else "connected",
+        )
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         """The model after this step, counted from 0; None if the stage is over."""

@@ -66,6 +66,7 @@ def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool
                 file=file,
                 remedy="Undo the change to go on, or pass --overwrite to train from the start.",
             )
+    stages = [stage for stage in stages if stage.suits(model)]
     runs: dict[tuple[tuple[str, ...], bool], Run] = {}
 
     def run_for(model: Model) -> Run:
