@@ -73,8 +73,9 @@ def require_transcripts(corpus: Corpus) -> None:
         return
     name = posixpath.basename(corpus.utterances[0].audio)
     remedy = (
-        f"Put the words of {name} in {stem(name)}.txt beside it, and so on. If the words are in "
-        "the names, say where, as in --pattern '{text}_{speaker}_{take}.wav'"
+        f"Put the words of {name} in {stem(name)}.txt beside it, and so on, or list them in a "
+        "CSV with the columns audio and text.\nIf the words are in the names, say where, as in "
+        "--pattern '{text}_{speaker}_{take}.wav'"
     )
     cause = f"no utterance has a transcript (the layout is: {corpus.layout})"
     raise InputError(cause, file=corpus.location, remedy=remedy)

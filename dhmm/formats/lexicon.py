@@ -5,10 +5,12 @@ import re
 import sys
 import unicodedata
 import warnings
+from contextlib import suppress
 from typing import NamedTuple
 
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats import limits
+from dhmm.formats.tables import NoHeader, read_table
 from dhmm.formats.text import read_lines
 from dhmm.locations import Location
 
@@ -18,10 +20,13 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _DECIMAL = re.compile(r"[-+]?(\d*[.,]\d+|\d+\.)([eE][-+]?\d+)?|\d+[eE][-+]\d+")
 _FRACTION = re.compile(r"\d+[.．]\d+")
 _DISAMBIGUATION = re.compile(r"#\d+")
+_COLUMNS = {
+    "word": ("word", "words", "orthography", "spelling", "grapheme", "graphemes"),
+    "probability": ("probability", "prob"),
+    "phones": ("pronunciation", "pronunciations", "phones", "phonemes", "ipa", "transcription"),
+}
 _HEADINGS = re.compile(
-    r"(words?|orthography|spelling|graphemes?)\s+(prob\w*\s+)?"
-    r"(pronunciations?|phones|phonemes|transcription|ipa)",
-    re.IGNORECASE,
+    "".join(rf"(?=.*\b({'|'.join(_COLUMNS[name])})\b)" for name in ("word", "phones")), re.I
 )
 _CELLS = {mark: re.compile(rf'("[^"]+"|[^\s"{mark}]+) *{mark}.') for mark in ";,"}
 _QUOTED_CELL = re.compile(r'(^|\t)"[^\t]* [^\t]*"(\t|$)')
@@ -46,7 +51,7 @@ def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[
     words is always allowed.
     """
     lines = [(number, line) for number, line in read_lines(location) if not _COMMENT.match(line)]
-    lines = _without_spreadsheet_marks(lines)
+    lines = _without_spreadsheet_marks(lines, location)
     tabbed = [line for _, line in lines if "\t" in line]
     phrases = sum(" " in line.partition("\t")[0].strip() for line in tabbed)
     tab_ends_word = len(tabbed) == len(lines) and 4 * phrases < len(lines)
@@ -60,7 +65,9 @@ def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[
         if not 0 <= entry.probability <= 1:
             cause = f"the probability of {entry.word!r} is {entry.probability:g}"
             raise InputError(cause, file=location, line=number, remedy="Give one from 0 to 1.")
-        if "." in line and (stray := next(filter(_FRACTION.fullmatch, entry.phones), None)):
+        if ("." in line or "．" in line) and (
+            stray := next(filter(_FRACTION.fullmatch, entry.phones), None)
+        ):
             cause = f"{entry.word[:40]!r} has the number {stray} for a phone"
             raise InputError(cause, file=location, line=number, remedy=_FORM)
         if entry.phones:
@@ -91,12 +98,19 @@ def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[
     return found if keep_short_pause else _without_short_pause(found)
 
 
-def _without_spreadsheet_marks(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+def _without_spreadsheet_marks(
+    lines: list[tuple[int, str]], location: Location
+) -> list[tuple[int, str]]:
     """Lines as if saved with tabs, without quotes round cells and without a row of headings."""
 
     def are_most(pattern: re.Pattern[str]) -> bool:
         return 2 * sum(bool(pattern.match(line)) for _, line in sample) > len(sample)
 
+    if any(_HEADINGS.match(line[:500]) for _, line in lines[:5]):
+        with suppress(NoHeader):
+            table = read_table(location, _COLUMNS, required=["word", "phones"])
+            cells = ((n, [row.get(name, "") for name in _COLUMNS]) for n, row in table)
+            return [(n, "\t".join(filter(None, row))) for n, row in cells if row[0]]
     sample = lines[:: len(lines) // 1000 + 1]
     mark = next((mark for mark, pattern in _CELLS.items() if are_most(pattern)), None)
     if mark is None and 2 * sum(bool(_QUOTED_CELL.search(x)) for _, x in sample) > len(sample):
@@ -104,8 +118,7 @@ def _without_spreadsheet_marks(lines: list[tuple[int, str]]) -> list[tuple[int, 
     if mark:
         rows = ((n, next(csv.reader([line[:100_000]], delimiter=mark))) for n, line in lines)
         lines = [(n, line) for n, cells in rows if (line := "\t".join(cells).strip())]
-    headings = [row for row, (_, line) in enumerate(lines[:3]) if _HEADINGS.fullmatch(line)]
-    return lines[headings[0] + 1 :] if headings else lines
+    return lines
 
 
 def _is_unspaced_ipa(entries: list[Entry]) -> bool:

@@ -107,7 +107,7 @@ def _decode(content: bytes, location: Location) -> str:
         cause = f"the file is in {encoding.upper()}, but this line is not"
         raise InputError(cause, file=location, line=line, remedy=_SAVE_AS_UTF8)
     # Western text has few accents in a row; other scripts' code pages have little else.
-    if re.search(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
+    if re.search(rb"[\xa1-\xff]{4}|[\x82\x83].[\x82\x83]|[\x81\x8d\x8f\x90\x9d]", content):
         cause = "the encoding is none of UTF-8, UTF-16 and Windows-1252"
         raise InputError(cause, file=location, line=line, remedy=_SAVE_AS_UTF8)
     message = f"{location}, line {line}: not UTF-8, so read as Windows-1252"

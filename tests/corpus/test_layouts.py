@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from dhmm.corpus.reading import read_corpus
-from dhmm.errors import InputError
+from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats import limits
 from dhmm.formats.intervals import Interval
 from dhmm.formats.textgrid import textgrid_text
@@ -149,7 +149,12 @@ def test_other_lists_are_not_transcripts(make):
 
 
 def test_what_dhmm_wrote_into_a_corpus_is_not_its_transcripts(make):
-    files = {"a.wav": AUDIO, "out/text": "a wrong", "scores.csv": "recording,words\na,7"}
+    files = {
+        "a.wav": AUDIO,
+        "out/text": "a wrong",
+        "out/a.lab": "wrong",
+        "scores.csv": "recording,words\na,7",
+    }
     root = make(files | {".dhmm/zarr.json": "{}", "out/.dhmm/zarr.json": "{}"})
     assert [each.words for each in read_corpus(root).utterances] == [None]
 
@@ -160,6 +165,64 @@ def test_paths_match_as_on_the_machine_that_listed_them(make):
     found, doubtful = read_corpus(make(files | {"a.csv": rows})).utterances
     assert Path(found.audio).is_file()
     assert doubtful.audio.endswith("two/AB.wav")
+
+
+@pytest.mark.parametrize(
+    ("audio", "text"),
+    [
+        ("{}/01.wav", "{}/transcripts/01.txt"),
+        ("{}/wav/01.wav", "{}/01.txt"),
+        ("{}/wav/01.wav", "{}/text/01.lab"),
+        ("wav48/{}/01_mic1.flac", "txt/{}/01.txt"),
+    ],
+)
+def test_text_one_folder_apart_from_its_audio(make, audio, text):
+    files = {audio.format(name): AUDIO for name in ("ann", "bob")}
+    corpus = read_corpus(make(files | {text.format("ann"): "yes", text.format("bob"): "no"}))
+    assert ([each.words for each in corpus.utterances], corpus.skipped) == ([("yes",), ("no",)], ())
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [({"ann/1.eaf": "<x/>"}, "export it"), ({"en/1.txt": "yes", "fr/1.txt": "oui"}, "neither")],
+)
+def test_text_that_is_not_read_is_named_and_speakers_do_not_become_labels(make, files, cause):
+    with pytest.warns(DhmmWarning, match=cause):
+        corpus = read_corpus(make(files | {"ann/1.wav": AUDIO, "bob/2.wav": AUDIO}))
+    assert [each.words for each in corpus.utterances] == [None, None]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "File,Text,Onset,Offset\na.wav,yes,0.5,1.5",
+        "File,Text,Offset,Duration\na.wav,yes,0.5,1",
+        "File,Text,Start (ms),End (ms)\na.wav,yes,500,1500",
+        "ID,Text,tmin,tmax\na,yes,0.5,1.5",
+    ],
+)
+def test_headings_of_times(make, rows):
+    (only,) = read_corpus(make({"a.wav": AUDIO, "a.csv": rows})).utterances
+    assert (Path(only.audio).name, only.words, only.start, only.end) == (
+        "a.wav",
+        ("yes",),
+        0.5,
+        1.5,
+    )
+
+
+@pytest.mark.parametrize(
+    ("lines", "first"),
+    [
+        ("a,Well, yes\nb,Oh, no", "Well, yes"),
+        ('"a";"Say ""yes""";"ann"\n"b";"never";"bob"\n;;', 'Say "yes"'),
+        ("a\twell\tyes\nb\tno", "well yes"),
+        ('a|"Yes," he said\nb|no', '"Yes," he said'),
+    ],
+)
+def test_separators_in_a_list_are_told_from_punctuation(make, lines, first):
+    corpus = read_corpus(make({"a.wav": AUDIO, "b.wav": AUDIO, "prompts.txt": lines}))
+    assert (said(corpus)[0][1], corpus.skipped) == (first, ())
 
 
 def test_labels_in_file_names(make):

@@ -15,6 +15,7 @@ DIALECTS = {
     "timit": "; comment\nread~v_pres  /r iy d/\nread~v_past  /r eh d/\na  /ah/\n",
     "csv": 'Word,Pronunciation\nread,r iy d\n"read","r eh d"\n,\na,ah\n',
     "semicolons": "Mine;;\nword;probability;phones\nread;0,5;r iy d\nread;1;r eh d\na;1;ah",
+    "other columns": "IPA\tNote\tWord\nr iy d\tsure\tread\nr eh d\t\tread\nah\tnew\ta\n",
     "quoted cells": '"read"\t"r iy d"\n"read"\t"r eh d"\n"a"\t"ah"\n',
     "coloured by grep": "\x1b[01;31m\x1b[Kread\x1b[m r iy d\nread r eh d\na ah\n",
     "spreadsheet": "read\tr\tiy\td\nread\tr\teh\td\n\t\t\t\na\tah\t\t\n",

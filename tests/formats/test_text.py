@@ -42,6 +42,7 @@ def test_windows_1252_is_read_with_a_warning(tmp_path):
     ("content", "cause"),
     [
         ("ok\nпривет мир\n".encode("cp1251"), "line 2: the encoding is none of"),
+        ("ok\nありがとう\n".encode("cp932"), "line 2: the encoding is none of"),
         ("ok\n备份警告\n".encode("gbk"), "line 2: the encoding is none of"),
         (b"a long line of plain text, and then\nanother\0\n", "line 2: a zero byte"),
         ("é é é\n".encode() + "é\n".encode("cp1252"), "line 2: the file is in UTF-8"),

@@ -1,10 +1,12 @@
 """Audio files, with whatever lies beside them: transcripts, time labels, or nothing."""
 
 import posixpath
+import re
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 
 from msgspec.structs import replace
 
@@ -20,7 +22,7 @@ from dhmm.corpus.source import (
 )
 from dhmm.corpus.transcripts import words_of
 from dhmm.corpus.utterance import Utterance
-from dhmm.errors import InputError, Skipped
+from dhmm.errors import DhmmWarning, InputError, Skipped
 from dhmm.formats.names import as_id
 from dhmm.formats.text import read_text
 
@@ -32,6 +34,7 @@ _BESIDE = {  # in the order in which they name the layout
     ".txt": "audio with .txt files",
 }
 _COLLECTIONS = {".ctm": "audio with a CTM", ".mlf": "audio with an MLF"}
+_UNREAD = (".srt", ".vtt", ".eaf", ".cha", ".trs", ".exb", ".stm", ".doc", ".docx", ".rtf")
 _SAMPLED_LABEL_FILES = 50
 
 
@@ -51,13 +54,25 @@ def read(source: Source, *, with_transcripts: bool = True) -> tuple[str, Iterabl
     endings = {ending for path in folder.audio for ending in folder.beside(path)}
     endings |= {extension(file) for file in folder.collections}
     layout = next((name for key, name in (_BESIDE | _COLLECTIONS).items() if key in endings), None)
+    for name, doubt in folder.doubts.items():
+        warnings.warn(f"{source.locate(name)}: {doubt}", DhmmWarning, stacklevel=2)
     if layout:
         return layout, folder.utterances()
     if source.is_folder and (recognised := transcript_lists.read(source)):
         return recognised
-    if len({posixpath.basename(name) for name in folder.folders}) > 1 and "" not in folder.folders:
+    if folder.unread:
+        advice = "this format is not read; export it as a TextGrid or as plain text"
+        warnings.warn(f"{source.locate(folder.unread[0])}: {advice}", DhmmWarning, stacklevel=2)
+    labels = {posixpath.basename(name) for name in folder.folders}
+    if len(labels) > 1 and "" not in labels and not (folder.unread or folder.doubts):
         return "a folder for each label", map(folder.labelled_by_folder, folder.audio)
     return "audio without transcripts", map(folder.recording, folder.audio)
+
+
+def _near_paths(name: str) -> set[str]:
+    """Two names share one of these if a folder apart, their paths are the same."""
+    parts = match_key(name).split("/")
+    return {"/".join(parts[:i] + parts[i + 1 :]) for i in range(len(parts) - 1)} | {"/".join(parts)}
 
 
 class _Folder:
@@ -79,6 +94,10 @@ class _Folder:
             if extension(path) in _BESIDE:
                 self.labels[stem(path)][extension(path)] = path
         self.claimed: set[str] = set()
+        self.doubts: dict[str, str] = {}
+        self.unread = [
+            path for path in files if extension(path) in _UNREAD and stem(path) in self._audio_stems
+        ]
 
     def recording(self, path: str) -> Utterance:
         return self.source.recording(path, self.names[path], self.folders)
@@ -91,13 +110,24 @@ class _Folder:
     def beside(self, path: str) -> dict[str, str]:
         """The label files of an audio file, by extension."""
         found: dict[str, str] = {}
-        others = [f"{stem(path)}.normalized", path, stem(path)]  # LibriTTS; a.wav.txt; a.txt
-        names = [*self._parallel.get(match_key(stem(path).partition("/")[2]), ())]
-        names += [name for other in others for name in self._alike.get(match_key(other), ())]
-        for name in sorted(names, key=lambda name: name == stem(path)):
-            if name == stem(path) or name not in self._audio_stems:
+        own = stem(path)
+        others = [f"{own}.normalized", path, own]  # LibriTTS; a.wav.txt; a.txt
+        names = [name for other in others for name in self._alike.get(match_key(other), ())]
+        for name in sorted(names, key=lambda name: name == own):
+            if name == own or name not in self._audio_stems:
                 found |= self.labels[name]
-        return found
+        return found or self._apart(own)
+
+    def _apart(self, name: str) -> dict[str, str]:
+        """Label files in folders of their own, as ``txt/ann/01.txt`` is for ``wav/ann/01.wav``."""
+        keys = _near_paths(re.sub(r"_mic\d$", "", name)) | _near_paths(name)  # VCTK has two
+        files = defaultdict(list)
+        for other in sorted({other for key in keys for other in self._elsewhere.get(key, ())}):
+            for ending, file in self.labels[other].items():
+                files[ending].append(file)
+        for first, second, *_ in (each for each in files.values() if len(each) > 1):
+            self.doubts.setdefault(name, f"{first} and {second} have its name, so neither is read")
+        return {ending: each[0] for ending, each in files.items() if len(each) == 1}
 
     def utterances(self) -> Iterator[Found]:
         only_listed = bool(self.collections) and not self.source.is_folder
@@ -122,15 +152,16 @@ class _Folder:
         return alike
 
     @cached_property
-    def _parallel(self) -> dict[str, list[str]]:
-        """Labels in a tree of their own, as ``txt/anna/01.txt`` is for ``wav/anna/01.wav``."""
-        trees = {path.partition("/")[0] for path in self.audio}
-        parallel = defaultdict(list)
-        for name in self.labels if len(trees) == 1 else ():
-            tree, _, rest = name.partition("/")
-            if rest and tree not in trees:
-                parallel[match_key(rest)].append(name)
-        return parallel
+    def _elsewhere(self) -> dict[str, list[str]]:
+        """The labels in folders with no audio, but for dhmm's own output, by ``_near_paths``."""
+        is_output = cache(self.source.is_output)
+        elsewhere = defaultdict(list)
+        for name in self.labels:
+            above = [f"{name[: slash.start()]}/" for slash in re.finditer("/", name)]
+            if posixpath.dirname(name) not in self.folders and not any(map(is_output, above)):
+                for key in _near_paths(name):
+                    elsewhere[key].append(name)
+        return elsewhere
 
     @cached_property
     def _collected(self) -> dict[str, list[label_files.Entry]]:

@@ -24,7 +24,7 @@ from dhmm.errors import InputError, Skipped
 from dhmm.formats.names import as_id
 from dhmm.formats.tables import NoHeader, read_table
 from dhmm.formats.text import parse_number
-from dhmm.locations import is_remote
+from dhmm.locations import exists, is_remote
 
 
 def _spellings(headings: str) -> list[str]:
@@ -38,11 +38,16 @@ _COLUMNS = {
     ),
     "text": _spellings("text transcript transcription sentence words label normalized_text wrd"),
     "id": _spellings("id utterance_id utt_id utt"),
-    "speaker": _spellings("speaker speaker_id speaker_name spk spk_id client_id talker"),
+    "speaker": _spellings(
+        "speaker speaker_id speaker_name spk spk_id client_id talker participant"
+    ),
     "sex": _spellings("sex gender"),
-    "start": _spellings("start start_time start_s begin offset"),
-    "end": _spellings("end end_time end_s stop"),
+    "start": _spellings("start start_time start_s start_sec start_seconds begin onset tmin xmin"),
+    "end": _spellings("end end_time end_s end_sec end_seconds stop tmax xmax"),
+    "offset": _spellings("offset"),  # the end where there is a start, else the start
     "duration": _spellings("duration duration_s"),
+    "start_ms": _spellings("start_ms start_time_ms begin_ms onset_ms"),
+    "end_ms": _spellings("end_ms end_time_ms stop_ms offset_ms"),
     "channel": _spellings("channel"),
 }
 _Rows = list[tuple[int, dict[str, str]]]
@@ -53,7 +58,7 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     tables = {}
     if not source.is_folder and source.named(".csv", ".tsv", ".tab", ".txt", ".json", ".jsonl"):
         try:
-            tables[source.location] = read_table(source.location, _COLUMNS, required=["audio"])
+            tables[source.location] = _rows(source.location, [])
         except NoHeader:
             if recognised := transcript_lists.read(source):
                 return recognised
@@ -63,7 +68,7 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
         names = [name for name in names if not (name == "scores.csv" and source.is_output(name))]
         for file in map(source.locate, names):
             with suppress(NoHeader):  # a folder of audio may hold tables of other things
-                tables[file] = read_table(file, _COLUMNS, required=["audio", "text"])
+                tables[file] = _rows(file, ["text"])
     if len(tables) > 1:
         remedy = "Name the one that you mean:\n" + "\n".join(tables)
         cause = f"there are {len(tables)} manifests here"
@@ -71,11 +76,28 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     return ("manifest", _utterances(*tables.popitem())) if tables else None
 
 
-def _utterances(file: str, rows: _Rows) -> Iterator[Found]:
+def _rows(file: str, required: list[str]) -> _Rows:
+    """Without a column of audio, each id is the name of a file."""
+    try:
+        return read_table(file, _COLUMNS, required=["audio", *required])
+    except NoHeader:
+        with suppress(NoHeader):
+            rows = read_table(file, _COLUMNS, required=["id", "text"])
+            finder = _finder(file)
+            if any(exists(finder.find(row["id"])) for _, row in rows[:20] if row["id"]):
+                return [(line, row | {"audio": row["id"]}) for line, row in rows]
+        raise
+
+
+def _finder(file: str) -> PathFinder:
     home = parent(file)
     folders = [home, *(f"{home}/{name}" for name in ("clips", "wavs", "wav", "audio"))]
     folders += [parent(home)] if is_remote(file) else [parent(home), os.getcwd()]
-    finder = PathFinder(folders, extensions=("", *AUDIO_EXTENSIONS[:7]))
+    return PathFinder(folders, extensions=("", *AUDIO_EXTENSIONS[:7]))
+
+
+def _utterances(file: str, rows: _Rows) -> Iterator[Found]:
+    home, finder = parent(file), _finder(file)
     uses = Counter(row["audio"] for _, row in rows if row["audio"])
     locations = {path: finder.find(path) for path in uses}
     root = home
@@ -103,6 +125,8 @@ def _utterances(file: str, rows: _Rows) -> Iterator[Found]:
 
 
 def _described(utterance: Utterance, row: dict[str, str], file: str, line: int) -> Utterance:
+    if "offset" in row:
+        row = {"end" if "start" in row else "start": row["offset"]} | row
     start, end = _seconds(row, "start", file, line), _seconds(row, "end", file, line)
     if end is None and start is not None and (length := _seconds(row, "duration", file, line)):
         end = start + length
@@ -128,7 +152,9 @@ def _described(utterance: Utterance, row: dict[str, str], file: str, line: int) 
 def _seconds(row: dict[str, str], column: str, file: str, line: int) -> float | None:
     """A time in seconds, or as ``minutes:seconds`` or ``hours:minutes:seconds``."""
     if not row.get(column):
-        return None
+        if not (text := row.get(f"{column}_ms")):
+            return None
+        return parse_number(text, f"the {column}", file=file, line=line) / 1000
     seconds = 0.0
     for part in row[column].removesuffix("s").split(":", 2):
         seconds = 60 * seconds + parse_number(part, f"the {column}", file=file, line=line)

@@ -4,6 +4,7 @@ import posixpath
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from statistics import mode
 
 from msgspec.structs import replace
 
@@ -29,13 +30,14 @@ _FORMS = tuple(
         re.compile,
         (
             r'\(\s*(?P<name>\S+)\s+"(?P<text>.*)"\s*\)',
-            r"(?P<name>[^|\t]+?)\s*[|\t](?P<columns>.*)",
-            r'"?(?P<name>[^",;]+?)"?\s*[,;]\s*(?P<quote>")?(?P<text>.*)(?(quote)")',
+            r'"?(?P<name>[^|\t]+?)"? *(?P<mark>[|\t])(?P<text>.*)',
+            r'"?(?P<name>[^",;]+?)"? *(?P<mark>[,;]) *(?P<text>.*)',
             r"(?P<name>\S+?):?(?:\s+(?P<text>.*))?",
             r"(?P<text>.*)\((?P<name>[^()]+)\)",
         ),
     )
 )
+_EVEN_SHARE = 0.9
 _Line = tuple[int, str, str | None, str]  # its number, the name in it, that audio's path, the text
 
 
@@ -68,29 +70,33 @@ class _Audio:
 
     def listed_in(self, file: str) -> list[_Line]:
         """The lines of a file, or none unless they are transcripts of this audio."""
-        numbered = list(read_lines(self.source.locate(file)))
+        lines = read_lines(self.source.locate(file))
+        numbered = [(number, line) for number, line in lines if line.strip('|,;"\t`')]
         parsed = [self._parsed(line, file) for _, line in numbered]
-        rows = [columns for _, path, columns in parsed if path and any(columns)]
+        rows = [cells for _, path, _, cells in parsed if path and any(cells)]
         if 2 * len(rows) < min(len(parsed), len(self.paths)) or not rows:
             return []
-        if not parsed[0][1] and _HEADING.match(parsed[0][0]) and not re.search(r"\d", parsed[0][0]):
+        if not parsed[0][1] and _HEADING.fullmatch(parsed[0][0]):
             return []  # a table, and not one of transcripts
-        sizes = [sum(map(len, column)) for column in zip(*rows, strict=False)]
-        longest = max(reversed(range(len(sizes))), key=sizes.__getitem__)
+        width = mode(map(len, rows))
+        even = [cells for cells in rows if len(cells) == width]
+        sizes = [sum(map(len, column)) for column in zip(*even, strict=True)]
+        longest = max(reversed(range(width)), key=sizes.__getitem__)
+        if len(even) < _EVEN_SHARE * len(rows):  # the marks are part of the text
+            width = -1
         return [
-            (number, name, path, " ".join(columns if len(sizes) == 1 else columns[longest:][:1]))
-            for (number, _), (name, path, columns) in zip(numbered, parsed, strict=True)
+            (number, name, path, cells[longest] if len(cells) == width else mark.join(cells))
+            for (number, _), (name, path, mark, cells) in zip(numbered, parsed, strict=True)
         ]
 
-    def _parsed(self, line: str, file: str) -> tuple[str, str | None, list[str]]:
-        """The first reading of a line that names an audio file."""
+    def _parsed(self, line: str, file: str) -> tuple[str, str | None, str, list[str]]:
+        """The first reading of a line that names audio: name, path, separator and other cells."""
         for form in _FORMS:
             if (match := form.fullmatch(line)) and (path := self._path(match["name"], file)):
-                fields = match.groupdict("")
-                if "columns" in fields:
-                    return match["name"], path, re.split(r"[|\t]", fields["columns"])
-                return match["name"], path, [re.sub(r'["\\]"', '"', fields["text"])]
-        return re.split(r"[\s|,;]", line.lstrip('(" '))[0][:200], None, []
+                text, mark = match["text"] or "", match.groupdict().get("mark", "")
+                cells = _cells(text, mark) if mark else [text.replace('\\"', '"')]
+                return match["name"], path, mark.replace("|", " "), cells
+        return re.split(r"[\s|,;\"]", line.lstrip('(" '))[0][:200], None, "", []
 
     def _path(self, name: str, file: str) -> str | None:
         """Of several files with one name: that in the folders given, else the nearest the list."""
@@ -107,6 +113,14 @@ class _Audio:
 
         best, second = sorted(paths, key=likeness, reverse=True)[:2]
         return best if likeness(best) > likeness(second) else None
+
+
+def _cells(text: str, mark: str) -> list[str]:
+    """A comma before a space is punctuation, and so is a quote that does not enclose a cell."""
+    inside = f"[^{mark}]" + (f"|{mark} " if mark in ",;" else "")
+    cell = rf'"((?:[^"]|"")*)"(?=[{mark}]|$)|((?:{inside})*)'
+    found = re.findall(rf"[{mark}](?:{cell})", mark + text)
+    return [quoted.replace('""', '"') or plain for quoted, plain in found]
 
 
 def _utterances(audio: _Audio, lists: dict[str, list[_Line]]) -> Iterator[Found]:
