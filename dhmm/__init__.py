@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from dhmm.estimators.gaussian import GaussianHMM as GaussianHMM
     from dhmm.estimators.gmm import GMMHMM as GMMHMM
     from dhmm.estimators.poisson import PoissonHMM as PoissonHMM
+    from dhmm.estimators.semi_markov import SemiMarkovHMM as SemiMarkovHMM
     from dhmm.reporting.corpus_plots import plot_confusions as plot_confusions
     from dhmm.reporting.corpus_plots import plot_durations as plot_durations
     from dhmm.store.view import open_store as open_store
@@ -58,6 +59,7 @@ _HOMES = {
     "HMMClassifier": "estimators.classifier",
     "MarkovChain": "estimators.chain",
     "PoissonHMM": "estimators.poisson",
+    "SemiMarkovHMM": "estimators.semi_markov",
     "write_sequences": "estimators.datasets",
     "adapt": "commands.adapt",
     "align": "commands.align",

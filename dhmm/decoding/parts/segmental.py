@@ -79,7 +79,7 @@ def search(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]] | N
             if name in task.lexicon.words
         )
         words = tuple(task.lexicon.index[span.label] for span in spans)
-        found.append([Hypothesis(words, path.score, spans)])
+        found.append([Hypothesis(words, float(path.score), spans)])
     return found
 
 
