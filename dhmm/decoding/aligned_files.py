@@ -138,7 +138,7 @@ def _verdict(timed: Timed) -> Verdict:
     worst = sorted(_doubtful(timed.words), key=lambda word: word.score or 0.0)
     return Verdict(
         timed.utterance.id,
-        round(doubt.score, 3),
+        doubt.score,
         doubt.problem,
         timed.utterance.recording,
         timed.phones[0].start,

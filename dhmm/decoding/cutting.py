@@ -33,6 +33,7 @@ _ANCHOR_WORDS, _ANCHOR_SECONDS = 3, 0.5  # on either side
 _CONVINCING = 4  # anchors in a window
 _ANCHOR_FIT = FILLER_FIT + 0.5
 _SHORTEST_PIECE, _LONGEST_PIECE = 5.0, 25.0
+_BREAK, _BREAK_WORDS = 10.0, 30  # from one anchor to the next
 _VOICE_SECONDS = 45.0  # Pieces are normalised and adapted in runs this long: voices change.
 
 
@@ -87,7 +88,26 @@ def find_anchors(model: Model, frames: Array, words: Sequence[int]) -> list[Anch
             break
         else:
             frame, misses = frame + window // 2, misses + 1
-    return _longest_chain(anchors)
+    chain = _longest_chain(anchors)
+    for left, right in pairwise([Anchor(0, 0), *chain]):
+        chain += _going_back(model, frames, words, left, right)
+    return sorted(chain)
+
+
+def _going_back(
+    model: Model, frames: Array, words: Sequence[int], left: Anchor, right: Anchor
+) -> Iterator[Anchor]:
+    """Anchors in a stretch that was passed over, from the place where the text was found again."""
+    shift = model.front_end.frame_shift
+    while (right.frame - left.frame) * shift > _SHORTEST_PIECE:
+        frame = max(left.frame, right.frame - round(_SEARCH / shift))
+        first = max(left.word, right.word - _WINDOW_WORDS // 3)
+        found = _anchors(model, frames[frame : right.frame], words[first : right.word])
+        if len(found) < _CONVINCING:
+            return
+        found = [Anchor(frame + at, first + before, pause) for at, before, pause in found]
+        yield from found
+        right = found[0]
 
 
 def _where_to_search(word: int, n_words: int, misses: int) -> int:
@@ -113,6 +133,8 @@ def _longest_chain(anchors: list[Anchor]) -> list[Anchor]:
 
 
 def _anchors(model: Model, frames: Array, words: Sequence[int]) -> list[Anchor]:
+    if len(words) < 2 * _ANCHOR_WORDS:
+        return []
     batch = model.features(Batch.of([frames]))
     placement = place(model, batch, [words], open_ended=True, most_active=12 * len(words) + 2000)
     span, spans, side = placement.span, placement.alignment.words, _ANCHOR_WORDS
@@ -165,14 +187,14 @@ def pieces_at(
 
 
 def _chosen(anchors: Sequence[Anchor], end: Anchor, frame_shift: float) -> list[Anchor]:
-    shortest, longest = _SHORTEST_PIECE / frame_shift, _LONGEST_PIECE / frame_shift
-    at, cuts = np.array([each.frame for each in anchors]), [Anchor(0, 0)]
-    while end.frame - cuts[-1].frame > longest:
-        first, stop = np.searchsorted(at, cuts[-1].frame + np.array([shortest, longest]))
-        choices = anchors[first : max(stop, first + 1)]
-        if first and at[first - 1] > cuts[-1].frame and first == stop:
-            choices = [anchors[first - 1]]  # Keep what is sure out of the doubtful stretch ahead.
-        if not choices:
-            break
-        cuts.append(max(choices, key=lambda each: each.pause))
-    return [*cuts, end]
+    """A stretch with no anchors is a piece of its own, so that what is sure stays out of it."""
+    stops = [Anchor(0, 0), *anchors, end]
+    seconds, words = np.array([(each.frame * frame_shift, each.word) for each in stops]).T
+    broken = np.flatnonzero((np.diff(seconds) > _BREAK) | (np.diff(words) > _BREAK_WORDS))
+    cuts = [0]
+    for last in np.unique([*broken, *(broken + 1), len(stops) - 1]).tolist():
+        while seconds[last] - seconds[cuts[-1]] > _LONGEST_PIECE and last > cuts[-1] + 1:
+            limits = seconds[cuts[-1]] + np.array([_SHORTEST_PIECE, _LONGEST_PIECE])
+            cuts.append(max(range(*seconds.searchsorted(limits)), key=lambda i: stops[i].pause))
+        cuts += [last] * (last > 0)
+    return [stops[each] for each in cuts]

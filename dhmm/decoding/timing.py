@@ -1,9 +1,10 @@
 """From base frames and transcripts to the times and scores of the user's own words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from itertools import chain, compress
+from itertools import compress
 from operator import add
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -13,16 +14,19 @@ from dhmm.corpus.utterance import Utterance
 from dhmm.decoding.adaptation import adapted
 from dhmm.decoding.boundaries import boundary_frames
 from dhmm.decoding.cutting import LONG, batches_of, cut
-from dhmm.decoding.doubt import Doubt, word_scores
+from dhmm.decoding.doubt import PASS_MARK, Doubt, word_scores
 from dhmm.decoding.parts import hooks
 from dhmm.decoding.placement import Placement, place
+from dhmm.decoding.stand_ins import forced_phones
 from dhmm.errors import Skipped
 from dhmm.formats.intervals import Interval
 from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.graphs.transcripts import Transcript, transcript_of
+from dhmm.graphs.tying import POSITIONS
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 
+_CHECK_IT = "Check that the transcript is this audio's."
 _WRITE_IT = "Put its words in a .txt beside the audio, or in the corpus's list of transcripts."
 
 
@@ -36,28 +40,68 @@ class Timed(msgspec.Struct, frozen=True):
     states: tuple[Interval, ...] = ()  #: If asked for: numbered from 1 within each phone.
 
 
+class _Found(NamedTuple):
+    placement: Placement
+    starts: Array  #: [visit to a state]
+    fits: Array  #: [row of the alignment's words]
+    forced: dict[int, tuple[Array, Array]]
+
+
 def time_utterances(
     model: Model, batch: Batch, *, with_states: bool = False
 ) -> list[Timed | Skipped]:
     """Align base frames, of any length, with transcripts that may be wrong."""
     results: list[Timed | Skipped] = []
-    short = []
+    short, fewest = [], _fewest_frames(model)
     for row, utterance in enumerate(batch.utterances):
-        frames = batch.frames_of(row)
-        if not transcript_of(utterance, model.lexicon).numbers:
-            reason = (
-                "it has no transcript" if utterance.words is None else "its transcript is empty"
-            )
-            results.append(Skipped(utterance.id, reason, _WRITE_IT))
-        elif len(frames) * model.front_end.frame_shift > LONG:
-            pieces = (
-                _time(model, each, with_states)
-                for each in batches_of(cut(model, utterance, frames))
-            )
-            results.append(_joined(utterance, list(chain.from_iterable(pieces))))
+        frames, transcript = batch.frames_of(row), transcript_of(utterance, model.lexicon)
+        seconds = len(frames) * model.front_end.frame_shift
+        if not transcript.numbers:
+            lack = "it has no transcript" if utterance.words is None else "its transcript is empty"
+            results.append(Skipped(utterance.id, lack, _WRITE_IT))
+        elif seconds > LONG:
+            pieces = batches_of(cut(model, utterance, frames))
+            timed = [piece for each in pieces for piece in _time(model, each, with_states)]
+            results.append(_joined(utterance, timed))
+        elif len(frames) < fewest[transcript.numbers].sum():
+            words = f"{len(transcript.words):,} words"
+            reason = f"too short for its transcript: {seconds:.2f} s for {words}"
+            results.append(Skipped(utterance.id, reason, _CHECK_IT))
         else:
             short.append(row)
-    return results + (_time(model, batch.take(short), with_states) if short else [])
+    results += _time(model, batch.take(short), with_states) if short else []
+    if model.lexicon.kind != "labels":
+        return results
+    return [_in_words(each, model) if isinstance(each, Timed) else each for each in results]
+
+
+def _fewest_frames(model: Model) -> Array:
+    """For each word of the lexicon."""
+    topology, lexicon = model.topology, model.lexicon
+    to_go = np.append(np.full(topology.n_states, np.inf), 0.0)  # The last stands for EXIT.
+    for _ in range(np.diff(topology.first_state).max()):
+        to_go[:-1] = 1 + np.minimum.reduceat(to_go[topology.target], topology.first_transition[:-1])
+    entered = np.where(topology.entry > 0, to_go[:-1], np.inf)
+    by_unit = np.minimum.reduceat(entered, topology.first_state[:-1])
+    said = np.add.reduceat(by_unit[lexicon.symbols // POSITIONS], lexicon.first_symbol[:-1])
+    return np.minimum.reduceat(said, lexicon.first_pronunciation[:-1])
+
+
+def _in_words(timed: Timed, model: Model) -> Timed:
+    """Where the transcript was a corpus's phone labels, its words move with their phones."""
+    utterance, lexicon = timed.utterance, model.lexicon
+    if not utterance.phones:
+        return timed
+    silent = lexicon.silent[transcript_of(utterance, lexicon).numbers]
+    middles = [(each.start + each.end) / 2 for each in compress(utterance.phones, ~silent)]
+    words, taken = [], 0
+    for word in utterance.word_times or ():
+        first, stop = np.searchsorted(middles, word[:2]).tolist()
+        if own := timed.words[max(first, taken) : stop]:
+            score = round(float(np.mean([each.score or 0.0 for each in own])), 3)
+            words.append(Interval(own[0].start, own[-1].end, word.label, score))
+            taken = stop
+    return msgspec.structs.replace(timed, words=tuple(words))
 
 
 def _joined(utterance: Utterance, pieces: list[Timed | Skipped]) -> Timed | Skipped:
@@ -72,8 +116,13 @@ def _joined(utterance: Utterance, pieces: list[Timed | Skipped]) -> Timed | Skip
         phones += [first, *rest]
     words = tuple(word for piece in timed for word in piece.words)
     states = tuple(state for piece in timed for state in piece.states)
-    doubt = reduce(add, (piece.doubt for piece in timed))
+    doubt = reduce(add, map(_located, timed))
     return Timed(utterance, words, tuple(phones), doubt, states)
+
+
+def _located(piece: Timed) -> Doubt:
+    place = piece.phones[0].start, piece.phones[-1].end
+    return msgspec.structs.replace(piece.doubt, places=(place,) if piece.doubt.problem else ())
 
 
 def _time(model: Model, base: Batch, with_states: bool) -> list[Timed | Skipped]:
@@ -83,11 +132,12 @@ def _time(model: Model, base: Batch, with_states: bool) -> list[Timed | Skipped]
         model, model.features(base), lambda m, b: place(m, b, strings).without_filler()
     )
     placement = place(model, frames, strings)
-    starts, fits = boundary_frames(placement, base.frames), placement.span_fits()
+    starts, fits = boundary_frames(placement, base), placement.span_fits()
     for retime in hooks(model, "phone_starts"):
         starts = _retimed(placement, starts, partial(retime, model, frames))
+    found = _Found(placement, starts, fits, forced_phones(model, frames, placement, strings))
     return [
-        _read(placement, row, utterance, transcripts[row], starts, fits, with_states)
+        _read(found, row, utterance, transcripts[row], with_states)
         for row, utterance in enumerate(base.utterances)
     ]
 
@@ -107,19 +157,13 @@ def _retimed(placement: Placement, starts: Array, retime: Callable[..., Array]) 
 
 
 def _read(
-    placement: Placement,
-    row: int,
-    utterance: Utterance,
-    transcript: Transcript,
-    starts: Array,
-    fits: Array,
-    with_states: bool,
+    found: _Found, row: int, utterance: Utterance, transcript: Transcript, with_states: bool
 ) -> Timed | Skipped:
+    placement, starts, fits, forced = found
     alignment, front_end = placement.alignment, placement.model.front_end
     n_frames, shift = int(np.diff(alignment.offsets[row : row + 2])[0]), front_end.frame_shift
-    if np.isinf(alignment.score[row]) or n_frames < len(transcript.numbers):
-        reason = f"too short for its {len(transcript.words):,} words: {n_frames * shift:.2f} s"
-        return Skipped(utterance.id, reason, "Check that the transcript is this audio's.")
+    if np.isinf(alignment.score[row]):
+        return Skipped(utterance.id, "no path through its transcript was found", _CHECK_IT)
     visits = slice(*alignment.states.offsets[row : row + 2])
     edges = np.append(alignment.states.start[visits], alignment.offsets[row + 1])
     seconds = utterance.start + front_end.frame_origin + np.append(starts[visits], n_frames) * shift
@@ -132,7 +176,10 @@ def _read(
     names = ("", *placement.model.topology.units[1:-1], SPOKEN_NOISE)
     own = slice(*alignment.phones.offsets[row : row + 2])
     bounds = (times(each[own]).round(4).tolist() for each in alignment.phones[1:3])
-    phones = map(Interval, *bounds, (names[unit] for unit in alignment.phones.item[own]))
+    whole = map(Interval, *bounds, (names[unit] for unit in alignment.phones.item[own]))
+    phones: list[Interval] = []
+    for number, phone in enumerate(whole, own.start):
+        phones += _divided(phone, names, *forced[number]) if number in forced else [phone]
 
     spans, own = alignment.words, slice(*placement.offsets[row : row + 2])
     span, placed = placement.span[own], placement.placed[own]
@@ -157,6 +204,11 @@ def _read(
     return Timed(utterance, tuple(compress(words, ~silent)), tuple(phones), doubt, states)
 
 
+def _divided(whole: Interval, names: Sequence[str], units: Array, shares: Array) -> list[Interval]:
+    times = np.interp(shares, (0, 1), whole[:2]).round(4).tolist()
+    return list(map(Interval, times, times[1:], (names[unit] for unit in units)))
+
+
 def _states(placement: Placement, visits: slice, seconds: Array) -> tuple[Interval, ...]:
     topology, state = placement.model.topology, placement.alignment.states.item[visits]
     unit, times = topology.unit_of[state], seconds.round(4).tolist()
@@ -172,12 +224,13 @@ def _doubt(placement: Placement, row: int, heads: Array, scores: Array) -> Doubt
     found = np.zeros(stop - first, bool)
     found[span[placed] - first] = True
     unexplained = seconds * (placement.filled[first:stop] & ~found)
+    trust = np.where(placement.filled[span] & placed, PASS_MARK, scores)  # It cannot be judged.
     lost = ~np.logical_or.reduceat(placed, heads[:-1])
     return Doubt(
         words=len(lost),
         unplaced_words=int(lost.sum()),
         word_seconds=float(seconds[found].sum()),
-        trusted_seconds=float(seconds[span - first] @ scores),
+        trusted_seconds=float(seconds[span - first] @ trust),
         unexplained_seconds=float(unexplained.sum()),
         longest_gap=float(np.bincount(np.cumsum(found), unexplained).max()),
         longest_run=int(np.bincount(np.cumsum(~lost), lost, 1).max()),

@@ -20,6 +20,7 @@ FILLER = "<filler>"
 _SELF_LOOP = 0.95
 _OPENING = 90.0  # nats to use the filler at all
 _JUMPS = (0, 1, 2, 3, 4, 8)  # words that one filler may stand for inside a transcript
+_MARGIN = 8  # words
 
 
 def with_filler(
@@ -65,8 +66,8 @@ def tolerant_strings(
 ) -> Network:
     """``word_strings``, followed by arcs of the filler, which is the lexicon's last word.
 
-    One filler may stand for any number of words at either end of a string. If ``open_ended``,
-    the audio may stop at any word for nothing.
+    One filler may stand for any number of words at either end of a string, or for all but a few at
+    each end. If ``open_ended``, the audio may stop at any word for nothing.
     """
     strict = word_strings(strings, lexicon)
     first_node = offsets_of([len(string) + 1 for string in strings])
@@ -75,6 +76,8 @@ def tolerant_strings(
     pairs = [(first, nodes), *((nodes, np.minimum(nodes + jump, last)) for jump in _JUMPS)]
     if not open_ended:
         pairs.append((nodes, last))
+        early = (nodes - first < _MARGIN) & (last - first > 3 * _MARGIN)
+        pairs += [(nodes[early], last[early] - left) for left in range(_MARGIN)]
     source, target = np.unique(np.hstack([np.stack(pair) for pair in pairs]), axis=1)
     return replace(
         strict,
