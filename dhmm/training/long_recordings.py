@@ -36,6 +36,8 @@ _SEED_SECONDS = 40.0
 _PREAMBLES = (5, 10, 15, 20, 25, 30, 35, 40)  # seconds that a transcript may leave out at first
 _HORIZONS = (120.0, 300.0, 600.0, 1200.0)  # seconds learned from, round by round
 _LEAST_SHORT_SECONDS = 90.0
+_FEWEST_WORDS = 30
+_LONGEST_UNCUT = 180.0  # seconds
 _MOST_RECORDINGS = 6
 _LEAST_ANCHORED = 0.35  # of the words passed
 _PACE_RANGE = 1.6
@@ -75,6 +77,8 @@ def with_long_utterances_cut(
     ]
     with progress.bar("Finding the words of long recordings", None):
         (model,) = engine.map(_rough_model, [sample], shared, name="seeding")
+    if model is None:
+        return store
     manifest.begin(location)
     summaries = map_resumably(
         engine, _write_cut, store.partitions, (model, location), list[chunks.Summary],
@@ -87,21 +91,23 @@ def with_long_utterances_cut(
     return Store.open(location)
 
 
-def _are_long(batch: Batch, front_end: FrontEnd) -> Array:
-    untimed = [bool(each.words) and not each.phones for each in batch.utterances]
-    return (np.diff(batch.offsets) * front_end.frame_shift > LONG) & untimed
+def _are_long(batch: Batch, front_end: FrontEnd, lexicon: Lexicon) -> Array:
+    """With few words, as where a whole file has one label, there is nothing to cut at."""
+    long = np.diff(batch.offsets) * front_end.frame_shift > LONG
+    for row in np.flatnonzero(long):
+        long[row] = len(transcript_of(batch.utterances[row], lexicon).numbers) >= _FEWEST_WORDS
+    return long
 
 
 def _count_long(partition: Partition, shared: tuple[FrontEnd, Lexicon]) -> tuple[tuple[int, int]]:
     """How many utterances are long, and how many are not."""
-    may_be = partition.n_frames * shared[0].frame_shift > LONG
-    long = int(_are_long(partition.read(), shared[0]).sum()) if may_be else 0
+    long = int(_are_long(partition.read(), *shared).sum())
     return ((long, partition.n_utterances - long),)
 
 
 def _write_cut(partition: Partition, shared: tuple[Model, str]) -> list[chunks.Summary]:
     (model, location), batch = shared, partition.read()
-    long = _are_long(batch, model.front_end)
+    long = _are_long(batch, model.front_end, model.lexicon)
     groups: list[tuple[Batch, list[Skipped]]] = [] if long.all() else [(batch.take(~long), [])]
     for row in np.flatnonzero(long):
         pieces = cut(model, batch.utterances[row], batch.frames_of(row))
@@ -129,23 +135,24 @@ def _sifted(model: Model, pieces: Batch) -> tuple[Batch, list[Skipped]]:
     return pieces.take(np.array([not problem for problem in found])), skipped
 
 
-def _rough_model(partitions: Sequence[Partition], shared: tuple[FrontEnd, Lexicon]) -> Model:
-    """Monophones that have learned from ever more of the first recordings."""
+def _rough_model(partitions: Sequence[Partition], shared: tuple[FrontEnd, Lexicon]) -> Model | None:
+    """Monophones that have learned from ever more of the first recordings. None if their words
+    cannot be found but they are short enough to be trained on whole."""
     front_end, lexicon = shared
-    front_end = structs.replace(front_end, normalise="speaker", deltas=1)
+    front_end = FrontEnd(analysis=front_end.analysis, sample_rate=front_end.sample_rate, deltas=1)
     recordings, short = _sample(partitions, front_end, lexicon)
     lengths = [(len(each.frames), unit_counts(each.words, lexicon).sum()) for each in recordings]
     topology = even_topology(lexicon.units, np.divide(*np.sum(lengths, axis=0)))
     flat = DiagonalMixtures.flat(topology.n_states, np.zeros(1), np.ones(1))
     blank = Model(front_end, lexicon, topology, Tying.untied(topology), flat)
-    for model in _starts(blank, recordings, short):
-        for number, horizon in enumerate(_HORIZONS):
-            pieces, anchored = _heard(model, recordings, horizon)
-            if not pieces or (number and anchored < _LEAST_ANCHORED):
-                break
-            model = _trained(blank, model, pieces + short)
-        else:
+    if sum(len(frames) for _, frames in short) * front_end.frame_shift >= _LEAST_SHORT_SECONDS:
+        first = _trained(blank, None, short)
+        return _grown(blank, first, recordings, short) or first
+    for first in _seeds(blank, recordings):
+        if model := _grown(blank, first, recordings, short):
             return model
+    if max(len(each.frames) for each in recordings) * front_end.frame_shift <= _LONGEST_UNCUT:
+        return None
     raise InputError(
         "the words of this long recording could not be found in its audio",
         utterance=recordings[0].utterance.id,
@@ -159,10 +166,10 @@ def _sample(
 ) -> tuple[list[_Recording], list[_Piece]]:
     recordings, short, room = [], [], _HORIZONS[1] / front_end.frame_shift
     for batch in (partition.read() for partition in partitions):
-        for row, long in enumerate(_are_long(batch, front_end)):
+        for row, long in enumerate(_are_long(batch, front_end, lexicon)):
             utterance, frames = batch.utterances[row], batch.frames_of(row)
             words = transcript_of(utterance, lexicon).numbers
-            if long and words:
+            if long:
                 recordings.append(_Recording(utterance, frames, words))
             elif words and room > 0:
                 short.append((utterance, frames))
@@ -170,11 +177,24 @@ def _sample(
     return recordings[:_MOST_RECORDINGS], short
 
 
-def _starts(blank: Model, recordings: list[_Recording], short: list[_Piece]) -> Iterator[Model]:
-    """First models, the most promising first: from short utterances, or a recording's ends."""
+def _grown(
+    blank: Model, model: Model, recordings: list[_Recording], short: list[_Piece]
+) -> Model | None:
+    """None if it does not find its way through the recordings."""
+    seconds = sum(len(each.frames) for each in recordings) * blank.front_end.frame_shift
+    for number, horizon in enumerate(_HORIZONS):
+        pieces, anchored = _heard(model, recordings, horizon)
+        if not pieces or (number and anchored < _LEAST_ANCHORED):
+            return None
+        model = _trained(blank, model, pieces + short)
+        if horizon >= seconds and anchored >= 2 * _LEAST_ANCHORED:
+            break
+    return model
+
+
+def _seeds(blank: Model, recordings: list[_Recording]) -> Iterator[Model]:
+    """First models from the recordings' ends, the most promising first."""
     second = 1 / blank.front_end.frame_shift
-    if sum(len(frames) for _, frames in short) >= _LEAST_SHORT_SECONDS * second:
-        yield _trained(blank, None, short)
     for each in recordings[:3]:
         yield _seeded(blank, each.frames, each.words, blank.lexicon)
         yield _seeded(blank, each.frames[::-1], each.words[::-1], _backwards(blank.lexicon))
