@@ -67,13 +67,16 @@ def shortened(utterances, chance):
 
 def flagging(model, utterances, spoil, folder, draws):
     """How many transcripts were spoiled, and the per cent flagged of those and of the rest."""
+    changed = [
+        replace(each, id=f"{draw}-{each.id}", speaker=f"{draw}-{each.speaker}")
+        for draw in range(draws)
+        for each in spoil(utterances, random.Random(draw))
+    ]
+    result, _ = aligned(model, changed, folder)
+    flagged = {each.utterance for each in (*result.flagged, *result.skipped)}
     counts = np.zeros((2, 2), int)
-    for draw in range(draws):
-        changed = spoil(utterances, random.Random(draw))
-        result, _ = aligned(model, changed, folder / str(draw))
-        flagged = {each.utterance for each in (*result.flagged, *result.skipped)}
-        for before, after in zip(utterances, changed, strict=True):
-            counts[int(before.words == after.words), int(before.id in flagged)] += 1
+    for before, after in zip(utterances * draws, changed, strict=True):
+        counts[int(before.words == after.words), int(after.id in flagged)] += 1
     return int(counts[0].sum()), *(100 * counts[:, 1] / counts.sum(axis=1)).tolist()
 
 

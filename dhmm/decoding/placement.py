@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.arrays import Array, offsets_of, owners_of, take_rows
 from dhmm.decoding.alignment import Alignment, graph_of, read_traces
 from dhmm.emissions.family import Emissions, LinearForm
 from dhmm.graphs.graph import PAUSE
@@ -26,6 +26,7 @@ FILLER_FIT = -1.5
 
 _BEAM = 300.0
 _MOST_ACTIVE = 3000
+_FEWEST_EMISSIONS, _FEWEST_COMPONENTS = 400, 4000  # in the background, if there are so many
 _SCORES_AT_ONCE = 1 << 20
 
 
@@ -105,9 +106,10 @@ def _scorer(emissions: Emissions, frames: Array) -> Scorer:
     width = own.shape[1]
     inputs = np.empty((len(own), width + 1), np.float32)
     inputs[:, :width] = own
-    step = 16 * max(_SCORES_AT_ONCE // 16 // emissions.n_emissions, 1)
+    sample = _thinned(form)
+    step = 16 * max(_SCORES_AT_ONCE // 16 // len(sample.offsets), 1)
     for first in range(0, len(own), step):
-        scores = score_all(form, own[first : first + step])
+        scores = score_all(sample, own[first : first + step])
         best = scores.max(axis=1)
         scores -= best[:, None]
         np.exp(np.maximum(scores, -50, out=scores), out=scores)
@@ -122,6 +124,14 @@ def _scorer(emissions: Emissions, frames: Array) -> Scorer:
         scale=np.append(form.scale, np.float32(1)),
     )
     return Scorer(wider, inputs)
+
+
+def _thinned(form: LinearForm) -> LinearForm:
+    """An even sample of a large model's emissions gives nearly its background."""
+    n_emissions = len(form.offsets) - 1
+    stride = min(len(form.coefficients) // _FEWEST_COMPONENTS, n_emissions // _FEWEST_EMISSIONS)
+    rows, offsets = take_rows(form.offsets, np.arange(0, n_emissions, max(stride, 1)))
+    return form._replace(coefficients=form.coefficients[rows], offsets=offsets)
 
 
 def _scores(scorer: Scorer, emission: Array) -> Array:

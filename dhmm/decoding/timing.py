@@ -64,8 +64,8 @@ def time_utterances(
             timed = [piece for each in pieces for piece in _time(model, each, with_states)]
             results.append(_joined(utterance, timed))
         elif len(frames) < fewest[transcript.numbers].sum():
-            words = f"{len(transcript.words):,} words"
-            reason = f"too short for its transcript: {seconds:.2f} s for {words}"
+            needed = fewest[transcript.numbers].sum() * model.front_end.frame_shift
+            reason = f"too short for its transcript: {seconds:.2f} s, not {needed:.2f} or more"
             results.append(Skipped(utterance.id, reason, _CHECK_IT))
         else:
             short.append(row)

@@ -282,7 +282,7 @@ def test_nothing_to_align(speech, corpus, align, text, message):
         align()
 
 
-@pytest.mark.parametrize("samples", [1000, RATE, 70 * RATE])
+@pytest.mark.parametrize("samples", [1600, RATE, 70 * RATE])
 def test_audio_without_speech_is_flagged(corpus, align, samples):
     put(corpus, "a", np.random.default_rng(0).normal(0, 1e-3, samples), "one")
     result, words = align()
