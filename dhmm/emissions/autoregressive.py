@@ -10,10 +10,8 @@ import numpy as np
 from dhmm.arrays import Array, owners_of
 from dhmm.emissions.family import Emissions, Evaluation, MixtureStatistics, Update, floored_log
 from dhmm.emissions.weights import WEIGHT_FLOOR, sample_components, updated_weights
-from dhmm.frontend.prediction import autocorrelate, gain_normalise, levinson, residual_weights
+from dhmm.frontend.prediction import gain_normalise, levinson, residual_weights
 from dhmm.persistence import persistent
-
-_SETTLING_SAMPLES = 500
 
 
 @persistent("autoregressive-mixtures")
@@ -104,19 +102,15 @@ class AutoregressiveMixtures(Emissions):
         return Update(new, new.gain_over(self, statistics), 0, int((~fed).sum()))
 
     def sample(self, emissions: Array, random: np.random.Generator) -> Array:
-        """The lags [frame, p + 1] of waveforms of the effective length."""
-        length = max(round(self.effective_length), self.order + 1)
-        return gain_normalise(autocorrelate(self.waveforms(emissions, length, random), self.order))
+        """The lags [frame, p + 1] of periodic waveforms of the effective length.
 
-    def waveforms(self, emissions: Array, length: int, random: np.random.Generator) -> Array:
-        """White noise through a filter of each of the given emissions, [frame, length]."""
-        from scipy.signal import lfilter
-
+        The ends of a waveform that is cut off would bias its lags towards a flatter spectrum.
+        """
+        length = max(round(self.effective_length), 2 * self.order + 2)
         chosen = sample_components(self._effective_weights, self.offsets, emissions, random)
-        frames = np.empty((len(chosen), length))
-        for c, polynomial in enumerate(self.polynomials):
-            rows = np.flatnonzero(chosen == c)
-            for part in np.array_split(rows, 1 + len(rows) // 4096) if len(rows) else ():
-                noise = random.standard_normal((len(part), _SETTLING_SAMPLES + length))
-                frames[part] = lfilter([1.0], polynomial, noise)[:, _SETTLING_SAMPLES:]
-        return frames
+        spectra = 1 / np.maximum(np.abs(np.fft.rfft(self.polynomials, length)) ** 2, 1e-12)
+        lags = []
+        for part in np.array_split(chosen, 1 + len(chosen) // 4096):
+            noise = np.abs(np.fft.rfft(random.standard_normal((len(part), length)))) ** 2
+            lags.append(np.fft.irfft(noise * spectra[part], length)[:, : self.order + 1].copy())
+        return gain_normalise(np.concatenate(lags))

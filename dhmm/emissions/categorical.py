@@ -38,6 +38,10 @@ class Categorical(Emissions):
     def n_symbols(self) -> int:
         return self.probabilities.shape[1]
 
+    @property
+    def working_width(self) -> int:
+        return self.n_components
+
     def symbols(self, frames: Array) -> Array:
         """The symbol of each frame; ``n_symbols`` stands for a missing one."""
         if self.codebook is None:

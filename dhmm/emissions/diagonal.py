@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -78,7 +78,8 @@ class DiagonalMixtures(Emissions):
     def _coefficients(self) -> Array:
         means, variances = self._standardised
         constants = floored_log(self.weights) + self._constants.sum(axis=1)
-        return np.hstack([means / variances, -0.5 / variances, constants[:, None]])
+        rows = np.hstack([means / variances, -0.5 / variances, constants[:, None]])
+        return np.ascontiguousarray(rows, np.float64)
 
     @cached_property
     def _standardised(self) -> tuple[Array, Array]:
@@ -124,10 +125,32 @@ class DiagonalMixtures(Emissions):
 
         return Evaluation(scores, sums)
 
+    @property
+    def working_width(self) -> int:
+        return max(self.n_components, len(self.centre) // 4)
+
+    def mix(self, frames: Array) -> Evaluation:
+        from dhmm.kernels import dense_diagonal
+
+        arguments = kernel_arguments(frames, self.centre, self.spread)
+        offsets = np.array(self.offsets, np.int64)
+        if len(self._remote) or not (
+            found := dense_diagonal.score(*arguments, self._coefficients, offsets)
+        ):
+            return super().mix(frames)
+        return Evaluation(found[0], partial(self._sums, arguments[0], found[1]))
+
+    def _sums(self, frames: Array, shares: Array, posteriors: Array) -> Array:
+        from dhmm.kernels import dense_diagonal
+
+        arguments = kernel_arguments(frames, self.centre, self.spread)
+        posteriors = self._checked_posteriors(frames, posteriors)
+        return dense_diagonal.sums(*arguments, np.array(self.offsets, np.int64), shares, posteriors)
+
     def accumulate(self, frames: Array, posteriors: Array) -> MixtureStatistics:
         if self.n_components == self.n_emissions:  # Then nothing need be scored.
-            sums = posteriors.T @ self.terms(frames)
-            if not np.isnan(sums[0]).any():
+            sums = self._sums(frames, np.empty((0, 0, 0)), posteriors)
+            if not np.isnan(sums).any():
                 return MixtureStatistics(sums)
         return super().accumulate(frames, posteriors)
 

@@ -110,6 +110,11 @@ class Emissions(ABC):
     def n_components(self) -> int:
         return int(self.offsets[-1])
 
+    @property
+    def working_width(self) -> int:
+        """About how many values ``mix`` holds for each frame."""
+        return sum(self.coefficients().shape)
+
     def log_base(self, frames: Array) -> Array:
         """The part of each frame's log-density that is the same for every component."""
         return np.zeros(len(frames))
@@ -153,19 +158,25 @@ class Emissions(ABC):
         scores, sums = evaluation = self.evaluate(frames)
         if self.n_components == self.n_emissions:
             return evaluation
-        from dhmm.kernels.dense_terms import scale_by_owner, subtract_best
+        from dhmm.kernels import dense_mixing
 
-        owners = owners_of(self.offsets)
-        shares, best = np.empty_like(scores), np.empty((len(scores), self.n_emissions))
-        subtract_best(scores, np.array(self.offsets, np.int64), shares, best)
-        shares = (shares == 0).astype(float) if self.partitioned else np.exp(shares, out=shares)
-        totals = np.add.reduceat(shares, self.offsets[:-1], axis=1)
+        shares, offsets = dense_mixing.new_shares(*scores.shape), np.array(self.offsets, np.int64)
+        mixed = np.empty((len(scores), self.n_emissions))
+        lanes = dense_mixing.new_shares(1, self.n_components).ravel()
+        dense_mixing.mix(scores, offsets, self.partitioned, lanes, shares, mixed)
 
         def mixed_sums(posteriors: Array) -> Array:
-            scale_by_owner(shares, np.ascontiguousarray(posteriors / totals), owners, scores)
+            posteriors = self._checked_posteriors(frames, posteriors)
+            dense_mixing.divide_among(posteriors, owners_of(offsets), shares, scores)
             return sums(scores)
 
-        return Evaluation(best if self.partitioned else best + np.log(totals), mixed_sums)
+        return Evaluation(mixed, mixed_sums)
+
+    def _checked_posteriors(self, frames: Array, posteriors: Array) -> Array:
+        """As kernels take them: they check no bounds."""
+        if posteriors.shape != (shape := (len(frames), self.n_emissions)):
+            raise ValueError(f"posteriors have the shape {posteriors.shape}, not {shape}")
+        return np.ascontiguousarray(posteriors, np.float64)
 
     def _of_components(self, components: Array, offsets: Array) -> Self:
         names = [name for name, axes in self.DIMENSIONS.items() if axes[0] == "component"]

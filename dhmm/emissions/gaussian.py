@@ -61,5 +61,5 @@ def kernel_arguments(frames: Array, centre: Array, spread: Array) -> tuple[Array
     """The frames, centre and scale as the kernels of terms take them: they check no bounds."""
     if frames.ndim != 2 or frames.shape[1] != len(centre):
         raise InputError(f"frames of shape {frames.shape} do not have {len(centre)} values each")
-    scale = 1 / np.asarray(spread, np.float64)
-    return np.require(frames, np.float64, "CW"), np.array(centre, np.float64), scale
+    frames, scale = np.ascontiguousarray(frames, np.float64), 1 / np.asarray(spread, np.float64)
+    return frames if frames.flags.writeable else frames.copy(), np.array(centre, np.float64), scale

@@ -17,6 +17,10 @@ class Multinomial(Categorical):
 
     n_trials: int = 1
 
+    @property
+    def working_width(self) -> int:
+        return self.n_components + self.n_symbols
+
     def terms(self, frames: Array) -> Array:
         return np.hstack([frames, np.ones((len(frames), 1))])
 

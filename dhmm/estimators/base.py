@@ -8,6 +8,7 @@ kind of hidden chain gives ``_trellis``, ``_start_chain`` and ``_update_chain``.
 import copy
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from dhmm.emissions.family import Emissions, MixtureStatistics, Update
 from dhmm.engine import Engine
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.estimators import passes
+from dhmm.estimators.compatibility import HmmlearnInternals
 from dhmm.estimators.datasets import Dataset, dataset
 from dhmm.estimators.inference import Inference, engine_for
 from dhmm.estimators.monitor import ConvergenceMonitor
@@ -33,15 +35,16 @@ from dhmm.estimators.parameters import (
     whole_number,
 )
 from dhmm.estimators.saving import Saveable
-from dhmm.estimators.survey import Survey, survey
+from dhmm.estimators.survey import Request, Survey, survey
 from dhmm.estimators.trellis import Counts
+from dhmm.estimators.trials import TRIAL_FRAMES, started
 
-_SAMPLE, _SAMPLE_A_COMPONENT = 10_000, 20
+_SAMPLE, _SAMPLE_A_COMPONENT, _LABELLED_SAMPLE = 10_000, 20, 1000
 _FORGETTING = 0.6  # Of stepwise EM: after k batches, about k ** 0.6 of them are remembered.
 _ONLINE_FLOOR = 1e-10  # What one batch lacks, the next may hold.
 
 
-class BaseHMM(Inference, Saveable):
+class BaseHMM(Inference, HmmlearnInternals, Saveable):
     """An HMM that can be fitted. The settings that all estimators share are these.
 
     ``n_components`` states, connected as ``topology`` says: ``"ergodic"``, ``"left-to-right"``,
@@ -85,6 +88,11 @@ class BaseHMM(Inference, Saveable):
 
     def _share_with(self, others: list[Any], found: Survey, random: np.random.Generator) -> None:
         """Give copies that will each see a part of the data what makes their scores comparable."""
+
+    def _get_n_fit_scalars_per_param(self) -> dict[str, int]:
+        n = self.n_components
+        allowed = allowed_transitions(self.topology, n)
+        return {"s": 0 if is_ordered(allowed) else n - 1, "t": int(allowed.sum()) - n}
 
     def _start_chain(self, letters: str, data: Dataset, random: np.random.Generator) -> None:
         """Set the attributes of the hidden chain that ``letters`` names; impose the topology."""
@@ -138,20 +146,24 @@ class BaseHMM(Inference, Saveable):
         """
         letters = self._letters_to_start(self.init_params)
         data = self._data(X, lengths, states, letters)
+        self._warn_of_overwriting(letters)
         random = generator(self.random_state)
         with engine_for(data, client, workers) as engine:
             found = self._survey(engine, data, random)
             fits = []
-            for _ in range(self.n_init):
+            for restart in range(self.n_init):
                 fit = self._draft()
-                fit._start(found, data, letters, random)
+                if restart:
+                    fit._start(replace(found, attempt=restart), data, letters, random)
+                else:
+                    fit = started(fit, found, data, letters, random)
                 update = fit._iterate(engine, data)
                 fits.append((fit._final_score(engine, data) if self.n_init > 1 else 0, fit, update))
         _, best, update = max(fits, key=lambda each: each[0])
         monitor = self.monitor_
         vars(monitor).update(vars(best.monitor_))
         vars(self).update(vars(best), _monitor=monitor)
-        for message in self._complaints(found, update):
+        for message in self._shortage(data) + self._complaints(found, update):
             warnings.warn(message, DhmmWarning, stacklevel=2)
         return self
 
@@ -175,7 +187,7 @@ class BaseHMM(Inference, Saveable):
         with engine_for(data, client, workers) as engine:
             if fresh:
                 random = generator(self.random_state)
-                fit._start(self._survey(engine, data, random), data, letters, random)
+                fit = started(fit, self._survey(engine, data, random), data, letters, random)
             counts, emissions = fit._expect(engine, data)
         fit.monitor_.report(float(counts.pop("log_likelihood")))
         if fit._counts is not None:
@@ -194,17 +206,38 @@ class BaseHMM(Inference, Saveable):
         unset = self._unset()
         return "".join(k for k, name in self._LETTERS.items() if k in asked or name in unset)
 
+    def _warn_of_overwriting(self, letters: str) -> None:
+        lost = [k for k in letters if hasattr(self, self._LETTERS[k])]
+        if lost and not hasattr(self, "_counts"):  # Those of an earlier fit are no loss.
+            names = ", ".join(self._LETTERS[k].lstrip("_") for k in lost)
+            kept = "".join(k for k in self.init_params if k not in lost)
+            message = f"{names} will be overwritten; to start from what is set, use "
+            warnings.warn(f"{message}init_params={kept!r}", DhmmWarning, stacklevel=3)
+
+    def _shortage(self, data: Dataset) -> list[str]:
+        free = sum(n for k, n in self._get_n_fit_scalars_per_param().items() if k in self.params)
+        if free <= (size := data.n_frames * data.width):
+            return []
+        return [
+            f"{free} free parameters cannot be estimated from {size} values; use a smaller model"
+        ]
+
     def _data(self, X: Any, lengths: ArrayLike | None, states: Any, letters: str) -> Dataset:
         given = None if set(letters) - set(Inference._LETTERS) else self._emissions()
         return dataset(X, lengths, self._domain(given), states, self.n_components)
 
     def _survey(self, engine: Engine, data: Dataset, random: np.random.Generator) -> Survey:
         size = max(_SAMPLE, _SAMPLE_A_COMPONENT * self.n_components * getattr(self, "n_mix", 1))
-        request = size, int(random.integers(1 << 31))
+        request = Request(
+            frames=size / data.n_frames,
+            labelled=_LABELLED_SAMPLE / max(data.n_labelled, 1),
+            stretches=TRIAL_FRAMES / data.n_frames,
+            seed=int(random.integers(1 << 31)),
+        )
         found = engine.map_reduce(survey, data.partitions, request, name="survey")
         if np.isnan(found.low).all():
             raise InputError("every value of X is missing")
-        return found
+        return found.sorted()
 
     def _draft(self) -> Self:
         """A copy to work on. Fitting replaces attributes and never writes into them."""
@@ -222,6 +255,11 @@ class BaseHMM(Inference, Saveable):
         self._counts: Counts | None = None
         self._n_batches = 0
         self._start_chain(letters, data, random)
+        if found.attempt > 1 and "t" in letters:
+            weights = random.exponential(size=self.transmat_.shape) ** 2 + 0.05
+            weights += np.eye(len(weights)) * weights.sum(axis=1) * 4 * (found.attempt % 3 == 0)
+            weights *= self.transmat_ > 0
+            self.transmat_ = weights / weights.sum(axis=1, keepdims=True)
         self._start_emissions(found, letters, random)
         width = self._domain(self._check()[1]).width
         if width != data.width:

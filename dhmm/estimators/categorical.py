@@ -13,8 +13,7 @@ from dhmm.errors import InputError
 from dhmm.estimators.base import BaseHMM
 from dhmm.estimators.parameters import broadcast, distributions, whole_number
 from dhmm.estimators.sequences import Domain
-from dhmm.estimators.survey import Survey, cluster
-from dhmm.training.kmeans import Points
+from dhmm.estimators.survey import Survey
 
 _MOST_PROBABILITIES = 1 << 27
 
@@ -105,7 +104,7 @@ class CategoricalHMM(BaseDiscreteHMM):
         """Set the codebook or the number of symbols, and give that number."""
         if self.n_codewords is not None:
             size, seed = whole_number("n_codewords", self.n_codewords), random.integers(1 << 31)
-            self.codebook_ = cluster(Points(found.tamed()), [size], int(seed), None).codebook()
+            self.codebook_ = found.codebook(size, int(seed))
             return size
         if self.n_features is None:
             if self.n_components * found.high[0] > _MOST_PROBABILITIES:

@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Dataset(NamedTuple):
     partitions: list[Any]
     n_frames: int
     width: int
+    n_labelled: int = 0
 
 
 def dataset(
@@ -43,14 +45,16 @@ def dataset(
         if lengths is not None:
             raise InputError("a store knows its own lengths", remedy="Leave lengths out.")
         store = X if isinstance(X, Store) else Store.open(X)
-        return _of_store(store, domain, _labels(states, store.n_frames, n_states))
-    frames, offsets = _joined(X, lengths, domain)
-    whole = Sequences(frames, offsets, 0, _labels(states, len(frames), n_states))
-    pieces = [whole.between(*run) for run in runs(offsets, SMALLEST_TARGET)]
-    if _is_lazy(frames):
-        lazy = [_LazyPartition.of(piece, domain) for piece in pieces]
-        return Dataset(lazy, *frames.shape)
-    return Dataset([domain.admit(piece) for piece in pieces], *frames.shape)
+        labels = _labels(states, store.n_frames, n_states)
+        data = _of_store(store, domain, labels)
+    else:
+        frames, offsets = _joined(X, lengths, domain)
+        labels = _labels(states, len(frames), n_states)
+        whole = Sequences(frames, offsets, 0, labels)
+        admit = partial(_LazyPartition.of, domain=domain) if _is_lazy(frames) else domain.admit
+        pieces = [admit(whole.between(*run)) for run in runs(offsets, SMALLEST_TARGET)]
+        data = Dataset(pieces, len(frames), frames.shape[1])
+    return data if labels is None else data._replace(n_labelled=int(np.sum(labels >= 0)))
 
 
 def write_sequences(

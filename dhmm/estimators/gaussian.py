@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dhmm.arrays import Array
-from dhmm.emissions.family import Emissions
+from dhmm.emissions.family import Emissions, Update
 from dhmm.emissions.gaussian import GaussianPrior
 from dhmm.errors import InputError
 from dhmm.estimators.gaussian_base import BaseGaussianHMM, check_matrices
 from dhmm.estimators.parameters import broadcast, checked
+from dhmm.estimators.survey import Survey
+
+_PRIOR = 1e-2  # hmmlearn's, which takes no account of the data's scale.
 
 
 class GaussianHMM(BaseGaussianHMM):
@@ -42,7 +45,7 @@ class GaussianHMM(BaseGaussianHMM):
         transmat_prior: ArrayLike = 1.0,
         means_prior: ArrayLike = 0,
         means_weight: ArrayLike = 0,
-        covars_prior: ArrayLike = 1e-2,
+        covars_prior: ArrayLike = _PRIOR,
         covars_weight: float = 1,
         algorithm: str = "viterbi",
         random_state: Any = None,
@@ -65,13 +68,16 @@ class GaussianHMM(BaseGaussianHMM):
             raise AttributeError(f"This {type(self).__name__} has no covars_: call fit, or set it.")
         if self.covariance_type == "full":
             return self._covars_
-        covars = self._by_state(np.shape(self.means_)[1] if hasattr(self, "means_") else None)
+        width = np.shape(self.means_)[-1] if hasattr(self, "means_") else None
+        covars = self._by_state(width or getattr(self, "n_features", None))
         return covars if self._has_matrices() else covars[:, :, None] * np.eye(covars.shape[1])
 
     @covars_.setter
     def covars_(self, value: ArrayLike) -> None:
         n, matrices, rank = self.n_components, self._has_matrices(), np.ndim(value)
-        if rank == 3 or self.covariance_type == "full":
+        if self.covariance_type == "spherical" and np.size(value) == n:
+            covars = checked("covars_", np.ravel(value), (n,))
+        elif rank == 3 or self.covariance_type == "full":
             covars = checked("covars_", value, (n, None, np.shape(value)[1] if rank > 1 else None))
             if not matrices:
                 if covars[:, ~np.eye(covars.shape[1], dtype=bool)].any():
@@ -84,8 +90,7 @@ class GaussianHMM(BaseGaussianHMM):
         elif matrices:
             covars = checked("covars_", value, (None, np.shape(value)[0] if rank else None))
         else:
-            flat = rank < 2 and self.covariance_type == "spherical"
-            covars = checked("covars_", value, (n,) if flat else (n, None))
+            covars = checked("covars_", value, (n, None))
         if matrices:
             check_matrices(covars.reshape(-1, *covars.shape[-2:]))
         elif covars.min() <= 0:
@@ -123,6 +128,21 @@ class GaussianHMM(BaseGaussianHMM):
             scatter=broadcast("covars_prior", self.covars_prior, shape) / shares,
             scatter_count=max(self.covars_weight - (width if matrices else 1), 0) / shares,
         )
+
+    def _complaints(self, found: Survey, update: Update | None) -> list[str]:
+        messages = super()._complaints(found, update)
+        if update is not None and "c" in self.params and np.array_equal(self.covars_prior, _PRIOR):
+            assert self._counts is not None
+            frames = self._counts["emissions"][:, -1:]
+            frames = frames.sum() if self.covariance_type == "tied" else frames
+            variances = self._by_state(self.n_features)
+            scatter = frames * (variances.diagonal(0, 1, 2) if self._has_matrices() else variances)
+            if len(small := np.flatnonzero(((scatter < 2 * _PRIOR) & (frames > 0.5)).any(axis=0))):
+                messages.append(
+                    f"columns {small.tolist()} vary so little in some state that covars_prior "
+                    "decides their variance; if their scale is small, set covars_prior=0"
+                )
+        return messages
 
     def _get_n_fit_scalars_per_param(self) -> dict[str, int]:
         n, width = np.shape(self.means_)

@@ -14,7 +14,7 @@ from dhmm.errors import InputError
 from dhmm.estimators.base import BaseHMM
 from dhmm.estimators.parameters import one_of
 from dhmm.estimators.sequences import Domain
-from dhmm.estimators.survey import Survey, cluster, cluster_weights, smoothed_variances
+from dhmm.estimators.survey import OUTLYING, Survey, cluster, cluster_weights, smoothed_variances
 from dhmm.training.kmeans import Points
 
 COVARIANCE_TYPES = ("spherical", "diag", "full", "tied")
@@ -61,7 +61,7 @@ class BaseGaussianHMM(BaseHMM):
         return replace(emissions, centre=self._units[0], spread=self._units[1])
 
     def _start_emissions(self, found: Survey, letters: str, random: np.random.Generator) -> None:
-        self._units = centre, spread = found.units()
+        self._units = centre, spread = found.units
         self.n_features = len(centre)
         if not set(letters) & set("mcw"):
             return
@@ -98,6 +98,13 @@ class BaseGaussianHMM(BaseHMM):
         if len(constant := np.flatnonzero(found.low == found.high)):
             messages.append(
                 f"columns {constant.tolist()} are constant; their variance is a floor or a prior"
+            )
+        centre, spread = found.units
+        reach = np.fmax(found.high - centre, centre - found.low)
+        if len(wild := np.flatnonzero(reach > OUTLYING * spread)):
+            messages.append(
+                f"columns {wild.tolist()} have outliers, which distort or take up a state; "
+                "write NaN for a value that is wrong"
             )
         if update is not None and update.floored:
             messages.append(

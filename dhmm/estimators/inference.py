@@ -57,8 +57,7 @@ class Inference(BaseEstimator):
 
     def _get_n_fit_scalars_per_param(self) -> dict[str, int]:
         """The number of free parameters under each letter."""
-        n = self.n_components
-        return {"s": n - 1, "t": n * (n - 1)}
+        raise NotImplementedError
 
     def __sklearn_is_fitted__(self) -> bool:
         return not self._unset()
@@ -72,7 +71,11 @@ class Inference(BaseEstimator):
             raise NotFittedError(
                 f"This {type(self).__name__} has no {names}: call fit, or set them."
             )
-        return self._trellis(), self._emissions()
+        parts = self._trellis(), self._emissions()
+        for name in self._LETTERS.values():
+            if isinstance(value := getattr(self, name), list):
+                setattr(self, name, np.array(value))
+        return parts
 
     def _map(
         self, function: Callable[..., Any], X: Any, lengths: ArrayLike | None, states: Any = None

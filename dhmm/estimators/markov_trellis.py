@@ -7,7 +7,7 @@ pass filters the earlier blocks again from the distribution with which each was 
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,13 +16,21 @@ from dhmm.emissions.family import Emissions
 from dhmm.estimators.sequences import Sequences, runs
 from dhmm.estimators.trellis import Smoothed, Trellis, Wanted, evaluate
 from dhmm.kernels import dense_exact, dense_scaled
-from dhmm.kernels.dense_scaled import TRANSITION_FLOOR, aligned, in_strips
+from dhmm.kernels.dense_lanes import aligned
+from dhmm.kernels.dense_scaled import TRANSITION_FLOOR, in_strips
 from dhmm.statistics import add
 
-_VALUES_A_BLOCK = 1 << 15
-_FEWEST_FRAMES_A_BLOCK = 512
+_VALUES_A_BLOCK = 1 << 16
+_FEWEST_FRAMES_A_BLOCK = 256
 _VALUES_KEPT = 1 << 25
 _TOLERATED_DOUBT = 1e-12
+
+#: Each piece's log-likelihood, the distribution after the block, and what ``backward`` can reuse.
+_Filtering: TypeAlias = tuple[Array, Array, Array | None]
+
+# Once glibc has seen so large an array freed, it stops handing each block's memory back to the
+# system, and faulting it in again for the next. The array is never touched.
+np.empty(1 << 21)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +95,7 @@ class MarkovTrellis(Trellis):
 
 
 def _block_size(emissions: Emissions) -> int:
-    return max(_VALUES_A_BLOCK // max(emissions.n_components, 16), _FEWEST_FRAMES_A_BLOCK)
+    return max(_VALUES_A_BLOCK // max(emissions.working_width, 16), _FEWEST_FRAMES_A_BLOCK)
 
 
 def _blocks(run: Sequences, size: int) -> list[tuple[slice, Array]]:
@@ -112,13 +120,13 @@ def _sweep(
     """Forward-backward over a run of sequences; None if the method cannot vouch for the result."""
     blocks, n = _blocks(run, size), emissions.n_emissions
     first_kept = max(len(blocks) - max(_VALUES_KEPT // (size * n), 1), 0)
-    kept = np.empty((len(run.frames) - first_kept * size, n))
+    kept = np.empty((max(len(run.frames) - first_kept * size, blocks[0][1][-1]), n))
     entries, log_likelihoods, certain = [method.start], np.zeros(len(run)), False
     for index, (rows, bounds) in enumerate(blocks):
         evaluation = evaluate(emissions, run, rows)
         at = 0 if certain else max(index - first_kept, 0) * size
         filtered = kept[at : at + bounds[-1]]
-        found, leaving = method.forward(evaluation.scores, bounds, entries[-1], filtered)
+        found, leaving, priors = method.forward(evaluation.scores, bounds, entries[-1], filtered)
         log_likelihoods += found
         entries.append(leaving)
         if index == 0 and wanted == "likelihoods":
@@ -133,10 +141,10 @@ def _sweep(
         filtered = kept[at : at + bounds[-1]]
         if index < first_kept:
             evaluation = evaluate(emissions, run, rows)
-            method.forward(evaluation.scores, bounds, entries[index], filtered)
+            priors = method.forward(evaluation.scores, bounds, entries[index], filtered)[2]
         posteriors = np.empty_like(filtered) if out is None else out[rows]
-        doubt += method.backward(filtered, bounds, following, posteriors, flows)
-        following = posteriors[0]
+        doubt += method.backward(filtered, priors, bounds, following, posteriors, flows)
+        following, priors = posteriors[0], None
         if wanted == "counts" and first_kept <= index < len(blocks) - 1:
             sums = add(sums, emissions.accumulate(run.frames[rows], posteriors).sums)
         elif wanted == "counts":
@@ -164,15 +172,13 @@ class _Scaled:
     def _backward(self) -> tuple[Array, Array]:
         return in_strips(self._matrix.T)
 
-    def forward(
-        self, scores: Array, bounds: Array, entering: Array, filtered: Array
-    ) -> tuple[Array, Array]:
-        n, found = len(entering), np.empty(len(bounds) - 1)
+    def forward(self, scores: Array, bounds: Array, entering: Array, filtered: Array) -> _Filtering:
+        n, found, priors = len(entering), np.empty(len(bounds) - 1), np.empty_like(filtered)
         current, predicted = aligned(n, 2)
         dense_scaled.forward(
-            scores, bounds, entering, *self._onward, current, predicted, filtered, found
+            scores, bounds, entering, *self._onward, current, predicted, filtered, priors, found
         )
-        return found, predicted[:n]
+        return found, predicted[:n], priors
 
     def is_certain(self, first_frames: Array) -> bool:
         """Whether no floor can matter, because any state can follow the likeliest at once."""
@@ -180,14 +186,20 @@ class _Scaled:
         return bool(lowest >= TRANSITION_FLOOR)
 
     def backward(
-        self, filtered: Array, bounds: Array, following: Array | None, out: Array, flows: Array
+        self,
+        filtered: Array,
+        priors: Array | None,
+        bounds: Array,
+        following: Array | None,
+        out: Array,
+        flows: Array,
     ) -> float:
-        n, ratios = filtered.shape[1], np.empty_like(filtered)
+        n, ratios = filtered.shape[1], filtered @ self._matrix if priors is None else priors
         latest, *memory = aligned(n, 3)
         if following is not None:
             latest[:n] = following
-        block = filtered, filtered @ self._matrix, bounds, latest, following is not None
-        doubt = dense_scaled.backward(*block, *self._backward, *memory, ratios, out)
+        block = filtered, ratios, bounds, latest, following is not None
+        doubt = dense_scaled.backward(*block, *self._backward, *memory, out)
         flows += filtered.T @ ratios
         return doubt
 
@@ -204,18 +216,22 @@ class _Exact:
         self.targets = _ranges(transitions > 0)
         self._arcs = np.ascontiguousarray(self.leaving.T), _ranges(transitions.T > 0)
 
-    def forward(
-        self, scores: Array, bounds: Array, entering: Array, filtered: Array
-    ) -> tuple[Array, Array]:
+    def forward(self, scores: Array, bounds: Array, entering: Array, filtered: Array) -> _Filtering:
         predicted, found = np.empty_like(scores), np.empty(len(bounds) - 1)
         dense_exact.forward(scores, bounds, entering, *self._arcs, filtered, predicted, found)
-        return found, predicted[-1].copy()
+        return found, predicted[-1].copy(), None
 
     def is_certain(self, first_frames: Array) -> bool:
         return True
 
     def backward(
-        self, filtered: Array, bounds: Array, following: Array | None, out: Array, flows: Array
+        self,
+        filtered: Array,
+        priors: Array | None,
+        bounds: Array,
+        following: Array | None,
+        out: Array,
+        flows: Array,
     ) -> float:
         shares = np.empty(len(flows))
         after = (shares, False) if following is None else (following, True)

@@ -1,12 +1,13 @@
 """What the engine maps over an estimator's partitions. ``model`` is its trellis and emissions."""
 
+import warnings
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.emissions.family import LOG_ZERO, Emissions
-from dhmm.errors import InputError
+from dhmm.errors import DhmmWarning, InputError
 from dhmm.estimators.sequences import Sequences
 from dhmm.estimators.trellis import Counts, Trellis
 
@@ -51,7 +52,11 @@ def best_paths(partition: Any, model: Parts) -> tuple[Array, Array]:
     """The log-probability of each sequence's best path, and the state of each frame."""
     (trellis, emissions), sequences = model, partition.read()
     found, path = trellis.best_paths(emissions, sequences)
-    return _possible(_completed(found, emissions, sequences), sequences), path
+    found = _completed(found, emissions, sequences)
+    if not np.isfinite(found).all():
+        message = f"{_impossibility(found, sequences)}, so the states given for it are arbitrary"
+        warnings.warn(message, DhmmWarning, stacklevel=1)
+    return found, path
 
 
 def _completed(found: Array, emissions: Emissions, sequences: Sequences) -> Array:
@@ -62,12 +67,18 @@ def _completed(found: Array, emissions: Emissions, sequences: Sequences) -> Arra
     return np.where(found > LOG_ZERO / 2, found, -np.inf)
 
 
+def _impossibility(found: Array, sequences: Sequences) -> str:
+    labels = "" if sequences.states is None else " with its labelled states"
+    return (
+        f"sequence {sequences.first + np.isfinite(found).argmin()} is impossible{labels}: "
+        "every path through it meets a probability of zero"
+    )
+
+
 def _possible(found: Array, sequences: Sequences) -> Array:
     if not np.isfinite(found).all():
-        labels = "" if sequences.states is None else " with its labelled states"
         raise InputError(
-            f"sequence {sequences.first + np.isfinite(found).argmin()} is impossible{labels}: "
-            "every path through it meets a probability of zero",
+            _impossibility(found, sequences),
             remedy="Look for zeros in the model; priors above 1 keep fitting from making any.",
         )
     return found

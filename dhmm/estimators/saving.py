@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import pkgutil
 import zipfile
 from importlib import import_module
 from typing import Any, Self
@@ -9,7 +10,6 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 
-import dhmm
 from dhmm import locations
 from dhmm.errors import InputError
 from dhmm.estimators.monitor import ConvergenceMonitor
@@ -18,10 +18,16 @@ from dhmm.persistence import pack, unpack
 FORMAT = 1
 _KIND = "dhmm estimator"
 _DOCUMENT = "document.json"
+_CLASSES: dict[str, type] = {}
 
 
 class Saveable:
-    """Gives ``save`` and ``load`` to the estimators that ``dhmm`` exports."""
+    """Gives ``save`` and ``load`` to this package's estimators, whose names must never change."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith(f"{__package__}."):
+            _CLASSES[cls.__name__] = cls
 
     def save(self, location: locations.Location) -> None:
         """Write settings and parameters to one file, a path or a URL, at one stroke."""
@@ -67,18 +73,19 @@ class Saveable:
         return estimator
 
 
-def _exported(name: str) -> type | None:
-    home = dhmm._HOMES.get(name, "")
-    if not home.startswith("estimators."):
-        return None
-    found = getattr(import_module(f"dhmm.{home}"), name)
-    return found if isinstance(found, type) and issubclass(found, Saveable) else None
+def _named(name: str) -> type:
+    if name not in _CLASSES:
+        for module in pkgutil.iter_modules(import_module(__package__).__path__):
+            import_module(f"{__package__}.{module.name}")
+    if name not in _CLASSES:
+        raise InputError(f"it holds an unknown estimator, {name!r}", remedy="Upgrade dhmm.")
+    return _CLASSES[name]
 
 
 def _plain(value: Any) -> Any:
     """A value in the terms that ``pack`` knows."""
     if isinstance(value, Saveable):
-        name = next(k.__name__ for k in type(value).__mro__ if _exported(k.__name__) is k)
+        name = next(k.__name__ for k in type(value).__mro__ if _CLASSES.get(k.__name__) is k)
         return {"class": name, "state": {k: _plain(v) for k, v in vars(value).items()}}
     if isinstance(value, ConvergenceMonitor):
         settings = [value.tol, value.n_iter, value.verbose]
@@ -93,8 +100,7 @@ def _plain(value: Any) -> Any:
 def _restored(value: Any) -> Any:
     match value:
         case {"class": name, "state": dict(state)}:
-            if (kind := _exported(name)) is None:
-                raise InputError(f"it holds an unknown estimator, {name!r}", remedy="Upgrade dhmm.")
+            kind = _named(name)
             estimator: Any = object.__new__(kind)
             for setting in inspect.signature(kind).parameters.values():
                 if setting.default is not setting.empty:  # For a setting newer than the file.

@@ -1,56 +1,76 @@
 """A first look at the data, and a first guess at which state each frame is in."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dhmm.arrays import Array, owners_of
-from dhmm.emissions.codebook import Distortion, Euclidean
-from dhmm.training.kmeans import Clusters, KMeans, Points, Sample, draw_sample, kmeans_in_memory
+from dhmm.emissions.codebook import Codebook, Distortion, Euclidean, nearest
+from dhmm.training.kmeans import Clusters, KMeans, Points, kmeans_in_memory
 
+_STRETCH = 100
 _QUARTILES_IN_DEVIATIONS = 1.349
-_OUTLYING = 1e3  # Deviations from the median, beyond which a value is left out of first guesses.
+OUTLYING = 1e3  # Deviations from the median, beyond which a value is left out of first guesses.
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """The range of each column, and a random sample of the frames. Surveys add."""
+    """The range of each column, and random samples of frames and of stretches. Surveys add.
 
-    sample: Sample  #: Each row is a frame, its position in its sequence from 0 to 1, and its label.
+    Each ``attempt`` after 0 guesses differently, so that fits end in different places.
+    """
+
+    rows: Array  #: Each is a frame, its position in its sequence from 0 to 1, and its label.
     low: Array
     high: Array
+    stretches: tuple[Array, ...]
+    attempt: int = 0
+    _codebooks: dict[int, Codebook] = field(default_factory=dict)
 
     def __add__(self, other: "Survey") -> "Survey":
         low, high = np.fmin(self.low, other.low), np.fmax(self.high, other.high)
-        return Survey(self.sample + other.sample, low, high)
+        stretches = self.stretches + other.stretches
+        return Survey(np.concatenate([self.rows, other.rows]), low, high, stretches)
+
+    def sorted(self) -> "Survey":
+        """The same, with no trace of the order in which the sequences came."""
+        return replace(self, rows=self.rows[np.lexsort(self.rows.T[[-2, -3, 0]])])
 
     @property
     def values(self) -> Array:
-        return self.sample.values[:, :-2]
+        return self.rows[:, :-2]
 
     @property
     def labels(self) -> Array:
-        return self.sample.values[:, -1].astype(np.int64)
+        return self.rows[:, -1].astype(np.int64)
 
+    @cached_property
     def units(self) -> tuple[Array, Array]:
         """A centre and a spread for each column, which neither outliers nor gaps disturb."""
-        centre, spread = np.zeros(len(self.low)), np.ones(len(self.low))
-        for column, values in enumerate(self.values.T):
-            if len(values := values[~np.isnan(values)]):
-                lower, centre[column], upper = np.quantile(values, [0.25, 0.5, 0.75])
-                deviations = np.abs(values - centre[column])
+        centre, spread = np.nan_to_num(self.low), np.nan_to_num(self.high - self.low)
+        for column, values in enumerate(np.sort(np.ascontiguousarray(self.values.T))):
+            if n := int(values.searchsorted(np.inf)):
+                centre[column] = values[n // 2]
+                deviations = np.abs(values[:n] - centre[column])
                 if deviations.any():
-                    typical = (upper - lower) / _QUARTILES_IN_DEVIATIONS
+                    typical = (values[3 * n // 4] - values[n // 4]) / _QUARTILES_IN_DEVIATIONS
                     typical = typical or np.median(deviations[deviations > 0])
-                    inside = deviations[deviations <= _OUTLYING * typical]
-                    spread[column] = max(np.sqrt(np.mean(inside**2)) or typical, 1e-100)
-        return centre, spread
+                    inside = deviations[deviations <= OUTLYING * typical]
+                    spread[column] = np.sqrt(np.mean(inside**2)) or typical
+        return centre, np.where(spread > 0, np.maximum(spread, 1e-100), 1.0)
 
     def tamed(self) -> Array:
         """The sample, with the column's median in place of what is missing or outlying."""
-        centre, spread = self.units()
-        return np.where(np.abs(self.values - centre) <= _OUTLYING * spread, self.values, centre)
+        centre, spread = self.units
+        return np.where(np.abs(self.values - centre) <= OUTLYING * spread, self.values, centre)
+
+    def codebook(self, size: int, seed: int) -> Codebook:
+        """A vector quantiser. All attempts share the first, so that their scores compare."""
+        if size not in self._codebooks:
+            self._codebooks[size] = cluster(Points(self.tamed()), [size], seed, None).codebook()
+        return self._codebooks[size]
 
     def guess_states(
         self, points: Array, n_states: int, ordered: bool, seed: int, distortion: Distortion | None
@@ -60,11 +80,20 @@ class Survey:
         Ordered states share each sequence evenly. Others are clusters, numbered to agree with the
         labels. A labelled frame keeps its label.
         """
-        positions, labels = self.sample.values[:, -2], self.labels
+        positions, labels, random = self.rows[:, -2], self.labels, np.random.default_rng(seed)
         if ordered:
-            return np.where(labels >= 0, labels, (positions * n_states).astype(np.int64))
-        clusters = cluster(Points(points), [n_states], seed, distortion)
-        guesses = clusters.assign(Points(points))
+            stays = random.gamma(3, size=n_states) if self.attempt else np.ones(n_states)
+            guesses = (stays.cumsum() / stays.sum())[:-1].searchsorted(positions)
+            return np.where(labels >= 0, labels, guesses)
+        if self.attempt == 1:  # States may differ in their spread, as a market's do.
+            distances = (distortion or Euclidean()).between(points, points.mean(axis=0)[None])
+            guesses = distances[:, 0].argsort().argsort() * n_states // len(points)
+        elif self.attempt:
+            centres = points[random.choice(len(points), n_states, replace=len(points) < n_states)]
+            spread = points.std(axis=0)
+            guesses = nearest(points, centres, distortion or Euclidean(spread + (spread == 0)))[0]
+        else:
+            guesses = cluster(Points(points), [n_states], seed, distortion).assign(Points(points))
         if (known := labels >= 0).any():
             from scipy.optimize import linear_sum_assignment
 
@@ -74,21 +103,46 @@ class Survey:
         return np.where(known, labels, guesses)
 
 
-def survey(partition: Any, request: tuple[int, int]) -> Survey:
-    """Survey a partition, for ``request = (size of the sample, seed)``."""
-    (size, seed), sequences = request, partition.read()
+class Request(NamedTuple):
+    """The shares to sample: of all frames, of the labelled ones, and in stretches."""
+
+    frames: float
+    labelled: float
+    stretches: float
+    seed: int
+
+
+def survey(partition: Any, request: Request) -> Survey:
+    """Survey a partition."""
+    sequences = partition.read()
     frames, offsets = sequences.frames, sequences.offsets
-    # Lots are drawn for row numbers, so that the frames are not copied and their type is no matter.
-    rows = Points(np.arange(len(frames))[:, None])
-    drawn = draw_sample(rows, (np.array([size]), seed + sequences.first))
-    chosen = drawn.values[:, 0]
+    random = np.random.default_rng([request.seed, sequences.first])
+
+    def draw(n: int, part: float) -> Array:
+        return random.choice(n, min(int(n * part + random.random()), n), replace=False)
+
+    chosen = draw(len(frames), request.frames)
+    if sequences.states is not None:
+        labelled = np.flatnonzero(sequences.states >= 0)
+        chosen = np.union1d(chosen, labelled[draw(len(labelled), request.labelled)])
     labels = np.full(len(chosen), -1) if sequences.states is None else sequences.states[chosen]
     owners = offsets.searchsorted(chosen, side="right") - 1
     positions = (chosen - offsets[owners] + 0.5) / np.diff(offsets)[owners]
-    values = np.column_stack([frames[chosen].astype(np.float64), positions, labels])
-    sample = Sample(values, drawn.groups, drawn.lots, drawn.quotas, drawn.complete)
-    low, high = (end.reduce(frames).astype(np.float64) for end in (np.fmin, np.fmax))
-    return Survey(sample, low, high)
+    rows = np.column_stack([frames[chosen].astype(np.float64), positions, labels])
+    cuts = offsets
+    if request.stretches < 1:
+        cuts = np.union1d(offsets, np.arange(0, len(frames), _STRETCH))
+    taken = np.sort(draw(len(cuts) - 1, request.stretches))
+    stretches = tuple(frames[cuts[i] : cuts[i + 1]].astype(np.float64) for i in taken)
+    return Survey(rows, _by_column(np.fmin, frames), _by_column(np.fmax, frames), stretches)
+
+
+def _by_column(extreme: np.ufunc, frames: Array) -> Array:
+    """Narrow rows are first laid side by side, which NumPy reduces many times faster."""
+    if whole := len(frames) // 64 * 64:
+        folded = extreme.reduce(frames[:whole].reshape(whole // 64, -1)).reshape(64, -1)
+        frames = np.concatenate([folded, frames[whole:]])
+    return extreme.reduce(frames).astype(np.float64)
 
 
 def cluster(points: Points, sizes: Any, seed: int, distortion: Distortion | None) -> Clusters:

@@ -6,10 +6,12 @@ reached by ``load_some`` and ``store_some``, which touch only the first ``count`
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic, models, register_model
 
+from dhmm.arrays import Array
 from dhmm.kernels.compiler import leaf
 from dhmm.kernels.lanes import _call, _operation, _pointer
 
@@ -33,6 +35,15 @@ _binary = _operation(_doubles, _doubles, _doubles)
 class _DoublesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _DOUBLES)
+
+
+def aligned(size: int, count: int) -> Array:
+    """``count`` rows of zeros that begin on cache lines, with ``size`` rounded up to sixteens."""
+    size += -size % (2 * WIDTH)
+    memory = np.zeros(count * size + WIDTH)
+    return memory[-memory.__array_interface__["data"][0] % 64 // 8 :][: count * size].reshape(
+        count, size
+    )
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
@@ -90,10 +101,69 @@ def store_some(_: Any, array: Any, index: Any, count: Any, value: Any) -> Any:
     return types.void(array, types.intp, types.int64, _doubles), emit
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for a value to be brought into the cache. The index may be out of bounds."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = _pointer(context, builder, signature, values, ir.IntType(8))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, *map(ir.IntType(32), (0, 2, 1)))
+
+    return types.void(array, types.intp), emit
+
+
+def _column(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The addresses of a column's values in eight rows; those past the end are the last row."""
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    height, width = (builder.extract_value(array.shape, axis) for axis in (0, 1))
+    top, last, pointers = (
+        builder.gep(array.data, [values[2]]),
+        builder.sub(height, width.type(1)),
+        [],
+    )
+    for lane in range(WIDTH):
+        row = builder.add(values[1], width.type(lane))
+        row = builder.select(builder.icmp_signed("<", row, last), row, last)
+        pointers.append(builder.gep(top, [builder.mul(row, width)]))
+    return pointers
+
+
+@intrinsic
+def load_column(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """Eight values down from a row. A loop would compile to a gather, which is slower."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = ir.Constant(_DOUBLES, None)
+        for lane, pointer in enumerate(_column(context, builder, signature, values)):
+            result = builder.insert_element(result, builder.load(pointer), ir.IntType(32)(lane))
+        return result
+
+    return _doubles(matrix, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_column(_: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
+    """Write eight values down from a row, or as many as there is room for."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointers = _column(context, builder, signature, values)
+        for lane in reversed(range(WIDTH)):  # The last row's own value is written last.
+            builder.store(builder.extract_element(values[3], ir.IntType(32)(lane)), pointers[lane])
+
+    return types.void(matrix, types.intp, types.intp, _doubles), emit
+
+
 splat = _operation(_doubles, types.float64)(_broadcast)
 plus = _binary(lambda builder, a, b: builder.fadd(a, b))
+minus = _binary(lambda builder, a, b: builder.fsub(a, b))
 times = _binary(lambda builder, a, b: builder.fmul(a, b))
 over = _binary(lambda builder, a, b: builder.fdiv(a, b))
+
+
+@_operation(_doubles, types.int64)
+def ones(builder: Any, count: Any) -> Any:
+    """1 in the first ``count`` lanes, and 0 in the rest."""
+    return builder.uitofp(_first(builder, count), _DOUBLES)
 
 
 @_operation(_doubles, _doubles, _doubles, _doubles)
@@ -112,6 +182,13 @@ def maximum(builder: Any, a: Any, b: Any) -> Any:
 def if_above(builder: Any, a: Any, b: Any, value: Any) -> Any:
     """``value`` where ``a > b``, else zero."""
     return builder.select(builder.fcmp_ordered(">", a, b), value, ir.Constant(_DOUBLES, None))
+
+
+@_operation(types.int64, _doubles, _doubles)
+def bits_above(builder: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane in which ``a > b``."""
+    bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
+    return builder.zext(bits, ir.IntType(64))
 
 
 @_operation(types.float64, _doubles)
@@ -138,6 +215,29 @@ def _shifted(builder: Any, a: Any, exponent: Any) -> Any:
     whole = builder.sext(builder.fptosi(exponent, _SHORTS), _LONGS)
     bits = builder.shl(whole, ir.Constant(_LONGS, [52] * WIDTH))
     return builder.bitcast(builder.add(builder.bitcast(a, _LONGS), bits), _DOUBLES)
+
+
+@_operation(_doubles, _doubles)
+def _exponent(builder: Any, a: Any) -> Any:
+    """``floor(log2(a))``, where ``a`` is positive and normal."""
+    bits = builder.lshr(builder.bitcast(a, _LONGS), ir.Constant(_LONGS, [52] * WIDTH))
+    biased = builder.sitofp(builder.trunc(bits, _SHORTS), _DOUBLES)
+    return builder.fsub(biased, ir.Constant(_DOUBLES, [1023.0] * WIDTH))
+
+
+@leaf
+def log(x: Any) -> Any:
+    """``log(x)`` for positive, normal ``x``, within 1e-15."""
+    n, one = _exponent(times(x, splat(1.4142135623730951))), splat(1.0)
+    mantissa = _shifted(x, minus(splat(0.0), n))
+    s = over(minus(mantissa, one), plus(mantissa, one))
+    square = times(s, s)
+    fourth = times(square, square)
+    even = fma(fma(splat(2 / 17), fourth, splat(2 / 13)), fourth, splat(2 / 9))
+    even = fma(fma(even, fourth, splat(2 / 5)), fourth, splat(2.0))
+    odd = fma(fma(splat(2 / 15), fourth, splat(2 / 11)), fourth, splat(2 / 7))
+    odd = fma(odd, fourth, splat(2 / 3))
+    return fma(n, splat(0.6931471805599453), times(fma(odd, square, even), s))
 
 
 @leaf

@@ -18,6 +18,7 @@ from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf
 from dhmm.kernels.dense_lanes import (
     WIDTH,
+    aligned,
     exp,
     fma,
     greatest,
@@ -40,13 +41,6 @@ TRANSITION_FLOOR = 1e-50
 _LOG_FLOOR = math.log(FLOOR)
 _NEGLIGIBLE = 1e-100
 _STRIP = 2 * WIDTH
-
-
-def aligned(size: int, count: int) -> Array:
-    """``count`` rows of zeros for ``size`` states, in whole strips that begin on cache lines."""
-    size += -size % _STRIP
-    memory = np.zeros(count * size + WIDTH)
-    return memory[-memory.ctypes.data % 64 // 8 :][: count * size].reshape(count, size)
 
 
 def in_strips(matrix: Array) -> tuple[Array, Array]:
@@ -89,11 +83,13 @@ def forward(
     current: Array,
     predicted: Array,
     filtered: Array,
+    priors: Array,
     log_likelihoods: Array,
 ) -> None:
     """Filter log-densities [frame, state]. Each piece begins with the distribution ``entering``.
 
-    ``predicted`` is left with the distribution of the frame after the last.
+    ``priors`` are ``filtered`` times the matrix. ``predicted`` is left with the distribution of the
+    frame after the last.
     """
     n = scores.shape[1]
     zero, never = splat(0.0), splat(-np.inf)
@@ -115,6 +111,8 @@ def forward(
                 store_some(filtered, t * n + k, n - k, joint)
                 masses = plus(masses, joint)
             _multiply(current, strips, rows, predicted)
+            for k in range(0, n, WIDTH):
+                store_some(priors, t * n + k, n - k, load(predicted, k))
             mass = total(masses)
             logarithm += best
             product *= mass
@@ -129,7 +127,7 @@ def forward(
 @kernel
 def backward(
     filtered: Array,
-    predicted: Array,
+    ratios: Array,
     bounds: Array,
     following: Array,
     continues: bool,
@@ -137,14 +135,13 @@ def backward(
     rows: Array,
     current: Array,
     support: Array,
-    ratios: Array,
     posteriors: Array,
 ) -> float:
     """Fill ``posteriors``, and give the doubt. ``strips`` are those of the transposed matrix.
 
-    ``predicted`` is ``filtered`` times the matrix. If the last piece ``continues``, ``following``
-    holds the posteriors of its next frame. The expected transitions are the matrix multiplied,
-    element by element, with ``filtered.T @ ratios``.
+    If the last piece ``continues``, ``following`` holds the posteriors of its next frame.
+    ``ratios`` come as the forward pass's priors. Afterwards the expected transitions are the matrix
+    multiplied, element by element, with ``filtered.T @ ratios``.
     """
     n = filtered.shape[1]
     zero = doubt = splat(0.0)
@@ -160,8 +157,8 @@ def backward(
                     store(support, k, splat(1 / max(mass, FLOOR)))
             else:
                 for k in range(0, n, WIDTH):
-                    prior = maximum(load_some(predicted, t * n + k, n - k, zero), splat(1e-250))
-                    ratio = over(load(following, k), prior)
+                    prior = maximum(load_some(ratios, t * n + k, n - k, zero), splat(1e-250))
+                    ratio = times(load(following, k), over(splat(1.0), prior))
                     store(current, k, ratio)
                     store_some(ratios, t * n + k, n - k, ratio)
                 _multiply(current, strips, rows, support)

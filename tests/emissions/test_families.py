@@ -77,7 +77,7 @@ def test_poisson_scores():
 
 
 def test_autoregressive_scores_are_the_density_of_the_filtered_waveform():
-    waveform = family("gam").waveforms(np.array([1]), 200, np.random.default_rng(0))
+    waveform = lfilter([1], FILTERS[1], np.random.default_rng(0).normal(size=(1, 200)))
     lags = autocorrelate(waveform, 2)
     scaled = np.append(waveform[0], [0, 0]) / np.sqrt(levinson(lags)[1] / 200)
     parts = np.array([-0.5 * (lfilter(a, 1, scaled) ** 2).sum() for a in FILTERS])
