@@ -94,7 +94,8 @@ class AutoregressiveHMM(BaseHMM):
         if gaps.all():
             raise InputError("every frame of X has a missing value")
         lags = np.where(gaps, found.values[~gaps[:, 0]].mean(axis=0), found.values)
-        points = Points(lags, self._guess_states(found, lags, random, LikelihoodRatio()))
+        states = self._guess_states(found, lags, random, LikelihoodRatio())
+        points = Points(lags, np.where(gaps[:, 0], -1, states))
         sizes, seed = [self.n_mix] * self.n_components, int(random.integers(1 << 31))
         clusters = cluster(points, sizes, seed, LikelihoodRatio())
         weights = cluster_weights(clusters)
