@@ -32,7 +32,9 @@ def recognise(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]]:
     if ranking:
         candidates = ranked_words(model, batch, task, n_best)
     else:
-        lattices = search(model, batch, replace(task, n_best=n_best), lattices=True)
+        lattices = search(
+            model, batch, replace(task, n_best=n_best) if judging else task, lattices=True
+        )
         candidates = [lattice.best(n_best) if lattice else [] for lattice in lattices]
     for rescore in hooks(model, "rescore"):
         candidates = rescore(model, batch, task, candidates)

@@ -1,0 +1,119 @@
+"""How long a phone lasts in its word, at the pace of its utterance: a log-normal distribution.
+
+A *context* is a row: unit, position in the word, whether a pause follows the word, word, and place
+in the word. Each of ``_LEVELS`` sees some of the columns, and corrects the mean and the variance
+that the levels before it give. So a new word gets the durations of its phones.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.persistence import persistent
+
+# These are part of the model's format. Words count from 1, and 0 is any that training lacked.
+_LEVELS = np.array(
+    [
+        [0, 0, 0, 0, 0],
+        [1, 0, 0, 0, 0],
+        [0, 1, 1, 0, 0],
+        [1, 1, 1, 0, 0],
+        [1, 1, 0, 1, 1],
+        [1, 1, 1, 1, 1],
+    ]
+)
+_SIZES = (1 << 18, 4, 2, 1 << 26, 64)
+
+_MEAN_PRIOR, _VARIANCE_PRIOR, _PACE_PRIOR = 5.0, 15.0, 5.0  # imagined phones
+_LARGEST_SQUARE = 25.0  # A duration counts as five deviations out at most.
+_LEAST_VARIANCE = 0.01
+
+
+@dataclass(frozen=True)
+class DurationSums:
+    """For each context that was seen: its count, and the sums of log-durations and of squares."""
+
+    keys: Array
+    sums: Array  #: [context, 3]
+
+    @classmethod
+    def of(cls, contexts: Array, log_frames: Array) -> Self:
+        """Count phones."""
+        return cls._merged(_keys(contexts, len(_LEVELS) - 1), log_frames[:, None] ** np.arange(3))
+
+    def __add__(self, other: Self) -> Self:
+        return self._merged(np.append(self.keys, other.keys), np.vstack([self.sums, other.sums]))
+
+    @classmethod
+    def _merged(cls, keys: Array, sums: Array) -> Self:
+        keys, place = np.unique(keys, return_inverse=True)
+        return cls(keys, np.stack([np.bincount(place, each) for each in sums.T], axis=1))
+
+
+@persistent("phone-durations")
+@dataclass(frozen=True, eq=False)
+class PhoneDurations:
+    """The part ``phone_durations``. ``typical`` is a training phone's mean log-probability."""
+
+    words: tuple[str, ...]
+    keys: Array  #: Sorted: a level and what it sees.
+    shift: Array  #: What it adds to the mean.
+    stretch: Array  #: What it multiplies the variance by.
+    typical: float
+    weight: float
+
+    DIMENSIONS: ClassVar = dict.fromkeys(("keys", "shift", "stretch"), ("duration_context",))
+
+    @classmethod
+    def fit(cls, found: DurationSums, words: Sequence[str], weight: float) -> Self:
+        """From the sums of at least one phone."""
+        contexts = np.stack(np.unravel_index(found.keys, (len(_LEVELS), *_SIZES))[1:], axis=1)
+        count, first, second = found.sums.T
+        mean, variance, tables = np.zeros(len(count)), np.ones(len(count)), []
+        for level in range(len(_LEVELS)):
+            keys, place = np.unique(_keys(contexts, level), return_inverse=True)
+            seen, prior = np.bincount(place, count), _VARIANCE_PRIOR if level else 1.0
+            shift = np.bincount(place, first - count * mean) / (seen + _MEAN_PRIOR * (level > 0))
+            mean += shift[place]
+            scatter = np.maximum(
+                second - mean * (2 * first - count * mean), count * _LEAST_VARIANCE
+            )
+            stretch = (np.bincount(place, scatter / variance) + prior) / (seen + prior)
+            variance *= stretch[place]
+            tables.append((keys, shift, stretch))
+        typical = -np.average(0.5 + 0.5 * np.log(variance) + mean, weights=count)
+        keys, shift, stretch = map(np.concatenate, zip(*tables, strict=True))
+        return cls(tuple(words), keys, shift, stretch, float(typical), weight)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """Each word as contexts have it."""
+        return {word: number for number, word in enumerate(self.words, 1)}
+
+    def paced(self, contexts: Array, frames: Array, utterances: Array) -> Array:
+        """Log-durations, less their utterance's mean excess over what is expected."""
+        excess = np.log(frames) - self._moments(contexts)[0]
+        pace = np.bincount(utterances, excess) / (np.bincount(utterances) + _PACE_PRIOR)
+        return np.log(frames) - pace[utterances]
+
+    def scores(self, contexts: Array, frames: Array, utterances: Array) -> Array:
+        """Each phone's weighted log-probability, above that of a typical one."""
+        mean, variance = self._moments(contexts)
+        squares = (self.paced(contexts, frames, utterances) - mean) ** 2 / variance
+        spread = 0.5 * (np.minimum(squares, _LARGEST_SQUARE) + np.log(variance))
+        return self.weight * (-spread - np.log(frames) - self.typical)
+
+    def _moments(self, contexts: Array) -> tuple[Array, Array]:
+        wanted = np.array([_keys(contexts, level) for level in range(len(_LEVELS))])
+        at = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
+        known = self.keys[at] == wanted
+        return self.shift[at].sum(axis=0, where=known), self.stretch[at].prod(axis=0, where=known)
+
+
+def _keys(contexts: Array, level: int) -> Array:
+    columns = (np.full(len(contexts), level), *(contexts * _LEVELS[level]).T)
+    return np.ravel_multi_index(columns, (len(_LEVELS), *_SIZES), mode="clip")

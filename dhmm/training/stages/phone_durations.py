@@ -1,0 +1,47 @@
+"""Learn how long phones last in each word, for rescoring."""
+
+import numpy as np
+
+from dhmm.decoding.parts.phone_durations import spoken_phones
+from dhmm.models import phone_durations
+from dhmm.models.model import Model
+from dhmm.models.phone_durations import DurationSums
+from dhmm.store.partition import Partition
+from dhmm.training.expectation import align_partition
+from dhmm.training.stage import Run, Stage
+
+_PACE_FRAMES, _MOST_FRAMES = 60_000, 10_000_000
+
+
+class PhoneDurations(Stage, tag="phone_durations"):
+    """Their log-probabilities, times ``weight``, reorder the best strings of words.
+
+    A first estimate from a sample gives each utterance's pace, which the second leaves out.
+    """
+
+    weight: float = 8.0
+
+    def __post_init__(self) -> None:
+        self.require_positive("weight")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        part = None
+        for most in (_PACE_FRAMES, _MOST_FRAMES):
+            found = run.gather(_sums, (model, part), name="durations", most_frames=most)
+            if len(found.keys):
+                part = phone_durations.PhoneDurations.fit(found, model.lexicon.words, self.weight)
+        if part is None:
+            return model.noted(self.name, "left out: no word was aligned")
+        return model.with_parts(phone_durations=part)
+
+
+def _sums(
+    partition: Partition, shared: tuple[Model, phone_durations.PhoneDurations | None]
+) -> DurationSums:
+    model, first = shared
+    numbers = {word: number for number, word in enumerate(model.lexicon.words, 1)}
+    _, alignment = align_partition(partition, model)
+    contexts, frames, owners = spoken_phones(alignment, model.lexicon, numbers)
+    return DurationSums.of(
+        contexts, first.paced(contexts, frames, owners) if first else np.log(frames)
+    )
