@@ -8,12 +8,19 @@ import msgspec
 from dhmm import locations, progress
 from dhmm.commands.claim import claim
 from dhmm.commands.info import skipped_lines, table
-from dhmm.decoding.aligned_files import AlignedFiles, AlignedPartition, Verdict, align_partition
+from dhmm.decoding.aligned_files import (
+    UNKNOWN_WORDS,
+    AlignedFiles,
+    AlignedPartition,
+    Verdict,
+    align_partition,
+)
 from dhmm.decoding.resuming import map_resumably
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
 from dhmm.formats.lexicon import read_lexicon
+from dhmm.formats.text import read_text
 from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import UNKNOWN, Lexicon
 from dhmm.graphs.transcripts import transcript_of
@@ -58,7 +65,7 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
 
 def _listed(words: dict[str, int], fate: str) -> str:
     some = " ".join(list(words)[:_SHOWN]) + " …" * (len(words) > _SHOWN)
-    return f"{len(words):,} {fate} (see unknown_words.txt): {some}" if words else ""
+    return f"{len(words):,} {fate} (see {UNKNOWN_WORDS}): {some}" if words else ""
 
 
 def align(
@@ -89,6 +96,12 @@ def align(
         open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
         claim(out, "align", job, overwrite=overwrite) as claimed,
     ):
+        listed = locations.join(claimed.location, UNKNOWN_WORDS)
+        corrected = lexicon is not None and locations.resolve(lexicon) == listed
+        if edited := sorted(set(claimed.edited()) - ({UNKNOWN_WORDS} if corrected else set())):
+            more = f" and {len(edited) - 1:,} more files" * (len(edited) > 1)
+            cause = f"aligning again would undo the changes made to {edited[0]}{more}"
+            raise InputError(cause, file=out, remedy="Choose another folder, or pass --overwrite.")
         store = store_for(
             corpus, loaded.front_end, engine, claimed.store, pattern=pattern, channel=channel
         )
@@ -106,7 +119,7 @@ def align(
         skipped = [*store.skipped, *written.skipped]
         if not written.verdicts:
             raise nothing_usable(store.corpus, skipped)
-        written.finish(skipped, unknown)
+        written.finish(skipped, unknown, read_text(listed) if corrected else "")
         claimed.finish()
     return Aligned(
         out=claimed.location,

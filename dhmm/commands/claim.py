@@ -83,6 +83,13 @@ class Claim:
         locations.remove(self.work)
         self._save(clearing=False)
 
+    def edited(self) -> list[str]:
+        """Outputs that have been changed since this job last ran to its end."""
+        if not self.finished or locations.names_in(self.work):
+            return []
+        now = self._outputs()
+        return [path for path, old in self._record.outputs.items() if now.get(path, old) != old]
+
     def _outputs(self) -> dict[str, str]:
         system, root = locations.filesystem(self.location)
         names = set(locations.names_in(self.location)) - _NOBODY_S - set(self._record.foreign)

@@ -21,6 +21,8 @@ from dhmm.graphs.vocabulary import UnknownWord
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 
+UNKNOWN_WORDS = "unknown_words.txt"
+
 _DOUBTFUL_WORDS_SHOWN = 5
 
 
@@ -88,16 +90,18 @@ class AlignedFiles:
             if not self._awaited[recording] and recording in self._held:
                 self._write(recording, self._held.pop(recording), part.durations.get(recording))
 
-    def finish(self, skipped: Sequence[Skipped], unknown: Sequence[UnknownWord]) -> None:
-        """Write the CTM files, the scores and the unknown words."""
+    def finish(
+        self, skipped: Sequence[Skipped], unknown: Sequence[UnknownWord], corrected: str
+    ) -> None:
+        """Write the CTM files, the scores, and the unknown words after those ``corrected``."""
         for level, lines in self._ctm.items():
             self._put(f"{level}.ctm", (text for _, text in lines.sorted(lambda pair: pair[0])))
         self.verdicts.sort(key=lambda each: (not each.problem, each.score, each.utterance))
         left_out = [Verdict(each.utterance, 0.0, f"skipped: {each.reason}") for each in skipped]
         rows = map(msgspec.structs.astuple, [*left_out, *self.verdicts])
         self._put("scores.csv", _encoded("\ufeff" + table_text(Verdict.__struct_fields__, rows)))
-        if unknown:
-            self._put("unknown_words.txt", _encoded("".join(_lexicon_lines(unknown))))
+        if entries := dict.fromkeys([*corrected.splitlines(), *_lexicon_lines(unknown)]):
+            self._put(UNKNOWN_WORDS, _encoded("".join(f"{line}\n" for line in entries)))
 
     def _write(self, recording: str, aligned: list[Timed], duration: float | None) -> None:
         if duration:
@@ -153,9 +157,9 @@ def _verdict(timed: Timed) -> Verdict:
 def _lexicon_lines(unknown: Sequence[UnknownWord]) -> Iterable[str]:
     """A lexicon for the user to correct. A word with no guess is a comment."""
     for word, _, guesses in unknown:
-        yield from (f"{word} {' '.join(guess.phones)}\n" for guess in guesses)
+        yield from (f"{word} {' '.join(guess.phones)}" for guess in guesses)
         if not guesses:
-            yield f"# {word}\n"
+            yield f"# {word}"
 
 
 def _encoded(text: str) -> bytes:

@@ -298,6 +298,22 @@ def test_another_job_does_not_overwrite(model, synthetic, corpus, align, tmp_pat
     assert align()[1] == before
 
 
+def test_corrections_are_not_lost(speech, corpus, align, tmp_path):
+    first, _, *rest = labels(speech[0].words)
+    put(corpus, "a", speech[0].waveform, " ".join(["uno", "dos", *rest]))
+    assert set(align()[0].unknown) == {"uno", "dos"}
+    listed, grid = tmp_path / "out" / "unknown_words.txt", tmp_path / "out" / "a.TextGrid"
+    listed.write_text(entry := f"uno {' '.join(LEXICON[first])}\n")
+    assert set(align(lexicon=listed)[0].unknown) == {"dos"}
+    assert listed.read_text() == f"{entry}# dos\n"
+    grid.write_text(edited := grid.read_text().replace("dos", "tres"))
+    with pytest.raises(dhmm.InputError, match=r"undo the changes made to a\.TextGrid"):
+        align()
+    assert grid.read_text() == edited
+    align(overwrite=True)
+    assert grid.read_text() != edited
+
+
 @pytest.mark.filterwarnings("ignore:.*pronounced from their spelling")
 def test_librispeech_trains_with_cmudict_and_aligns(data, corpus, align, tmp_path):
     for speaker in sorted((data / "librispeech" / "train-clean-5").iterdir())[:2]:
