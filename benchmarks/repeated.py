@@ -86,11 +86,16 @@ def family() -> list[psutil.Process]:
     return [psutil.Process(), *psutil.Process().children(recursive=True)]
 
 
+def save(model: Model, folder: Path) -> None:
+    """Write a checkpoint."""
+    write_checkpoint(str(folder / "checkpoint.npz"), Checkpoint("", "", "", [], 0, 1, model))
+
+
 def one_pass(model: Model, store: Store, engine: Engine, folder: Path) -> Cost:
     """What a whole step of training costs: E-step, M-step and checkpoint."""
     before = time.perf_counter(), time.process_time(), cpu_seconds(family())
     after = Reestimate().advance(model, Run(store, engine), 0)
     assert after is not None
-    write_checkpoint(str(folder / "checkpoint.npz"), Checkpoint("", 0, 1, after))
+    save(after, folder)
     now = time.perf_counter(), time.process_time(), cpu_seconds(family())
     return Cost(*(late - early for early, late in zip(before, now, strict=True)))

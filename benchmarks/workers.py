@@ -8,13 +8,12 @@ import psutil
 
 from benchmarks import harness
 from benchmarks.processes import cpu_seconds
-from benchmarks.repeated import FRAMES_AN_HOUR, family, one_pass, prepared, repeated
+from benchmarks.repeated import FRAMES_AN_HOUR, family, one_pass, prepared, repeated, save
 from dhmm.engine import open_engine
 from dhmm.engine.cluster import plan
 from dhmm.engine.tree import Span
 from dhmm.models.storage import load_model
 from dhmm.store.packing import target_frames
-from dhmm.training.checkpoint import Checkpoint, write_checkpoint
 from dhmm.training.expectation import BEAM, expect
 from dhmm.training.stages.reestimate import Reestimate
 
@@ -35,8 +34,7 @@ def run() -> None:
             both = one_pass(model, store, engine, folder)
 
             def serial_part() -> None:
-                after = Reestimate().maximise(model, statistics)
-                write_checkpoint(str(folder / "checkpoint.npz"), Checkpoint("", 0, 1, after))
+                save(Reestimate().maximise(model, statistics), folder)
 
             serial = harness.best_time(serial_part, clock=time.process_time)
             cluster = engine.cluster()
