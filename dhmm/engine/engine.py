@@ -59,6 +59,9 @@ class Engine:
         for item in items:
             yield function(item, shared)
 
+    def foresee(self, calls: int) -> None:
+        """Hear that about so many calls like the next one are to come. No result depends on it."""
+
     def require_visible(self, location: str) -> None:
         """Raise an error that names the workers which cannot see a file or a folder."""
 

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from itertools import chain
+from statistics import median_low
 from typing import Any
 
 from dhmm.engine.engine import Engine, Item, Result, kind_of
@@ -16,6 +17,8 @@ from dhmm.engine.tree import Span, fold
 
 _SECONDS_TO_LAUNCH = 1.5  # of work so far: the workers then start on the idle cores
 _SECONDS_TO_SWITCH = 4.0  # of work so far, or in sight
+_SECONDS_TO_SWITCH_UNFORESEEN = 15.0  # of work so far, when the caller sees little ahead
+_SECONDS_TO_START = 1.5
 _SHORTEST_CALL = 0.06
 
 
@@ -32,6 +35,11 @@ class OnDemandEngine(Engine):
         self._switched = False
         self._spent = 0.0
         self._item_seconds: dict[str, float] = {}
+        self._calls_ahead: int | None = None
+        self._launched = math.inf
+
+    def foresee(self, calls: int) -> None:
+        self._calls_ahead = calls
 
     def map(
         self,
@@ -77,7 +85,7 @@ class OnDemandEngine(Engine):
                 advance(-len(times))
             else:
                 self._item_seconds[kind] = sum(times) / len(times)
-                self._switched |= self._spent >= _SECONDS_TO_SWITCH
+                self._look_ahead(times)
                 return result
         cluster = self._launch().cluster()
         result = cluster._map_reduce(function, items, shared, name, combine, advance)
@@ -90,21 +98,34 @@ class OnDemandEngine(Engine):
         times.append(time.perf_counter() - started)
         if len(times) > 1:  # The first item also pays for imports and kernels.
             self._spent += times[-1]
-        if self._spent >= _SECONDS_TO_LAUNCH:
+        if self._spent >= _SECONDS_TO_LAUNCH and self._calls_ahead is None:
             self._launch()
         return result
+
+    def _look_ahead(self, times: list[float]) -> None:
+        """After a call: launch if those foreseen will pay, and switch once the workers are up."""
+        in_sight = median_low(times) * len(times) * (self._calls_ahead or 0)
+        if len(times) > 1 and in_sight >= _SECONDS_TO_SWITCH:
+            self._launch()
+            self._switched |= time.monotonic() - self._launched >= _SECONDS_TO_START
+        self._switched |= self._has_spent_enough()
+
+    def _has_spent_enough(self) -> bool:
+        """With nothing foreseen, a job that has run long is likely to run longer."""
+        blind = self._calls_ahead is None
+        return self._spent >= (_SECONDS_TO_SWITCH if blind else _SECONDS_TO_SWITCH_UNFORESEEN)
 
     def _pays(self, times: list[float], ahead: int) -> bool:
         """Whether to switch now, with so many items ahead that are like those timed."""
         if len(times) < 2 or ahead < 2:
             return False
         in_sight = min(times[-2:]) * ahead
-        self._switched |= max(self._spent, in_sight) >= _SECONDS_TO_SWITCH
+        self._switched |= in_sight >= _SECONDS_TO_SWITCH or self._has_spent_enough()
         return self._switched and in_sight >= _SHORTEST_CALL
 
     def _launch(self) -> LocalEngine:
         if self._workers is None:
-            self._workers = LocalEngine(self._count)
+            self._workers, self._launched = LocalEngine(self._count), time.monotonic()
         return self._workers
 
     def close(self) -> None:

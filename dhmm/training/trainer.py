@@ -82,6 +82,7 @@ def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool
         title = f"[{at.stage + 1}/{len(stages)}] {stage.name}"
         with progress.bar(title, max(stage.expected_steps() - at.step, 1)) as bar:
             while True:
+                run.engine.foresee(sum(s.expected_steps() for s in stages[at.stage :]) - at.step)
                 if (model_after := stage.advance(at.model, run_for(at.model), at.step)) is None:
                     break
                 bar.describe(title + _news(at.model, model_after, at.step, stage))

@@ -38,6 +38,14 @@ def test_features_and_info_agree(run, synthetic, tmp_path):
     assert "--overwrite" in err
 
 
+def test_features_takes_a_recipe_s_front_end(run, synthetic, tmp_path):
+    recipe = tmp_path / "recipe.toml"
+    recipe.write_text('stages = [{ stage = "flat_start" }]\n[front_end]\nsample_rate = 8000')
+    command = ("features", synthetic.test, tmp_path / "s", "--workers", 1)
+    assert "mfcc at 8000 Hz" in run(*command, "--recipe", recipe)[1]
+    assert "sample_rate was 8000" in run(*command)[2]
+
+
 @pytest.mark.parametrize(
     "arguments", [["nonsense"], ["info"], ["info", "absent"], ["features", "absent", "store"]]
 )

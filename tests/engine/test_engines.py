@@ -117,6 +117,20 @@ def test_the_default_engine_starts_workers_only_for_real_work(workers, monkeypat
     assert [one["sum"][0] for one in mapped] == [ragged(i, None)[0] for i in range(12)]
 
 
+@pytest.mark.parametrize(("calls", "switches"), [(1, False), (100_000, True)])
+def test_the_default_engine_heeds_how_much_is_to_come(workers, monkeypatch, calls, switches):
+    monkeypatch.setattr(on_demand, "LocalEngine", lambda count: workers)
+    monkeypatch.setattr(on_demand, "_SECONDS_TO_START", 0)
+    engine = on_demand.OnDemandEngine(3)
+    engine.foresee(calls)
+    first, second = (
+        engine.map_reduce(lambda i, _: time.sleep(0.02) or (os.getpid(),), range(4), name="x")
+        for _ in range(2)
+    )
+    assert set(first) == {os.getpid()}
+    assert (os.getpid() not in second) == switches
+
+
 @pytest.mark.parametrize(
     "choice", [{"workers": 0}, {"workers": 2, "scheduler": "x"}, {"client": "not a client"}]
 )
