@@ -70,7 +70,7 @@ def distance(name: str, size: int) -> str:
     truth, found = build(name), []
     for seed in range(3):
         model = clone(truth).set_params(n_iter=100, random_state=seed)
-        model.fit(truth.sample(size, seed)[0])
+        model.fit(truth.sample(size, seed)[0], [100] * (size // 100))
         found.append(truth.distance(model, n_samples=50_000, random_state=9))
     return f"{np.median(found):.4f}"
 

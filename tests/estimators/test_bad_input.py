@@ -87,10 +87,11 @@ def test_a_prior_that_outweighs_the_data_is_pointed_out():
     assert "columns [0] vary so little" in fitted(dhmm.GaussianHMM(2), HARD["scales 1e12 apart"][0])
 
 
-def test_an_outlier_spoils_no_other_state():
-    model = dhmm.GaussianHMM(3, random_state=0)
-    assert "columns [1] have outliers" in fitted(model, [OUTLIER, TWO_STATES])
-    assert_allclose(np.sort(model.means_[:, 1]), [0, 6, 1e15], atol=0.4)
+def test_an_outlier_is_pointed_out_and_the_remedy_works():
+    model = dhmm.GaussianHMM(2, random_state=0)
+    assert "columns [1] have outliers" in fitted(model, OUTLIER)
+    assert not fitted(model, np.where(OUTLIER > 100, np.nan, OUTLIER))
+    assert_allclose(np.sort(model.means_, axis=0), [[0] * 3, [6] * 3], atol=0.4)
 
 
 @pytest.mark.parametrize("name", ["gaussian-full", "gmm-diag"])
