@@ -45,7 +45,8 @@ def read_phone_map(name: Location) -> PhoneMap:
     classes: dict[str, str | None] = {}
     for number, line in read_lines(name):
         *labels, last = line.split()
-        for label, target in [(label, last) for label in labels] or [(last, None)]:
+        target = last if labels else None
+        for label in labels or [last]:
             if classes.setdefault(label, target) != target:
                 cause = f"{label[:40]!r} already has another class"
                 raise InputError(cause, file=name, line=number, remedy="Keep one of its lines.")

@@ -101,7 +101,7 @@ def _short_batches(model: Model, batch: Batch) -> Iterator[Batch]:
     is_long = np.diff(batch.offsets) * model.front_end.frame_shift > LONG
     if not is_long.all():
         yield batch.take(~is_long)
-    for row in np.flatnonzero(is_long):
+    for row in np.flatnonzero(is_long).tolist():
         if (utterance := batch.utterances[row]).words or utterance.phones:
             yield from batches_of(cut(model, utterance, batch.frames_of(row)))
 

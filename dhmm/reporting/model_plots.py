@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -90,7 +90,7 @@ def _draw_fit(axes: Axes, bands: list[_Band], *, is_crowded: bool) -> None:
             axes.axvspan(band.first - 0.5, band.numbers.stop - 0.5, color=GREY, alpha=0.1, lw=0)
     stages = axes.secondary_xaxis("top")
     names = [printable(band.name) for band in bands]
-    slant = {"rotation": 30, "ha": "left"} if is_crowded else {}
+    slant: dict[str, Any] = {"rotation": 30, "ha": "left"} if is_crowded else {}
     middles = [np.mean(band.numbers) for band in bands]
     stages.set_xticks(middles, names, fontsize=9, parse_math=False, **slant)
     stages.tick_params(length=0)

@@ -45,7 +45,8 @@ def match(reference: Transcripts, hypothesis: Transcripts) -> tuple[Transcripts,
     names = {name: name for name in (*reference, *recordings)}
     if names.keys().isdisjoint(hypothesis):
         names = _by_last_part(hypothesis, names)
-    matched, unused = {}, []
+    matched: Transcripts = {}
+    unused = []
     for id, each in hypothesis.items():
         name = names.get(id, "")
         if each.times is not None and name in recordings:

@@ -59,7 +59,7 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     elif ending == ".ark":
         items = list(_archived([source.location]))
     elif ending in _HTK_EXTENSIONS:
-        items = [_Item(stem(posixpath.basename(source.location)), *[source.location] * 2)]
+        items = [_Item(stem(posixpath.basename(source.location)), source.location, source.location)]
     elif source.is_folder or ending == ".mlf":
         items = list(_in_folder(source))
     else:
