@@ -2,6 +2,9 @@
 
 Each transform is drawn towards the identity by imagined frames from the model itself, so a speaker
 with seconds of speech gets a mild one, and one with less than a second gets none.
+
+A transform has so many values that it would learn the first pass's mistakes and repeat them. So a
+speaker's utterances are dealt into folds, and each fold's transform comes from the other folds.
 """
 
 from collections.abc import Callable
@@ -24,8 +27,7 @@ _PRIOR_FRAMES = 70.0
 _FEWEST_FRAMES = 100
 _ROUNDS = 2
 _FOLDS = 6
-_LEAVE = 1.0
-_FEWEST_OTHERS = 300
+_FEWEST_OTHERS = 300  # With fewer frames in the other folds, a fold's own count too.
 
 #: Aligns a batch under a model: with its transcripts, or with the words that are recognised.
 Aligner = Callable[[Model, Batch], Alignment]
@@ -50,13 +52,13 @@ def adapted(model: Model, batch: Batch, align: Aligner) -> Batch:
 
 
 def speaker_transforms(
-    model: Model, batch: Batch, align: Aligner, *, rounds: int | None = None
+    model: Model, batch: Batch, align: Aligner, *, rounds: int = _ROUNDS
 ) -> dict[int, Array]:
-    """Transforms of standardised frames, [value, value + 1], for speakers with enough speech."""
+    """Transforms of standardised frames, [value, value + 1], for each of ``_groups``."""
     transforms: dict[int, Array] = {}
     if np.bincount(batch.speakers, np.diff(batch.offsets)).max(initial=0) < _FEWEST_FRAMES:
         return transforms
-    for round_ in range(rounds or _ROUNDS):
+    for round_ in range(rounds):
         current = transformed(model, batch, transforms)
         judge = model if round_ else replace(model, emissions=model.unadapted or model.emissions)
         transforms = _estimate(model, batch, judge, current, align(judge, current))
@@ -64,7 +66,7 @@ def speaker_transforms(
 
 
 def transformed(model: Model, batch: Batch, transforms: dict[int, Array]) -> Batch:
-    """Apply each speaker's transform."""
+    """Apply each group's transform."""
     if not transforms:
         return batch
     gaussians, frames = _gaussians(model), batch.frames.copy()
@@ -118,7 +120,7 @@ def _estimate(
         folds = {group: sums_of(speech.get(group, np.zeros(0, np.int64))) for group in groups}
         whole = _Sums(*map(sum, zip(*folds.values(), strict=True)))
         for group, own in folds.items():
-            sums = whole.plus(own, -_LEAVE) if whole.count - own.count >= _FEWEST_OTHERS else whole
+            sums = whole.plus(own, -1.0) if whole.count - own.count >= _FEWEST_OTHERS else whole
             if sums.count >= _FEWEST_FRAMES:
                 transforms[group] = best_rows(*sums.plus(prior, _PRIOR_FRAMES))
     return transforms

@@ -23,7 +23,6 @@ from dhmm.store.partition import Partition
 
 BEAM = 100.0
 _WORST_KEPT = 20
-TRAIN_ROUNDS = 1
 
 
 class Posteriors(NamedTuple):
@@ -92,7 +91,7 @@ def features_of(partition: Partition, model: Model) -> Batch:
                 adapter.model,
                 batch,
                 lambda *on: align_graph(*on, graph, beam=BEAM),
-                rounds=TRAIN_ROUNDS,
+                rounds=1,
             )
 
         transforms = cached(("speaker transforms", partition.key, adapter.key), estimate)
