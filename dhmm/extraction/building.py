@@ -161,7 +161,8 @@ def _origin(utterance: Utterance, stamp: str, settings: str) -> int:
     unlabelled = msgspec.structs.replace(
         utterance, speaker=None, words=None, sex=None, phones=None, word_times=None, source=""
     )
-    return int(digest(unlabelled, stamp, settings)[:16], 16)
+    # As a tuple, since a record leaves out a default of 0.0 only until it has been pickled.
+    return int(digest(msgspec.structs.astuple(unlabelled), stamp, settings)[:16], 16)
 
 
 def _make(order: _Order, shared: tuple[str, FrontEnd]) -> chunks.Summary:
