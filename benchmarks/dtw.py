@@ -1,11 +1,20 @@
-"""The baseline of Juang and Rabiner: dynamic time warping against a few templates a word."""
+"""The cost of HMMs against time warping with 12 templates a word, Juang and Rabiner's baseline."""
 
+import time
 from collections.abc import Sequence
 
 import numba
 import numpy as np
 
+import dhmm
+from benchmarks.digits import PATTERN, clips, linked
+from benchmarks.harness import best_time, print_table, scratch
 from dhmm.arrays import offsets_of
+from dhmm.decoding.recognition import best_strings
+from dhmm.decoding.task import grammar_task
+from dhmm.engine import open_engine
+from dhmm.models.storage import load_model
+from dhmm.store.store import Store
 
 
 @numba.njit(fastmath={"reassoc", "contract"})
@@ -72,3 +81,46 @@ def medoids(distances: np.ndarray, count: int) -> list[int]:
         chosen.append(int(np.minimum(least, distances).sum(axis=0).argmin()))
         least = np.minimum(least, distances[:, chosen[-1:]])
     return chosen
+
+
+def run() -> None:
+    """Both get the frames of the recipe bakis, and choose a word for each clip on one core."""
+    with scratch() as folder, open_engine(workers=1):
+        for name, takes in (("train", range(5, 15)), ("test", range(15, 25))):
+            corpus = linked(folder / name, clips(takes))
+            dhmm.features(corpus, folder / f"{name}.store", pattern=PATTERN, workers=1)
+        dhmm.train(folder / "train.store", folder / "model", recipe="bakis", workers=1)
+        model = load_model(folder / "model")
+        train, test = (
+            [model.features(part.read()) for part in Store.open(folder / name).partitions]
+            for name in ("train.store", "test.store")
+        )
+        examples: dict[str, list[np.ndarray]] = {}
+        for batch in train:
+            for row, utterance in enumerate(batch.utterances):
+                examples.setdefault(utterance.words[0], []).append(batch.frames_of(row))
+        templates, task = TemplateRecogniser(examples), grammar_task(model, "isolated")
+
+        def by_hmm() -> list[str]:
+            found = [each for batch in test for each in best_strings(model, batch, task)]
+            return [task.lexicon.words[each[0]] if each else "" for each in found]
+
+        def by_warping() -> list[str]:
+            return [templates.recognise(b.frames_of(row)) for b in test for row in range(len(b))]
+
+        said = np.array([utterance.words[0] for batch in test for utterance in batch.utterances])
+        systems = {
+            "HMM": (by_hmm, model.emissions.linear_form.coefficients.size),
+            "DTW": (by_warping, templates.templates.columns.size),
+        }
+        rows = [
+            [
+                name,
+                100 * float(np.mean(said == way())),
+                size,
+                best_time(way, clock=time.process_time),
+            ]
+            for name, (way, size) in systems.items()
+        ]
+    header = ["Recogniser", "Accuracy, %", "Products a frame", "Time against the HMM's"]
+    print_table(header, [[*row[:3], row[3] / rows[0][3]] for row in rows])
