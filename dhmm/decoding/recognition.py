@@ -1,5 +1,6 @@
 """Recognising a batch: adaptation, search, rescoring, and then times and confidences."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +14,7 @@ from dhmm.decoding.task import Task
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 
-_FIRST_PASS_BEAM = 0.75
+_FIRST_PASS_BEAM, _FIRST_PASS_PATHS = 0.8, 0.2  # shares of the last pass's
 _RIVALS = 10  # among which an isolated word's confidence is shared
 
 
@@ -49,7 +50,8 @@ def recognise(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]]:
 
 def adapted_by_listening(model: Model, batch: Batch, task: Task) -> Batch:
     """Adapt frames to a speaker-adapted model, from the words that it recognises."""
-    quick = replace(task, beam=_FIRST_PASS_BEAM * task.beam)
+    paths = math.ceil(_FIRST_PASS_PATHS * task.max_active)
+    quick = replace(task, beam=_FIRST_PASS_BEAM * task.beam, max_active=paths)
     return adapted(replace(model, lexicon=task.lexicon), batch, partial(_align_best, task=quick))
 
 

@@ -1,5 +1,6 @@
 """What a recogniser listens for: a language model or a grammar, over the words that it needs."""
 
+import math
 import uuid
 import warnings
 from collections.abc import Iterable, Sequence
@@ -27,6 +28,7 @@ GRAMMARS = ("loop", "isolated", "phones")
 
 _LARGEST_LOOP = 10_000
 _FLAT_NATS = 0.5
+_PHONE_SHARE = 0.35  # of the beam for words: a loop of triphones is crowded, and its weights small
 _SENTENCE_MARKS = ("!enter", "!exit", "sent-start", "sent-end", "!sent_start", "!sent_end")
 
 
@@ -169,6 +171,9 @@ def _task(
     given = model.decoding
     flat = np.ptp(network.weight) < _FLAT_NATS and len(ngrams.word) < 2 * len(network.word) + 8
     weights = (given.lm_weight, given.loop_penalty if flat else given.word_penalty)
+    beam, max_active = given.beam, given.max_active
     if grammar == "phones":
         weights = (given.phone_weight, given.phone_penalty)
-    return Task(grammar, lexicon, network, ngrams, *weights, given.beam, given.max_active)
+    if grammar == "phones" and model.tying.contextual.any():
+        beam, max_active = _PHONE_SHARE * beam, math.ceil(_PHONE_SHARE * max_active)
+    return Task(grammar, lexicon, network, ngrams, *weights, beam, max_active)

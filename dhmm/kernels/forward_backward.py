@@ -36,6 +36,17 @@ class Occupation(NamedTuple):
     beam: Array  #: [utterance]: the beam that it took
 
 
+class Handicap(NamedTuple):
+    """What an emission loses on a frame of its own class: boosted MMI's margin."""
+
+    of_emission: Array  #: int32 [emission]
+    of_frame: Array  #: int32 [frame]
+    nats: float
+
+
+NO_HANDICAP = Handicap(np.zeros(0, np.int32), np.zeros(0, np.int32), 0.0)
+
+
 class _Band(NamedTuple):
     """Layer ``t + 1`` holds the states of frame ``t``, then the null states that follow them."""
 
@@ -77,6 +88,7 @@ def _forward(
     end: int,
     beam: float,
     acoustic_scale: float,
+    handicap: Handicap,
     tile: Tile,
     band: _Band,
     scratch: _Scratch,
@@ -130,6 +142,9 @@ def _forward(
                 lost += arriving
                 continue
             score = score_of(form, tile, graph.emission[target], first + t - lane, lane)
+            if handicap.nats:
+                own = handicap.of_emission[graph.emission[target]] == handicap.of_frame[first + t]
+                score -= handicap.nats * own
             at = np.uintp(stop)
             band.state[at], band.arriving[at], value[np.uintp(stop - size)] = (
                 target,
@@ -219,6 +234,7 @@ def _forward_backward(
     utterance: int,
     widest_beam: float,
     acoustic_scale: float,
+    handicap: Handicap,
     floor: float,
     tile: Tile,
     band: _Band,
@@ -236,7 +252,7 @@ def _forward_backward(
             continue
         log_likelihood, strain = _forward(
             graph, probability, form, inputs, first, n_frames, start, end,
-            beam, acoustic_scale, tile, band, scratch,
+            beam, acoustic_scale, handicap, tile, band, scratch,
         )  # fmt: skip
         if strain == _NO_ROOM:
             return utterance, True
@@ -271,6 +287,7 @@ def forward_backward(
     beam: float,
     widest_beam: float = WIDEST_BEAM,
     acoustic_scale: float = 1.0,
+    handicap: Handicap = NO_HANDICAP,
     floor: float = 1e-4,
 ) -> Occupation:
     """The posteriors of a batch, given a graph's ``Arcs`` with a start and an end an utterance.
@@ -297,7 +314,8 @@ def forward_backward(
         band = _Band(layer, state, np.empty(band_size), np.empty(band_size))
         done, band_full = _forward_backward(
             graph, probability, form, inputs, offsets, done, float(widest_beam),
-            float(acoustic_scale), float(floor), tile, band, scratch, found, beams, log_likelihoods,
+            float(acoustic_scale), handicap, float(floor),
+            tile, band, scratch, found, beams, log_likelihoods,
         )  # fmt: skip
         if band_full and band_size == _LARGEST_BAND:
             done += 1

@@ -22,7 +22,6 @@ from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 
 _WORST_KEPT, _BEST_KEPT = 20, 2
-_BEAM_SHARE = 0.35  # A loop of units has small weights, so a narrow beam loses nothing.
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,7 +68,6 @@ def diagnose_partitions(
     """Align each utterance with its transcript's ``words``, and recognise its units without."""
     is_isolated = model.lexicon.kind == "words" and model.decoding.grammar == "isolated"
     task = grammar_task(model, "isolated" if is_isolated else "phones")
-    task = task if is_isolated else replace(task, beam=_BEAM_SHARE * task.beam)
     shared = replace(model, lexicon=words, history=()), task
     found = engine.map_reduce(_diagnose, partitions, shared, name="Diagnosing", combine=add)
     return replace(found, model=model)
