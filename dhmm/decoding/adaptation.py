@@ -1,7 +1,7 @@
 """fMLLR: an affine transform of each speaker's frames towards a model.
 
 Each transform is drawn towards the identity by imagined frames from the model itself, so a speaker
-with seconds of speech gets a mild one, and one with less than a second gets none.
+with seconds of speech gets a mild one, and one with a fifth of a second gets none.
 
 A transform has so many values that it would learn the first pass's mistakes and repeat them. So a
 speaker's utterances are dealt into folds, and each fold's transform comes from the other folds.
@@ -24,7 +24,7 @@ from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 
 _PRIOR_FRAMES = 70.0
-_FEWEST_FRAMES = 100
+_FEWEST_FRAMES = 20
 _ROUNDS = 2
 _FOLDS = 6
 _FEWEST_OTHERS = 300  # With fewer frames in the other folds, a fold's own count too.

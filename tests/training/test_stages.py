@@ -81,12 +81,12 @@ def test_fmllr_undoes_a_linear_distortion(an4):
     )
 
 
-def test_a_speaker_with_a_moment_of_speech_is_not_adapted(an4):
+def test_a_speaker_with_one_word_gets_a_mild_transform(an4):
     model = an4.model("mono")
     batch = model.features(an4.store.partitions[0].read())
     batch = batch.take([np.diff(batch.offsets).argmin()])
-    same = adapted(replace(model, unadapted=model.emissions), batch, align_batch)
-    np.testing.assert_array_equal(same.frames, batch.frames)
+    moved = adapted(replace(model, unadapted=model.emissions), batch, align_batch).frames
+    assert 0 < np.std((moved - batch.frames) / model.emissions.spread) < 0.6
 
 
 def test_features_cannot_change_after_sat(an4, run):
