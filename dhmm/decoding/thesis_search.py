@@ -1,4 +1,4 @@
-"""The segmental Viterbi search of Baghdasaryan (2010, section 3.3.2), which guesses boundaries.
+"""The segmental Viterbi search of Baghdasaryan's thesis (3.3.2), which guesses boundaries.
 
 It advances a segment at a time, not a frame at a time. Each node keeps its best predecessor, and
 finds its own segment near the frame where that one ended.

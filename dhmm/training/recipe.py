@@ -63,6 +63,8 @@ def load_recipe(source: Location, *, kind: str | None = None) -> Recipe:
     """Read a recipe. A shipped one may have a variant ``NAME-KIND`` for a kind of units."""
     if source in shipped_recipes() and f"{source}-{kind}" in shipped_recipes():
         source = f"{source}-{kind}"
+    elif (source, kind) == ("auto", "labels"):  # The times of labels teach more than a flat start.
+        source = "segmental"
     return parse_recipe(recipe_text(source), str(source))
 
 

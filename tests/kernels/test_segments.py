@@ -3,6 +3,7 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
+from dhmm.decoding.segments import best_string, expected_boundaries, segment_scores
 from dhmm.graphs.segments import DurationWeights, unit_loop, unit_string
 from dhmm.graphs.topology import Topology, left_to_right, pause_matrix
 from dhmm.kernels.segments import best_segments, prefix_scores
@@ -80,3 +81,27 @@ def test_prefixes_are_scored_as_plain_viterbi_scores_them():
     graph = unit_loop(TOPOLOGY, STATES, durations, np.zeros((5, 5)))
     expected = [inside(unit, scores[1:stop]) for unit in range(4) for stop in range(2, 7)]
     assert prefix_scores(graph, scores, range(4), [1] * 4, [5] * 4) == pytest.approx(expected)
+
+
+def test_expected_boundaries_are_the_means_over_all_segmentations():
+    _, scores, durations = case(5)
+    said = (0, 2, 1)
+    rows = [(edges, s) for units, edges, s in segmentations(scores, durations) if units == said]
+    edges, weights = map(np.array, zip(*rows, strict=True))
+    emissions = np.concatenate([STATES[TOPOLOGY.unit_of == unit] for unit in said])
+    graph = unit_string(TOPOLOGY, np.array(said), emissions, durations)
+    found = expected_boundaries(graph, scores, best_segments(graph, scores)[1], reach=5, scale=0.3)
+    assert found == pytest.approx(np.average(edges, axis=0, weights=np.exp(0.3 * weights)))
+
+
+def test_known_boundaries_get_the_best_string_for_them():
+    random, scores, durations = case(5)
+    bigram, edges = random.normal(size=(5, 5)), np.array([0, 3, 6])
+    score, units = max(
+        (score + sum(bigram[pair] for pair in pairwise((4, *units, 4))), units)
+        for units, cut, score in segmentations(scores, durations)
+        if cut == edges.tolist()
+    )
+    graph = unit_loop(TOPOLOGY, STATES, durations, bigram)
+    found = best_string(graph, segment_scores(graph, scores, edges[:-1], edges[1:], 3))
+    assert (tuple(found[0]), found[1]) == (units, pytest.approx(score))
