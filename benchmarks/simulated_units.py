@@ -39,7 +39,7 @@ class Source:
     ) -> "Source":
         """Means are uniform from -5 to 5. ``variances`` broadcasts to [state, component, value].
 
-        Dependent values have the correlations of ``A Aᵀ``, for an ``A`` that is uniform from 0 to 1.
+        Dependent values have the correlations of ``A Aᵀ``, where ``A`` is uniform from 0 to 1.
         """
         width = variances.shape[-1]
         shape = STATES, COMPONENTS, width

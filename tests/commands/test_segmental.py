@@ -18,7 +18,9 @@ SMALL = """stages = [
   { stage = "split_units", fewest_segments = 12, passes = 1 },
   { stage = "state_network", hidden = [16], passes = 2, weight = 0.5 },
   { stage = "segmental", durations = "gaussian" },
-]"""
+]
+front_end.speech_range = 35
+"""
 
 
 @pytest.fixture(scope="module")
@@ -117,9 +119,7 @@ def test_a_long_pause_and_a_tiny_utterance_are_decoded_and_aligned(model, corpus
     dhmm.align(model, folder, tmp_path / "aligned", workers=1)
     rows = [line.split() for line in (tmp_path / "aligned/phones.ctm").read_text().splitlines()]
     spoken = [row for row in rows if row[4] != "sil"]
-    assert [row[4] for row in spoken] == [
-        each for each in 2 * phones if each in {r[4] for r in spoken}
-    ]
+    assert [row[4] for row in spoken] == [each for each in 2 * phones if each != "sil"]
     assert np.diff([float(row[2]) for row in spoken]).max() > 20
 
 
