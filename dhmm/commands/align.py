@@ -30,6 +30,7 @@ from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.store.manifest import nothing_usable
 from dhmm.store.store import Store
+from dhmm.training.relabelling import in_own_units
 
 _SHOWN = 5
 
@@ -105,6 +106,7 @@ def align(
         store = store_for(
             corpus, loaded.front_end, engine, claimed.store, pattern=pattern, channel=channel
         )
+        store = in_own_units(store, loaded, engine, claimed.work)
         words, unknown = lexicon_for(store.vocabulary, loaded.lexicon, given)
         _require_known_words(store, words)
         loaded = replace(loaded, lexicon=words, history=())

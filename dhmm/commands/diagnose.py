@@ -28,6 +28,7 @@ from dhmm.reporting.diagnosis import Diagnosis, diagnose_partitions
 from dhmm.reporting.model_plots import occupancy_figure, training_figure
 from dhmm.reporting.spectrograms import Excerpt, alignment_figure
 from dhmm.store.store import Store
+from dhmm.training.relabelling import in_own_units
 
 #: So many utterances of a larger corpus are looked at.
 SAMPLE = 2000
@@ -63,6 +64,7 @@ def diagnose(
         _scratch(work) as scratch,
     ):
         store = store_for(found, loaded.front_end, engine, scratch)
+        store = in_own_units(store, loaded, engine, scratch)
         step = max(1, store.n_utterances // sample) if isinstance(found, Store) else 1
         diagnosis = diagnose_partitions(
             loaded, _words(loaded, store, lexicon), store.partitions[::step], engine
@@ -108,6 +110,7 @@ def plot_alignment(
     with _scratch(None) as scratch:
         few = Corpus("", found.location, company, ())
         store = store_for(few, loaded.front_end, Engine(), scratch)
+        store = in_own_units(store, loaded, Engine(), scratch)
         loaded = replace(loaded, lexicon=_words(loaded, store, lexicon))
         timed = [
             each

@@ -26,7 +26,7 @@ from dhmm.frontend.htk_settings import analysis_of, sample_rate_of
 from dhmm.frontend.qualifiers import parse_kind
 from dhmm.frontend.settings import FrontEnd
 from dhmm.locations import Location
-from dhmm.models.htk.exporting import htk_files, kind_of
+from dhmm.models.htk.exporting import htk_files, kind_of, unused_by_htk
 from dhmm.models.storage import is_model, load_model
 from dhmm.scoring.transcripts import read_side
 from dhmm.store.store import Store
@@ -40,6 +40,7 @@ class ExportedModel(msgspec.Struct, frozen=True, kw_only=True):
     out: str
     files: tuple[str, ...]
     kind: str
+    unused_by_htk: tuple[str, ...]
     left_out: tuple[str, ...]
 
     def __str__(self) -> str:
@@ -47,6 +48,8 @@ class ExportedModel(msgspec.Struct, frozen=True, kw_only=True):
         rows = {
             "written": f"{', '.join(self.files)} in {self.out}",
             "features": self.kind + user,
+            "dhmm.json": self.unused_by_htk
+            and f"keeps what HTK does not use: {', '.join(self.unused_by_htk)}",
             "left out": ", ".join(self.left_out),
         }
         return "\n".join(table(rows))
@@ -171,7 +174,8 @@ def _texts(
             files = htk_files(model, without=without)
         except InputError as error:
             raise InputError(error.cause, file=source, remedy=error.remedy) from None
-        return ExportedModel(**write(files), kind=str(kind_of(model)), left_out=without)
+        kind, unused = str(kind_of(model)), unused_by_htk(model)
+        return ExportedModel(**write(files), kind=kind, unused_by_htk=unused, left_out=without)
     if what == "lexicon":
         entries = read_lexicon(source, keep_short_pause=True)
         files = {"dict": htk_dictionary_text(entries)}

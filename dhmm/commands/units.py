@@ -31,6 +31,7 @@ from dhmm.scoring.units import (
 )
 from dhmm.statistics import Additive, add
 from dhmm.store.batch import Batch
+from dhmm.store.manifest import is_store
 from dhmm.store.partition import Partition
 from dhmm.training.labelled_frames import labelled_frames
 
@@ -134,8 +135,11 @@ def units(
         store = store_for(corpus, front_end, engine, claimed.store, **reading)
         width = inventory.centres.shape[1]
         analysis = External(values=width, frame_shift=front_end.frame_shift)
+        evidence = locations.join(claimed.location, "evidence")
+        if overwrite and is_store(evidence):  # Whatever is kept of it would be swept as stale.
+            locations.remove(evidence)
         stored = derive_store(
-            store, _label, shared, engine, locations.join(claimed.location, "evidence"),
+            store, _label, shared, engine, evidence,
             front_end=FrontEnd(analysis=analysis, normalise="none", deltas=0),
         )  # fmt: skip
         pairs = list(zip(store.partitions, stored.partitions, strict=True))
@@ -148,7 +152,7 @@ def units(
         pictures = _pictures(pairs, front_end, inventory, joint, plots)
         for name, content in pictures.items():
             locations.write_bytes(locations.join(claimed.location, "plots", name), content)
-        claimed.finish(sweep=False)
+        claimed.finish()
     return Labelled(
         out=claimed.location,
         files=(*files, f"{n_grids:,} TextGrids", "evidence", *["plots"] * bool(pictures)),

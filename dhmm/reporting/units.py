@@ -11,6 +11,7 @@ from dhmm.arrays import Array
 from dhmm.formats.intervals import Interval
 
 _MOST_PHONES = 100
+_LABEL_INCHES = 0.095
 
 
 def posteriorgram(
@@ -46,8 +47,8 @@ def posteriorgram(
         if shown:
             tier = axes.secondary_xaxis(place)
             tier.set_xticks([each.end for each in shown], minor=True)
-            middles = [(each.start + min(each.end, times[1])) / 2 for each in shown]
-            tier.set_xticks(middles, [each.label for each in shown], parse_math=False)
+            labels = _spaced(shown, times[1], _LABEL_INCHES * (times[1] - times[0]) / (width - 2))
+            tier.set_xticks(list(labels), list(labels.values()), parse_math=False)
             tier.tick_params(length=0, labelsize=7, labelrotation=90)
             tier.tick_params(which="minor", length=8)
             tier.set_xlabel(label)
@@ -55,6 +56,16 @@ def posteriorgram(
     axes.set_xlim(times)
     figure.colorbar(image, label="posterior" if posteriors else "value", pad=0.01)
     return _png(figure)
+
+
+def _spaced(intervals: Sequence[Interval], end: float, gap: float) -> dict[float, str]:
+    """Labels by their middles, at least ``gap`` apart. Of two that collide, the longer stays."""
+    labels: dict[float, str] = {}
+    for each in sorted(intervals, key=lambda each: each.start - each.end):
+        middle = (each.start + min(each.end, end)) / 2
+        if all(abs(middle - other) >= gap for other in labels):
+            labels[middle] = each.label
+    return dict(sorted(labels.items()))
 
 
 def units_against_phones(joint: Array, phones: Sequence[str]) -> bytes:

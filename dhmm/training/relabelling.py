@@ -6,6 +6,7 @@ Both are functions of the model's parts, so a run that has lost them makes them 
 from dataclasses import replace
 
 from dhmm import locations
+from dhmm.engine import Engine
 from dhmm.errors import DhmmError
 from dhmm.extraction import derive_store
 from dhmm.frontend.settings import FrontEnd
@@ -35,6 +36,11 @@ def relabelled(run: Run, model: Model) -> Run:
     folder, front_end = _folder(run, "units"), run.store.front_end
     store = derive_store(run.store, _relabel, shared, run.engine, folder, front_end=front_end)
     return replace(run, store=store)
+
+
+def in_own_units(store: Store, model: Model, engine: Engine, work: str) -> Store:
+    """A store as a model of discovered units needs it for alignment; for any other, as it is."""
+    return relabelled(Run(store, engine, locations.join(work, "relabelled")), model).store
 
 
 def _folder(run: Run, name: str) -> str:

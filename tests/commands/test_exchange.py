@@ -180,6 +180,11 @@ def test_export_is_hcopy(system, tmp_path):
     np.testing.assert_allclose(read_parameters(ours)[0], read_parameters(theirs)[0], atol=3e-3)
 
 
+def test_a_parameter_file_is_known_by_its_header(data, tmp_path):
+    file = data / "specimens/htk-features/test.wav.fbank_htk.1"
+    assert dhmm.import_(file, tmp_path, workers=1).frames == len(read_parameters(file).frames)
+
+
 def test_htk_s_features_go_to_kaldi_whole(system, tmp_path):
     dhmm.export(system / "mfcc", tmp_path, to="kaldi", workers=1)
     id, file, offset = re.split("[ :]", (tmp_path / "feats.scp").read_text().split("\n")[0])

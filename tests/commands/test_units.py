@@ -76,6 +76,24 @@ def test_decoding_writes_units_as_text_ctm_and_textgrids(model, labelled, tmp_pa
         assert tier[0].start == 0 and [i.start for i in tier[1:]] == [i.end for i in tier[:-1]]
 
 
+def test_align_and_diagnose_use_the_discovered_labels(model, labelled, tmp_path):
+    dhmm.align(model, labelled.test, tmp_path / "out", workers=1)
+    label(model, labelled.test, tmp_path / "truth")
+    assert dhmm.score(tmp_path / "truth", tmp_path / "out", level="phones").error_rate < 5
+    assert len(dhmm.diagnose(model, labelled.test, workers=1).scores) == 10
+
+
+def test_another_corpus_replaces_the_labels_only_when_told(model, labelled, tmp_path):
+    label(model, labelled.test, tmp_path)
+    voice = next(Path(labelled.test).iterdir())
+    with pytest.raises(dhmm.InputError, match="another job"):
+        label(model, voice, tmp_path)
+    dhmm.units(model, voice, tmp_path, plots=0, workers=1, overwrite=True)
+    assert (
+        len(list(tmp_path.rglob("*.TextGrid"))) == dhmm.info(tmp_path / "evidence").utterances == 5
+    )
+
+
 def test_bare_audio_is_segmented_on_cepstra_and_starts_flat(untranscribed, labelled, tmp_path):
     changes = [("#   {", "{"), ('{ stage = "segments"', "#")]
     model = train(untranscribed, tmp_path, changes=changes)

@@ -26,6 +26,7 @@ from dhmm.corpus.source import (
 from dhmm.corpus.transcripts import keyed, words_of
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
+from dhmm.formats.htk_parameters import read_header
 from dhmm.formats.htk_text import unquote
 from dhmm.formats.kaldi_archives import index_archive
 from dhmm.formats.names import as_id
@@ -58,7 +59,7 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
         items = list(_listed(source, source.locate(lists[0])))
     elif ending == ".ark":
         items = list(_archived([source.location]))
-    elif ending in _HTK_EXTENSIONS:
+    elif ending in _HTK_EXTENSIONS or (not source.is_folder and _has_header(source.location)):
         items = [_Item(stem(posixpath.basename(source.location)), source.location, source.location)]
     elif source.is_folder or ending == ".mlf":
         items = list(_in_folder(source))
@@ -68,6 +69,14 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
         return None
     archived = any(isinstance(item, _Item) and item.offset is not None for item in items)
     return f"{'Kaldi' if archived else 'HTK'} features", _Annotations(source).utterances(items)
+
+
+def _has_header(file: str) -> bool:
+    """Whether a file of any name begins with an HTK header that gives its very size."""
+    try:
+        return extension(file) not in AUDIO_EXTENSIONS and bool(read_header(file).width)
+    except InputError:
+        return False
 
 
 def _in_folder(source: Source) -> Iterator[_Item]:

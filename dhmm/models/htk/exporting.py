@@ -24,8 +24,9 @@ from dhmm.models.htk.writing import is_marked, listing_of, unwritable
 from dhmm.models.model import Model
 
 ADAPTATION = "adaptation"
-#: Parts that HTK has no use for and no likelihood depends on. The supplement keeps them.
-_CARRIED = ("origin", "phone_bigram", "grammar", "detectors", "segmentation", "inventory")
+#: Parts that refer to no state and change no likelihood. The supplement keeps them.
+_UNUSED_BY_HTK = (*supplement.BY_UNIT, "rejection", "detectors", "segmentation", "inventory")
+_CARRIED = (*_UNUSED_BY_HTK, "origin", "grammar")
 _ABOUT_TRAINING = ("fit",)
 _LARGEST_LOOP = 10_000
 
@@ -53,6 +54,11 @@ def htk_files(model: Model, *, without: Collection[str] = ()) -> dict[str, str]:
         "config": config_text(_settings(model, kind)),
         supplement.NAME: supplement.supplement_text(kept),
     }
+
+
+def unused_by_htk(model: Model) -> tuple[str, ...]:
+    """The parts that only the supplement has."""
+    return tuple(name for name in model.parts if name in _UNUSED_BY_HTK)
 
 
 def _holdable(model: Model, without: Collection[str]) -> Model:
@@ -83,6 +89,8 @@ def _finished_kind(front_end: FrontEnd) -> Kind:
         return user
     kind, centred = parse_kind(analysis.kind), front_end.normalise == "utterance"
     if front_end.normalise == "speaker" or front_end.speech_range or front_end.deltas > 3:
+        return user
+    if front_end.endpoints or front_end.drop_level:
         return user
     if centred and (front_end.normalise_variance or front_end.prior or "E" in kind.qualifiers):
         return user

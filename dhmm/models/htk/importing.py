@@ -1,6 +1,7 @@
 """Finding the files of an HTK system, and making a model of them."""
 
 import posixpath
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, get_args
@@ -8,7 +9,7 @@ from typing import NamedTuple, get_args
 import msgspec
 
 from dhmm import locations
-from dhmm.errors import InputError
+from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats.htk_config import Config, read_config
 from dhmm.formats.htk_dictionary import read_htk_dictionary
 from dhmm.formats.htk_models import HmmSet, read_hmm_list, read_hmm_set
@@ -105,10 +106,12 @@ def import_model(given: Files, choices: Choices) -> tuple[Model, Files]:
     if kept:
         lexicon = replace(lexicon, pause=kept.pause, edge_pause=kept.edge_pause)
         model = replace(model, lexicon=lexicon, decoding=kept.decoding, history=kept.history)
-        parts = dict(kept.parts)
-        if topology.units != kept.units:  # Its units are numbered as they were.
-            parts.pop("phone_bigram", None)
-        model = model.with_parts(**parts)
+        model = model.with_parts(**kept.parts)
+        stale = [name for name in supplement.BY_UNIT if name in kept.parts]
+        if stale and topology.units != kept.units:
+            message = f"the list of phones has changed, so these are left out: {', '.join(stale)}"
+            warnings.warn(f"{files.supplement}: {message}", DhmmWarning, stacklevel=1)
+            model = model.with_parts(**dict.fromkeys(stale))
     return model.noted("import", f"{len(hmm_set.hmms):,} models of HTK's"), files
 
 

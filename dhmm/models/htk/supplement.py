@@ -18,6 +18,8 @@ from dhmm.persistence import pack, persistent
 
 FORMAT = 1
 NAME = "dhmm.json"
+#: Parts that hold only while the units keep their numbers.
+BY_UNIT = ("phone_bigram", "phone_durations")
 
 
 @persistent("htk_supplement")
