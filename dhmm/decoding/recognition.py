@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from dhmm.decoding.adaptation import adapted
 from dhmm.decoding.alignment import Alignment, align_words
 from dhmm.decoding.isolated import judged, ranked_words, ranks_every_word
@@ -78,10 +80,11 @@ def _timed(
     spans, origin = alignment.words, alignment.offsets[utterance]
     rows = slice(*spans.offsets[utterance : utterance + 2])
     scale = 1 / max(task.lm_weight, 8.0)
-    start, stop = spans.start[rows] - origin, spans.stop[rows] - origin
-    confidences: Sequence[float | None] = [best.confidence] * len(start)
-    if lattice and len(start) and best.confidence is None:
-        confidences = lattice.confidences(spans.item[rows], start, stop, scale)
+    last = alignment.phones.start[alignment.first_phone[1:][rows] - 1]
+    frames = np.array([spans.start[rows], last, spans.stop[rows]]) - origin
+    confidences: Sequence[float | None] = [best.confidence] * len(last)
+    if lattice and len(last) and best.confidence is None:
+        confidences = lattice.confidences(spans.item[rows], frames, scale)
     intervals = alignment.intervals(spans, utterance, task.lexicon.words, model.front_end)
     scored = (i._replace(score=c) for i, c in zip(intervals, confidences, strict=True) if i.label)
     return replace(best, spans=tuple(scored))

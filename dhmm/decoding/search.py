@@ -16,7 +16,8 @@ from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
 
-_LATTICE_NATS = 6.0  # after scaling by the language model's weight
+_LATTICE_NATS = 8.0  # after scaling by the language model's weight
+_REACH = 10  # frames by which another path may begin a word earlier
 _STEPS_A_HYPOTHESIS = 20_000
 
 
@@ -56,14 +57,21 @@ class WordLattice:
                 at = previous[at]
         return found
 
-    def confidences(self, words: Array, start: Array, stop: Array, scale: float) -> list[float]:
-        """The posterior of each word, given that its last unit begins between these frames."""
+    def confidences(self, words: Array, frames: Array, scale: float) -> list[float]:
+        """The posterior of each word. ``frames`` has its start, its last unit's start, and its end.
+
+        A record marks the start of a word's last unit. It counts for the nearest like word, if it
+        lies in that word or just outside.
+        """
         rows = np.flatnonzero(self.word >= 0)
-        posterior = record_posteriors(self.records, scale)[rows]
-        place = np.searchsorted(stop, self.records.frame[rows], side="right")
-        place = np.minimum(place, len(words) - 1)
-        matches = (words[place] == self.word[rows]) & (start[place] <= self.records.frame[rows])
-        return np.minimum(np.bincount(place, posterior * matches, len(words)), 1.0).tolist()
+        word, frame = self.word[rows], self.records.frame[rows]
+        (start, last, stop), span = frames, 2 * (int(frames.max()) + 1)
+        order = np.argsort(words * span + last)
+        marks = (words * span + last)[order]
+        place = order[np.searchsorted((marks[1:] + marks[:-1]) / 2, word * np.int64(span) + frame)]
+        counts = (words[place] == word) & (start[place] - _REACH <= frame) & (frame < stop[place])
+        posterior = record_posteriors(self.records, scale)[rows] * counts
+        return np.minimum(np.bincount(place, posterior, len(words)), 1.0).tolist()
 
 
 def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[WordLattice | None]:
