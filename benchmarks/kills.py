@@ -53,7 +53,7 @@ def run() -> None:
             length = _disturb(processes, (*command, "--workers", 1), out, None)
             expected = contents(shutil.copytree(out, folder / name))
             for trial in range(_KILLS[name]):
-                arguments = (*command, "--workers", 2 if trial % 4 == 2 else 1)
+                arguments = (*command, "--workers", 2 if trial % 6 == 2 else 1)
                 share = (trial + moments.random()) / _KILLS[name]
                 while True:
                     shutil.rmtree(out)

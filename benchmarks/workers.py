@@ -3,12 +3,12 @@
 import math
 import pickle
 import time
+from functools import partial
 
 import psutil
 
 from benchmarks import harness
-from benchmarks.processes import cpu_seconds
-from benchmarks.repeated import FRAMES_AN_HOUR, family, one_pass, prepared, repeated, save
+from benchmarks.repeated import FRAMES_AN_HOUR, one_pass, prepared, repeated, save
 from dhmm.engine import open_engine
 from dhmm.engine.cluster import plan
 from dhmm.engine.tree import Span
@@ -43,21 +43,23 @@ def run() -> None:
             now = time.perf_counter(), cluster.task_seconds, _loopback_bytes()
             clock, in_tasks, moved = (b - a for a, b in zip(before, now, strict=True))
 
-            def nothing() -> None:
-                engine.map_reduce(lambda item, _: 0, range(2), name="nothing")
+            def nothing(count: int = 2) -> None:
+                cluster.item_seconds.clear()  # A pass of unknown cost is cut into the most tasks.
+                engine.map_reduce(lambda item, _: 0, range(count), name="nothing")
 
             empty = harness.best_time(nothing, repeats=10)
-            own, everyone = time.process_time(), cpu_seconds(family())
-            count = len(list(engine.map(lambda item, _: 0, range(500), name="nothing")))
-            own, everyone = time.process_time() - own, cpu_seconds(family()) - everyone
+            few, many = (
+                harness.best_time(partial(nothing, count), repeats=10, clock=time.process_time)
+                for count in (2, 16)
+            )
+            task = (many - few) / (len(plan(Span(0, 16), 2, None)) - len(plan(Span(0, 2), 2, None)))
     rows = [
         ("Two workers against one", f"{alone.clock / both.clock:.2f}×"),
         ("Workers' time outside tasks, idleness included", f"{1 - in_tasks / clock / 2:.1%}"),
         ("The client and scheduler's share of processor time", f"{both.own / both.processor:.1%}"),
         ("Processor time a frame, one worker", f"{1e6 * alone.processor / store.n_frames:.2f} µs"),
         ("A pass that does nothing", f"{1e3 * empty:.0f} ms"),
-        ("A task, in the client and scheduler", f"{1e3 * own / count:.1f} ms"),
-        ("A task, in its worker", f"{1e3 * (everyone - own) / count:.1f} ms"),
+        ("A task, in the client and scheduler", f"{1e3 * task:.1f} ms"),
         ("Gaussians", f"{model.emissions.n_components:,}"),
         ("The model, as sent", f"{len(pickle.dumps(model)) / 1e6:.1f} MB"),
         ("Statistics, as sent", f"{len(pickle.dumps(statistics)) / 1e6:.1f} MB"),
@@ -69,7 +71,7 @@ def run() -> None:
     _project(
         frame_seconds=alone.processor / store.n_frames,
         frame_bytes=4 * store.width,
-        task_seconds=own / count,
+        task_seconds=task,
         serial_seconds=serial * growth,
         model_bytes=len(pickle.dumps(model.emissions)) * growth,
         statistics_bytes=len(pickle.dumps(statistics)) * growth,
@@ -102,7 +104,9 @@ def _project(
         rows.append((f"{hours:,}", cores, *parts, sum(parts), moved / 1e9, reading / 1e9))
     print(f"A projection, not a measurement: seconds a pass with {_GAUSSIANS:,} Gaussians.\n")
     seconds = ["E-step", "Scheduler", "Transfers", "M-step and checkpoint", "In all"]
-    harness.print_table(["Hours", "Cores", *seconds, "GB moved", "GB/s from the store"], rows)
+    harness.print_table(
+        ["Hours", "Cores", *seconds, "GB moved, at most", "GB/s from the store"], rows
+    )
 
 
 def _loopback_bytes() -> int:
