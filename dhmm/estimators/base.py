@@ -9,6 +9,7 @@ import copy
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -202,6 +203,8 @@ class BaseHMM(Inference, HmmlearnInternals, Saveable):
         for name in ("n_components", "n_mix", "n_init"):
             whole_number(name, getattr(self, name, 1))
         whole_number("n_iter", self.n_iter, 0)
+        if not isinstance(self.tol, Real):
+            raise InputError(f"tol must be a number, not {self.tol!r}; -np.inf never stops early")
         one_of("implementation", self.implementation, ("log", "scaling"))
         unset = self._unset()
         return "".join(k for k, name in self._LETTERS.items() if k in asked or name in unset)

@@ -44,6 +44,9 @@ def dataset(
     if is_stored(X):
         if lengths is not None:
             raise InputError("a store knows its own lengths", remedy="Leave lengths out.")
+        if not isinstance(X, Store) and not is_store(X):
+            remedy = "Pass arrays, or make a store with dhmm.write_sequences or dhmm.features."
+            raise InputError("there is no store here", file=X, remedy=remedy)
         store = X if isinstance(X, Store) else Store.open(X)
         labels = _labels(states, store.n_frames, n_states)
         data = _of_store(store, domain, labels)
@@ -124,6 +127,8 @@ def _numbers(X: Any, name: str) -> Any:
         if isinstance(X, np.ma.MaskedArray):
             return X.astype(np.float64).filled(np.nan)
         array = np.asarray(X)
+        if array.dtype.kind == "O" and hasattr(X, "isna"):  # pandas has a missing value of its own.
+            array = np.where(X.isna(), np.nan, array)
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds {array.dtype}")
         return array if array.dtype.kind in "iuf" else array.astype(np.float64)
@@ -160,9 +165,10 @@ def _is_list_of_sequences(X: Any, domain: Domain) -> bool:
         return False
     if not len(X) or getattr(X, "ndim", 1) != 1 or not all(hasattr(x, "__len__") for x in X):
         return False
-    if len({len(each) for each in X}) > 1 or (len(X[0]) and np.ndim(X[0][0]) > 0):
+    if len({len(each) for each in X}) > 1:
         return True
-    return domain.width == 1 and len(X[0]) > 1
+    first = _numbers(next(iter(X)), "sequence 0")
+    return first.ndim > 1 or (domain.width == 1 and len(first) > 1)
 
 
 def _joined(X: Any, lengths: ArrayLike | None, domain: Domain) -> tuple[Array, Array]:

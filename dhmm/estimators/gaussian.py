@@ -75,6 +75,9 @@ class GaussianHMM(BaseGaussianHMM):
     @covars_.setter
     def covars_(self, value: ArrayLike) -> None:
         n, matrices, rank = self.n_components, self._has_matrices(), np.ndim(value)
+        if self.covariance_type == "spherical" and rank == 3:
+            copies = np.shape(value)[2]  # A fitted hmmlearn model gives each matrix so many times.
+            value = np.asarray(value)[:: copies if np.shape(value)[0] == n * copies else 1]
         if self.covariance_type == "spherical" and np.size(value) == n:
             covars = checked("covars_", np.ravel(value), (n,))
         elif rank == 3 or self.covariance_type == "full":

@@ -152,7 +152,7 @@ def cluster(points: Points, sizes: Any, seed: int, distortion: Distortion | None
     """
 
     def under(measure: Distortion) -> Clusters:
-        restarts = 3 if max(sizes) <= 32 else 1
+        restarts = 3 if 1 < max(sizes) <= 32 else 1
         settings = KMeans(distortion=measure, restarts=restarts, seed=seed, tolerance=1e-3)
         return kmeans_in_memory(points, sizes=sizes, settings=settings)
 
@@ -160,7 +160,7 @@ def cluster(points: Points, sizes: Any, seed: int, distortion: Distortion | None
         return under(distortion)
     spread = points.values.std(axis=0)
     spread[spread == 0] = 1
-    if spread.max() < 1.2 * spread.min():
+    if max(sizes) == 1 or spread.max() < 1.2 * spread.min():
         return under(Euclidean())
 
     def misfit(clusters: Clusters) -> float:

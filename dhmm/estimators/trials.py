@@ -12,6 +12,7 @@ import numpy as np
 
 from dhmm.arrays import offsets_of
 from dhmm.engine import Engine
+from dhmm.estimators import passes
 from dhmm.estimators.datasets import Dataset
 from dhmm.estimators.markov_trellis import MarkovTrellis
 from dhmm.estimators.monitor import ConvergenceMonitor
@@ -21,6 +22,7 @@ from dhmm.estimators.survey import Survey
 TRIAL_FRAMES = 4000
 _STARTS, _PASSES = 6, 10
 _FRAMES_A_PARAMETER = 10
+_SURE, _RAREST = 0.95, 0.02  # A first start whose states are so clear and so used has no rivals.
 _MARGIN = 3.0  # Nats by which another start must beat the first.
 
 
@@ -46,16 +48,19 @@ def started(
     ):
         return first
     excerpt = Sequences(np.concatenate(found.stretches), offsets_of(lengths))
+    data = data._replace(partitions=[excerpt])
+    promise, trial = _tried(first, data)
+    posteriors = passes.smooth(excerpt, trial._check())[1]
+    if posteriors.max(axis=1).mean() > _SURE and posteriors.mean(axis=0).min() > _RAREST:
+        return first
     starts = [first, *map(start, range(1, _STARTS))]
-    scores = np.array([_promise(each, data._replace(partitions=[excerpt])) for each in starts])
-    scores[0] += _MARGIN
-    return starts[scores.argmax()]
+    return starts[np.argmax([promise + _MARGIN, *(_tried(each, data)[0] for each in starts[1:])])]
 
 
-def _promise(model: Any, excerpt: Dataset) -> float:
-    """The log-likelihood after a few passes. One owed to a floored variance does not count."""
+def _tried(model: Any, excerpt: Dataset) -> tuple[float, Any]:
+    """The log-likelihood after a few passes, unless owed to a floored variance; and the model."""
     trial = copy.copy(model)
-    trial.n_iter, trial.monitor_ = _PASSES, ConvergenceMonitor(0.01, _PASSES, False)
+    trial.n_iter, trial.monitor_ = _PASSES, ConvergenceMonitor(0.1, _PASSES, False)
     trial.startprob_ = np.full(model.n_components, 1 / model.n_components)
-    update = trial._iterate(Engine(), excerpt)
-    return -np.inf if update.floored and "c" in model._LETTERS else trial.monitor_.history[-1]
+    collapsed = trial._iterate(Engine(), excerpt).floored and "c" in model._LETTERS
+    return -np.inf if collapsed else trial.monitor_.history[-1], trial

@@ -142,6 +142,7 @@ def test_bad_data_is_located_and_changes_nothing(build, parameters, name, X, len
         ("gaussian-tied", "covars_", np.ones((2, 2)), "positive definite"),
         ("gmm-diag", "covariance_type", "round", "covariance_type must be one of"),
         ("gmm-diag", "topology", np.zeros((3, 3)), "topology allows nothing after state 0"),
+        ("gmm-diag", "tol", None, "tol must be a number"),
         ("gmm-diag", "n_init", 0, "n_init must be a whole number"),
     ],
 )

@@ -5,6 +5,7 @@ import sys
 
 import dask.array
 import numpy as np
+import pandas
 import pytest
 from distributed import Client
 from numpy.testing import assert_array_equal, assert_equal
@@ -71,6 +72,16 @@ def test_other_shapes_of_the_same_symbols(build):
     for form in rows.tolist(), rows[:, :, None], list(rows.astype(np.uint8)), iter(rows):
         assert model.score(form) == expected
     assert model.score(rows.ravel().astype(np.float32), np.array([3, 3])) == expected
+
+
+def test_data_frames(build):
+    model = build("gaussian-full")
+    X = model.sample(20, 0)[0]
+    X[3, 1] = np.nan
+    table = pandas.DataFrame(X, columns=["a", "b"])
+    for form in table, table.astype("Float64"):
+        assert model.score(form, pandas.Series([10, 10])) == model.score(X, [10, 10])
+        assert model.score([form[:10], form[10:]]) == model.score(X, [10, 10])
 
 
 def test_a_store_keeps_its_values_and_is_not_overwritten_unasked(tmp_path):

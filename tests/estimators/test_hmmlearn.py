@@ -82,6 +82,15 @@ def test_covars_read_as_matrices_and_can_be_set_back(build, kind):
     assert_allclose(ours.score(X), theirs.score(X))
 
 
+@pytest.mark.parametrize("kind", ["diag", "spherical", "full", "tied"])
+def test_a_model_that_hmmlearn_fitted_can_be_copied(build, kind):
+    theirs, ours = build(f"gaussian-{kind}", peer, init_params=""), hmm.GaussianHMM(3, kind)
+    theirs.fit(X := theirs.sample(100, 0)[0])
+    for name in "startprob_", "transmat_", "means_", "covars_":
+        setattr(ours, name, getattr(theirs, name))
+    assert_allclose(ours.score(X), theirs.score(X))
+
+
 def test_pickling_copying_and_cloning(build, family):
     X = build(family).sample(300, 0)[0]
     model = clone(build(family)).set_params(random_state=0, n_iter=2)
