@@ -3,15 +3,18 @@
 Training sweeps the partitions in the same order again and again. If they do not all fit, evicting
 the least recently used would miss every time. So a newcomer displaces only values that have lain
 idle since it was last asked for: what fits stays, and what a finished stage left behind goes.
+Failing that, it displaces values that are far cheaper to make for their size, as frames are beside
+a graph or a speaker's transform.
 """
 
 import dataclasses
 import os
 import sys
 import threading
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -23,6 +26,15 @@ Value = TypeVar("Value")
 _DEFAULT_MEGABYTES = 384
 _MISSES_REMEMBERED = 1 << 16
 _ITEMS_SAMPLED = 32
+_FAR_CHEAPER = 0.25
+_LEAST_SECONDS = 1e-3
+
+
+class _Entry(NamedTuple):
+    value: Any
+    size: int
+    worth: float  # seconds of making a byte
+    used: int
 
 
 class Cache:
@@ -30,7 +42,7 @@ class Cache:
 
     def __init__(self, budget: int) -> None:
         self.budget, self.size = budget, 0
-        self._held: OrderedDict[Hashable, tuple[Any, int, int]] = OrderedDict()  # value, size, time
+        self._held: OrderedDict[Hashable, _Entry] = OrderedDict()
         self._missed: OrderedDict[int, int] = OrderedDict()
         self._time = 0
         self._lock = threading.Lock()
@@ -40,26 +52,32 @@ class Cache:
         with self._lock:
             self._time += 1
             if key in self._held:
-                value, size, _ = self._held.pop(key)
-                self._held[key] = value, size, self._time
-                return value
+                entry = self._held[key] = self._held.pop(key)._replace(used=self._time)
+                return entry.value
+        started = time.thread_time()
         value = make()
-        size = size_of(value)
+        seconds, size = max(time.thread_time() - started, _LEAST_SECONDS), size_of(value)
         with self._lock:
             if key not in self._held:
-                self._admit(key, value, size)
+                self._admit(key, _Entry(value, size, seconds / size, self._time))
         return value
 
-    def _admit(self, key: Hashable, value: Any, size: int) -> None:
-        last_asked = self._missed.pop(hash(key), 0)
-        while self._held and size <= self.budget < self.size + size:
+    def _admit(self, key: Hashable, entry: _Entry) -> None:
+        last_asked, room = self._missed.pop(hash(key), 0), self.budget - entry.size
+        while self._held and 0 <= room < self.size:
             oldest = next(iter(self._held))
-            if self._held[oldest][2] >= last_asked:
+            if self._held[oldest].used >= last_asked:
                 break
-            self.size -= self._held.pop(oldest)[1]
-        if self.size + size <= self.budget:
-            self._held[key] = value, size, self._time
-            self.size += size
+            self.size -= self._held.pop(oldest).size
+        if 0 <= room < self.size:
+            cheap = [k for k, held in self._held.items() if held.worth < _FAR_CHEAPER * entry.worth]
+            if self.size - sum(self._held[k].size for k in cheap) <= room:
+                cheap.sort(key=lambda k: -self._held[k].worth)
+                while self.size > room:
+                    self.size -= self._held.pop(cheap.pop()).size
+        if self.size <= room:
+            self._held[key] = entry
+            self.size += entry.size
         else:
             self._missed[hash(key)] = self._time
             if len(self._missed) > _MISSES_REMEMBERED:

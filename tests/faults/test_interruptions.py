@@ -26,7 +26,7 @@ def test_a_job_killed_at_any_write_ends_with_the_same_bits(synthetic, tmp_path):
     assert "aligned: 4 of" in log
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("blow", [signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_to_the_job_leaves_no_worker(synthetic, tmp_path, blow):
     (tmp_path / "long.toml").write_text(RECIPE.read_text().replace("= 4", "= 100000"))
     with Processes(tmp_path) as processes:
@@ -40,8 +40,8 @@ def test_a_signal_to_the_job_leaves_no_worker(synthetic, tmp_path, blow):
             dhmm.train(synthetic.test, tmp_path / "model", workers=1, overwrite=True)
         job.send_signal(blow)
         wait_until(lambda: not survivors(job), 20)
-        if blow == signal.SIGINT:
-            assert job.wait() == 130
+        if blow == signal.SIGTERM:
+            assert job.wait() == 143
             assert "Run the same command again" in processes.log(job)
             assert "Traceback" not in processes.log(job)
     assert read_checkpoint(str(tmp_path / "model" / CHECKPOINT))

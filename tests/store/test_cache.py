@@ -37,3 +37,18 @@ def test_a_value_beyond_the_budget_evicts_nothing():
 def test_arrays_are_found_inside_records():
     batch = Batch.of([np.zeros((1000, 13))] * 100)
     assert 1 < size_of({"key": [batch]}) / batch.frames.nbytes < 1.05
+
+
+def test_what_is_small_and_costly_displaces_what_is_large_and_cheap():
+    cache, made = Cache(3 * size_of(np.zeros(1000))), []
+
+    def get(key, length):
+        cache.get(key, lambda: made.append(key) or np.zeros(length))
+
+    for _ in range(3):
+        for partition in range(4):
+            get(("frames", partition), 1000)
+            get(("transform", partition), 10)
+    assert [key for key in made if key[0] == "transform"] == [("transform", i) for i in range(4)]
+    assert len(made) == 8 + 2 * 2
+    assert cache.size <= cache.budget
