@@ -24,7 +24,7 @@ def model(synthetic, tmp_path_factory):
 @pytest.fixture(scope="module")
 def noisy(tmp_path_factory):
     return write_corpus(
-        tmp_path_factory.mktemp("noisy"), train_voices=2, utterances=8, noise=0.15, seed=3
+        tmp_path_factory.mktemp("noisy"), train_voices=2, utterances=8, noise=0.6, seed=3
     )
 
 

@@ -102,9 +102,10 @@ def compete(partition: Partition, shared: tuple[Model, Array, Mmi]) -> Contest:
         arcs = graph.arcs_for(len(batch))._replace(weight=graph.arcs.weight * np.float32(scale))
         found = forward_backward(
             arcs, form, batch.frames, batch.offsets,
-            beam=beam, widest_beam=widest, acoustic_scale=scale, floor=_FLOOR, handicap=handicap,
+            beam=beam, widest_beam=widest, acoustic_scale=scale, handicap=handicap,
         )  # fmt: skip
-        return found.frame.astype(np.int64), arcs.emission[found.state], found.weight
+        weight = found.weight / np.bincount(found.frame, found.weight)[found.frame]
+        return found.frame.astype(np.int64), arcs.emission[found.state], weight
 
     graph = transcript_graph(partition, model, batch)
     right = posteriors(graph, 2 * BEAM * scale, 6 * BEAM * scale, NO_HANDICAP)
