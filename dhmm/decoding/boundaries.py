@@ -5,60 +5,134 @@ witnesses come from the base frames: a boundary is likelier where the spectrum c
 frame is likelier to belong to the phone whose own mean, in this very recording, it is nearer.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dhmm.arrays import Array, owners_of
-from dhmm.decoding.placement import Placement
+from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.decoding.placement import Placement, scorer_of
 from dhmm.frontend.analysis import Analysis
 from dhmm.frontend.mfcc import Mfcc, cosine_basis
+from dhmm.graphs.topology import EXIT, Topology
 from dhmm.kernels.chains import expected_lengths, score_band
+from dhmm.models.boundary_model import BoundaryModel
+from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 
-_REACH = 9  # visits either side of the path
-_MODEL_WEIGHT, _CHANGE_WEIGHT, _OWN_WEIGHT = 0.06, 2.0, 0.15
+_REACH = 10  # states either side of the path
+_ALONE_WEIGHT = 0.06  # of the model's log-likelihoods
+_SHARED_WEIGHTS = 0.03, 0.04  # of the same, and of its monophones'
+_CHANGE_WEIGHT, _OWN_WEIGHT = 2.0, 0.15
 _ROUNDS = 2
 _FREEDOM = 8.0  # of the Student's t round a phone's own mean
 _SMEAR = 0.4  # A window spreads a loud sound so many frames into a quiet one.
 _SMEAR_DECIBELS = 15.0
+_SHORTEST_PAUSE = 0.1  # seconds
 
 
-def boundary_frames(placement: Placement, base: Batch) -> Array:
+class _Chains(NamedTuple):
+    """A slot for each state of the path's phones, even one that the path skipped."""
+
+    offsets: Array  #: [utterance + 1]
+    contexts: Array  #: [slot], as ``Alignment.contexts`` has them
+    steps: Array  #: [slot, 3]
+    opens: Array  #: [slot]: whether a phone begins here
+    slot: Array  #: [visit]
+
+
+def boundary_frames(model: Model, placement: Placement, base: Batch) -> Array:
     """Where each visit starts, in frames from its utterance's start, with a fraction."""
-    alignment, model = placement.alignment, placement.model
-    visits, topology, analysis = alignment.states, model.topology, model.front_end.analysis
-    if not len(visits.item):
+    alignment, analysis = placement.alignment, model.front_end.analysis
+    if not len(alignment.states.item):
         return np.zeros(0)
-    first = _row_of_frames(visits.start, len(base.frames)) - _REACH
+    chains = _chains(placement)
+    first = chains.slot[_row_of_frames(alignment.states.start, len(base.frames))] - _REACH
     band = (first[:, None] + np.arange(2 * _REACH + 1)).astype(np.int32)
-    emission = alignment.emission[visits.start].astype(np.int32).take(band, mode="clip")
-    scores = _MODEL_WEIGHT * score_band(*placement.scorer, emission)
-    looping = topology.probability * (topology.source == topology.target)
-    self_loop = np.bincount(topology.source, looping)[visits.item]
-    opens = np.isin(visits.start, alignment.phones.start)
+    scores = _scores(model, placement, base, chains.contexts, band)
     near, wide = (_differences(base, reach) * _spectral_weights(analysis, base) for reach in (1, 2))
     change = np.linalg.norm(near, axis=1) + np.linalg.norm(wide, axis=1)
     bonus = _CHANGE_WEIGHT * np.log(change + 0.1)
-    owner = owners_of(visits.offsets)
+    owner = owners_of(chains.offsets)
 
     def starts_under(scores: Array) -> Array:
         lengths = expected_lengths(
-            scores, first, base.offsets, visits.offsets, self_loop, opens, bonus
+            scores, first, base.offsets, chains.offsets, chains.steps, chains.opens, bonus
         )
         before = np.cumsum(lengths) - lengths
-        return before - before[visits.offsets[owner]] + base.offsets[owner]
+        return before - before[chains.offsets[owner]] + base.offsets[owner]
 
     # A whole word is no steady sound, but each of its states is.
-    in_word = (model.lexicon.kind == "words") & (topology.unit_of[visits.item] > 0)
-    steady, starts = opens | in_word, starts_under(scores)
+    steady = chains.opens | ((model.lexicon.kind == "words") & (chains.contexts[:, -1] > 0))
     sound_of = (np.cumsum(steady, dtype=np.int32) - 1).take(band, mode="clip")
+    starts = starts_under(scores)
     for _ in range(_ROUNDS):
         nearness = _nearness(base, starts[steady], alignment.state >= 0, sound_of)
         starts = starts_under(scores + _OWN_WEIGHT * nearness)
     if (column := analysis.level_column) is not None:
         rise = _differences(base, 2)[:, column] / analysis.level_per_decibel
         shift = _SMEAR * np.tanh(np.interp(starts, np.arange(len(rise)), rise) / _SMEAR_DECIBELS)
-        starts += shift * (visits.start > base.offsets[owner])
-    return starts - base.offsets[owner]
+        starts = np.maximum.accumulate(starts + shift * (starts > base.offsets[owner]))
+    return (starts - base.offsets[owner])[chains.slot]
+
+
+def without_brief_pauses(placement: Placement, starts: Array) -> Array:
+    """A brief pause is a stop's closure or a catch in the voice: the words round it share it."""
+    visits, phones = placement.alignment.states, placement.alignment.phones
+    inner = np.flatnonzero(phones.item == 0)
+    inner = np.setdiff1d(inner, [phones.offsets[:-1], phones.offsets[1:] - 1])
+    first, after = (visits.start.searchsorted(phones.start[inner + step]) for step in (0, 1))
+    seconds = (starts[after] - starts[first]) * placement.model.front_end.frame_shift
+    closed = starts.copy()
+    for low, high in np.column_stack([first, after])[seconds < _SHORTEST_PAUSE].tolist():
+        closed[low : high + 1] = (starts[low] + starts[high]) / 2
+    return closed
+
+
+def _chains(placement: Placement) -> _Chains:
+    """A unit that is not plainly left to right has a slot for each visit instead."""
+    alignment, topology = placement.alignment, placement.model.topology
+    visits, phones, (steps, plain) = alignment.states, alignment.phones, _steps(topology)
+    first_visit = np.append(visits.start.searchsorted(phones.start), len(visits.item))
+    phone, plain = owners_of(first_visit), plain[phones.item]
+    first_state = topology.first_state[phones.item]
+    sizes = np.where(plain, np.diff(topology.first_state)[phones.item], np.diff(first_visit))
+    first_slot = offsets_of(sizes)
+    slot = first_slot[phone] + np.where(
+        plain[phone], visits.item - first_state[phone], np.arange(len(phone)) - first_visit[phone]
+    )
+    owner = owners_of(first_slot)
+    place = np.arange(len(owner)) - first_slot[owner]
+    contexts = alignment.contexts(topology.unit_of)[first_visit[owner]]
+    contexts[:, 0] = first_state[owner] + place
+    contexts[slot, 0] = visits.item
+    return _Chains(first_slot[phones.offsets], contexts, steps[contexts[:, 0]], place == 0, slot)
+
+
+def _steps(topology: Topology) -> tuple[Array, Array]:
+    """Each state's chances of moving on by 0, 1 and 2; and whether those are all of each unit's."""
+    source, unit, first = topology.source, topology.unit_of, topology.first_state
+    leaving = topology.target == EXIT
+    step = np.where(leaving, first[unit[source] + 1], topology.target) - source
+    odd = (step < 0) | (step > np.where(leaving, 1, 2))
+    plain = (np.bincount(unit[source], odd) == 0) & (topology.entry[first[:-1]] == 1)
+    steps = np.zeros((topology.n_states, 3))
+    column = np.where(plain[unit[source]], step, step != 0)
+    np.add.at(steps, (source, column), topology.probability)
+    steps[~plain[unit], 1] = 1.0
+    return steps, plain
+
+
+def _scores(model: Model, placement: Placement, base: Batch, contexts: Array, band: Array) -> Array:
+    """The flattened log-likelihoods of the band."""
+    emission = placement.model.tying.emissions_of(contexts).astype(np.int32)
+    scores = score_band(*placement.scorer, emission.take(band, mode="clip"))
+    kept: BoundaryModel | None = model.parts.get("boundary_model")
+    if kept is None or kept.shape != model.topology.shape_digest:
+        return _ALONE_WEIGHT * scores
+    frames = kept.front_end.finish(base.frames, base.offsets, base.speakers)
+    emission = np.append(kept.emission, kept.emissions.n_emissions)[contexts[:, 0]].astype(np.int32)
+    others = score_band(*scorer_of(kept.emissions, frames), emission.take(band, mode="clip"))
+    return _SHARED_WEIGHTS[0] * scores + _SHARED_WEIGHTS[1] * others
 
 
 def _row_of_frames(starts: Array, n_frames: int) -> Array:

@@ -87,7 +87,7 @@ def place(
     renumbered = [number[list(string)].tolist() for string in strings]
     network = tolerant_strings(renumbered, lexicon, open_ended=open_ended)
     tolerant = replace(model, lexicon=lexicon, topology=topology, tying=tying)
-    graph, scorer = graph_of(tolerant, network), _scorer(emissions, batch.frames)
+    graph, scorer = graph_of(tolerant, network), scorer_of(emissions, batch.frames)
     settings = SearchSettings(_BEAM, 3 * _BEAM, most_active, trace_states=True)
     traces = viterbi(graph.arcs, scorer.form, scorer.inputs, batch.offsets, settings)
     alignment = read_traces(tolerant, batch.offsets, graph, traces)
@@ -100,7 +100,7 @@ def place(
     return Placement(tolerant, scorer, alignment, fit, offsets, span, placed)
 
 
-def _scorer(emissions: Emissions, frames: Array) -> Scorer:
+def scorer_of(emissions: Emissions, frames: Array) -> Scorer:
     """The background is one more input, which every emission ignores but the filler's."""
     own, form = emissions.inputs(frames), emissions.linear_form
     width = own.shape[1]

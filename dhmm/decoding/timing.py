@@ -12,7 +12,7 @@ import numpy as np
 from dhmm.arrays import Array, owners_of
 from dhmm.corpus.utterance import Utterance
 from dhmm.decoding.adaptation import adapted
-from dhmm.decoding.boundaries import boundary_frames
+from dhmm.decoding.boundaries import boundary_frames, without_brief_pauses
 from dhmm.decoding.cutting import LONG, batches_of, cut
 from dhmm.decoding.doubt import PASS_MARK, Doubt, word_scores
 from dhmm.decoding.parts import hooks
@@ -132,9 +132,11 @@ def _time(model: Model, base: Batch, with_states: bool) -> list[Timed | Skipped]
         model, model.features(base), lambda m, b: place(m, b, strings).without_filler()
     )
     placement = place(model, frames, strings)
-    starts, fits = boundary_frames(placement, base), placement.span_fits()
+    starts, fits = boundary_frames(model, placement, base), placement.span_fits()
     for retime in hooks(model, "phone_starts"):
         starts = _retimed(placement, starts, partial(retime, model, frames))
+    if model.lexicon.kind != "labels":
+        starts = without_brief_pauses(placement, starts)
     found = _Found(placement, starts, fits, forced_phones(model, frames, placement, strings))
     return [
         _read(found, row, utterance, transcripts[row], with_states)
@@ -179,7 +181,10 @@ def _read(
     whole = map(Interval, *bounds, (names[unit] for unit in alignment.phones.item[own]))
     phones: list[Interval] = []
     for number, phone in enumerate(whole, own.start):
-        phones += _divided(phone, names, *forced[number]) if number in forced else [phone]
+        if number in forced:
+            phones += _divided(phone, names, *forced[number])
+        elif phone.label or phone.end > phone.start:
+            phones.append(phone)
 
     spans, own = alignment.words, slice(*placement.offsets[row : row + 2])
     span, placed = placement.span[own], placement.placed[own]

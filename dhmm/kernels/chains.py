@@ -1,7 +1,8 @@
-"""Forward-backward along one path's visits to states, in a band round that path.
+"""Forward-backward along chains of states, in a band round a path that is known.
 
-Column ``j`` of a band's row ``t`` is the visit ``first[t] + j``. Unlike the passes over a graph,
-these take their scores ready-made, and can favour some frames for leaving a visit.
+A chain is a row of *slots*, each of which may be stayed in, left for the next, or left for the one
+after. Column ``j`` of a band's row ``t`` is the slot ``first[t] + j``. Unlike the passes over a
+graph, these take their scores ready-made, and can favour some frames for entering a slot.
 """
 
 import math
@@ -50,64 +51,61 @@ def _add_lengths(
     first: Array,
     low: int,
     high: int,
-    weights: Array,
+    steps: Array,
+    marked: Array,
     bonus: Array,
     alpha: Array,
     beta: Array,
     lengths: Array,
 ) -> None:
-    """One utterance, whose visits are ``low`` to ``high``. ``beta`` has two rows."""
+    """One utterance, whose slots are ``low`` to ``high``. ``beta`` has two rows."""
     n_frames, width = scores.shape
     for t in range(n_frames):
         for j in range(width):
-            visit, arriving = first[t] + j, _NEVER
-            if t == 0 and visit == low:
-                arriving = 0.0
-            elif t > 0 and low <= visit <= high:
-                column = visit - first[t - 1]
-                arriving = _at(alpha, t - 1, column) + weights[visit, 0]
-                if visit > low:
-                    entering = _at(alpha, t - 1, column - 1) + weights[visit, 1] * bonus[t]
-                    arriving = _log_sum(arriving, entering)
+            slot = first[t] + j
+            arriving = 0.0 if t == 0 and slot == low else _NEVER
+            if t > 0 and slot <= high:
+                for step in range(min(3, slot - low + 1)):
+                    way = _at(alpha, t - 1, slot - step - first[t - 1]) + steps[slot - step, step]
+                    arriving = _log_sum(arriving, way + bonus[t] * (step > 0 and marked[slot]))
             alpha[t, j] = arriving + scores[t, j]
     total = alpha[n_frames - 1, high - first[n_frames - 1]]
     for t in range(n_frames - 1, -1, -1):
         for j in range(width):
-            visit, onward = first[t] + j, _NEVER
-            if t == n_frames - 1 and visit == high:
-                onward = 0.0
-            elif t < n_frames - 1 and low <= visit <= high:
-                column = visit - first[t + 1]
-                onward = _at(beta, 1 - t % 2, column) + weights[visit, 0]
-                if visit < high:
-                    entering = weights[visit + 1, 1] * bonus[t + 1]
-                    onward = _log_sum(onward, _at(beta, 1 - t % 2, column + 1) + entering)
+            slot = first[t] + j
+            onward = 0.0 if t == n_frames - 1 and slot == high else _NEVER
+            if t < n_frames - 1 and slot >= low:
+                for step in range(min(3, high - slot + 1)):
+                    way = _at(beta, 1 - t % 2, slot + step - first[t + 1]) + steps[slot, step]
+                    way += bonus[t + 1] * (step > 0 and marked[slot + step])
+                    onward = _log_sum(onward, way)
             beta[t % 2, j] = onward + scores[t, j]
             if alpha[t, j] + onward - total > -25.0:
-                lengths[visit] += math.exp(alpha[t, j] + onward - total)
+                lengths[slot] += math.exp(alpha[t, j] + onward - total)
 
 
 def expected_lengths(
     scores: Array,
     first: Array,
     offsets: Array,
-    first_visit: Array,
-    self_loop: Array,
+    first_slot: Array,
+    steps: Array,
     marked: Array,
     bonus: Array,
 ) -> Array:
-    """Each visit's posterior mean number of frames.
+    """Each slot's posterior mean number of frames.
 
-    Utterances own frames by ``offsets`` and visits by ``first_visit``. Entering a ``marked`` visit
-    at frame ``t`` earns ``bonus[t]``. The band must hold a path for each utterance with visits.
+    Utterances own frames by ``offsets`` and slots by ``first_slot``. ``steps`` [slot, 3] has the
+    probabilities of moving on by 0, 1 and 2. Entering a ``marked`` slot at frame ``t`` earns
+    ``bonus[t]``. The band must hold a path for each utterance that has slots.
     """
-    weights = np.column_stack([np.log(np.maximum(self_loop, 1e-12)), marked])
+    steps = np.where(steps > 0, np.log(np.maximum(steps, 1e-300), dtype=np.float64), _NEVER)
     scores, first = np.require(scores, np.float32, "CW"), np.require(first, np.int64, "CW")
-    bonus, lengths = np.require(bonus, np.float64, "CW"), np.zeros(len(self_loop))
+    bonus, lengths = np.require(bonus, np.float64, "CW"), np.zeros(len(steps))
     alpha, beta = (np.empty((n, scores.shape[1])) for n in (np.diff(offsets).max(), 2))
-    for row in np.flatnonzero(np.diff(first_visit)):
-        own, low, stop = slice(*offsets[row : row + 2]), *first_visit[row : row + 2].tolist()
+    for row in np.flatnonzero(np.diff(first_slot)):
+        own, low, stop = slice(*offsets[row : row + 2]), *first_slot[row : row + 2].tolist()
         _add_lengths(
-            scores[own], first[own], low, stop - 1, weights, bonus[own], alpha, beta, lengths
+            scores[own], first[own], low, stop - 1, steps, marked, bonus[own], alpha, beta, lengths
         )
     return lengths

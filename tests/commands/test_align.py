@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from dhmm.corpus.synthesis import LEXICON, synthesise, write_corpus
 from dhmm.formats.ctm import read_ctm
 from dhmm.formats.intervals import Interval
 from dhmm.formats.textgrid import read_textgrid, textgrid_text
+from dhmm.models.storage import load_model
 
 RATE = 16_000
 
@@ -323,3 +325,15 @@ def test_librispeech_trains_with_cmudict_and_aligns(data, corpus, align, tmp_pat
     result, _ = align(tmp_path / "m")
     assert info.missing_words
     assert (result.utterances, result.flagged, result.unknown) == (info.utterances, (), {})
+
+
+def test_auto_keeps_monophones_and_aligns_with_skips(synthetic, tmp_path):
+    dhmm.train(synthetic.train, tmp_path / "m", lexicon=synthetic.lexicon, workers=1)
+    assert "boundary_model" in load_model(tmp_path / "m").parts
+    dhmm.align(tmp_path / "m", synthetic.test, tmp_path / "out", workers=1)
+    words = read_ctm(tmp_path / "out" / "words.ctm")
+    wrong = [errors(found, synthetic.words[Path(name).name]) for name, found in words.items()]
+    assert np.concatenate(wrong).mean() < 0.02
+    for phones in read_ctm(tmp_path / "out" / "phones.ctm").values():
+        assert all(each.end - each.start > 0.098 for each in phones[1:-1] if each.label == "sil")
+        assert all(a.end == pytest.approx(b.start) for a, b in pairwise(phones))

@@ -1,0 +1,21 @@
+"""Keep the monophones for the aligner.
+
+Nothing ties a triphone's states to its own sound, so they drift into its neighbours and into
+pauses. A monophone has all neighbours alike, and its edges stay where the sound's are.
+"""
+
+from dhmm.models.boundary_model import BoundaryModel
+from dhmm.models.model import Model
+from dhmm.training.stage import Run, Stage
+
+
+class KeepBoundaryModel(Stage, tag="boundary_model"):
+    """It belongs before ``tree``, ``lda``, ``mllt`` and ``sat``, and reads no data."""
+
+    def apply(self, model: Model, run: Run) -> Model:
+        tying = model.tying
+        if model.transforms or "adapter" in model.parts or len(tying.key) > tying.n_emissions:
+            return model.noted(self.name, "left out: it comes after a tree or a transform")
+        emission, shape = tying.value[tying.root], model.topology.shape_digest
+        kept = BoundaryModel(model.front_end, model.emissions, emission, shape)
+        return model.with_parts(boundary_model=kept)
