@@ -22,7 +22,8 @@ class Reestimate(Stage, tag="reestimate"):
     """So many ``passes`` over the corpus, or over an even sample of about so many ``hours``.
 
     One of three settings makes the mixtures grow: ``per_state`` components in every state, or,
-    shared out by occupancy, ``components`` in all or ``size`` × frames^0.65 in all.
+    shared out by occupancy, ``components`` in all or ``size`` × frames^0.65 in all. With the
+    last, the states have ``at_least`` so many on average.
     """
 
     passes: int = 4
@@ -30,6 +31,7 @@ class Reestimate(Stage, tag="reestimate"):
     per_state: int | None = None
     components: int | None = None
     size: float | None = None
+    at_least: float = 1.0
     beam: float = BEAM
     variance_floor: float = 0.01  #: A share of the variance of all frames.
     variance_smoothing: float = 20.0  #: Frames of the mean variance that each component is given.
@@ -37,7 +39,7 @@ class Reestimate(Stage, tag="reestimate"):
 
     def __post_init__(self) -> None:
         self.require_positive("passes", "per_state", "components", "size", "beam", "hours")
-        self.require_positive("variance_floor")
+        self.require_positive("variance_floor", "at_least")
         if not self.variance_smoothing >= 0:
             raise InputError(f"variance_smoothing cannot be {self.variance_smoothing}")
         if [self.per_state, self.components, self.size].count(None) < 2:
@@ -76,7 +78,8 @@ class Reestimate(Stage, tag="reestimate"):
         if self.per_state:
             wanted = np.rint(sizes * (self.per_state / sizes) ** (1 / splits_left)).astype(np.int64)
         else:
-            sized = min((self.size or 0) * fit.n_frames**_SIZE_POWER, _MOST_COMPONENTS)
+            sized = max((self.size or 0) * fit.n_frames**_SIZE_POWER, self.at_least * len(sizes))
+            sized = min(sized, _MOST_COMPONENTS)
             growth = ((self.components or sized) / sizes.sum()) ** (1 / splits_left)
             wanted = share_out(round(sizes.sum() * growth), fit.occupancy, sizes)
         return replace(model, emissions=emissions.split(wanted))

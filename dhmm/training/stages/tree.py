@@ -18,18 +18,18 @@ from dhmm.training.questions import clustered_questions, stress_questions
 from dhmm.training.stage import Run, Stage
 from dhmm.training.trees import ContextSums, distinct_rows, grow_trees
 
-_MOST_LEAVES = 8000
+_MOST_LEAVES = 6000
 
 
 class Tree(Stage, tag="tree"):
-    """Gives ``leaves`` tied states, or ``size`` × √frames, of one Gaussian each.
+    """Gives ``leaves`` tied states of one Gaussian, or ``size`` × contexts^0.6 × frames^0.25.
 
     Each has ``fewest_frames`` or more. ``questions`` is a file of sets of phones, asked beside
     those that are found from the data, or in their place with ``find_questions = false``.
     """
 
     leaves: int | None = None
-    size: float = 0.9
+    size: float = 0.1
     fewest_frames: int = 100
     questions: str | None = None
     find_questions: bool = True
@@ -52,7 +52,8 @@ class Tree(Stage, tag="tree"):
         if self.find_questions:
             sets.append(clustered_questions(units, _views(seen, topology)))
         n_frames = int(seen.sums[:, -1].sum())
-        wanted = self.leaves or min(round(self.size * n_frames**0.5), _MOST_LEAVES)
+        sized = round(self.size * len(seen.sums) ** 0.6 * n_frames**0.25)
+        wanted = self.leaves or min(sized, _MOST_LEAVES)
         speech = np.array([unit > 0 and name != SPOKEN_NOISE for unit, name in enumerate(units)])
         root = np.unique(model.tying.root, return_inverse=True)[1]
         splittable = speech[topology.unit_of]
@@ -62,6 +63,8 @@ class Tree(Stage, tag="tree"):
         why = "as asked" if self.leaves else f"sized for {n_frames:,} frames"
         if tying.n_emissions < wanted:
             why = f"as many as can have {self.fewest_frames} frames each"
+        elif tying.n_emissions > wanted:
+            why = "which are too few to split any"
         note = f"{tying.n_emissions:,} tied states from {len(seen.sums):,} contexts, {why}"
         model = replace(model, tying=tying, emissions=single_gaussians(like, sums))
         return model.with_parts(fit=None).noted(self.name, note)
