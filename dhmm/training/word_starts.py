@@ -40,7 +40,7 @@ def word_topology(model: Model, matrices: Mapping[int, Array]) -> Topology:
 def rebuilt(model: Model, topology: Topology, emissions: Emissions) -> Model:
     """With an emission for each state, and without the parts that described the old states."""
     new = replace(model, topology=topology, tying=Tying.untied(topology), emissions=emissions)
-    return new.with_parts(state_histograms=None, duration_mixtures=None, rejection=None)
+    return new.with_parts(fit=None, state_histograms=None, duration_mixtures=None, rejection=None)
 
 
 def overall_gaussian(model: Model, run: Run) -> DiagonalMixtures:

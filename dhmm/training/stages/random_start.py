@@ -6,6 +6,7 @@ import numpy as np
 
 from dhmm.errors import InputError
 from dhmm.models.model import Model
+from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.stage import Run, Stage
 from dhmm.training.stages.flat_start import FlatStart
 from dhmm.training.word_spans import require_words
@@ -33,12 +34,13 @@ class RandomStart(Stage, tag="random_start"):
         matrix = np.full((n + 2, n + 2), (1 - _EXIT) / n)
         matrix[:, -1] = _EXIT
         topology = word_topology(model, dict.fromkeys(range(len(model.lexicon.units)), matrix))
-        single = FlatStart(word_states=n).apply(model, run).emissions
-        flat = single._of_components(
-            np.repeat(np.arange(topology.n_states), self.per_state),
-            self.per_state * np.arange(topology.n_states + 1),
+        single = diagonal_mixtures(FlatStart(word_states=n).apply(model, run), self.name)
+        flat = single.take(np.repeat(np.arange(topology.n_states), self.per_state))
+        steps = np.random.default_rng(self.seed).normal(0, _SCATTER, flat.means.shape)
+        emissions = replace(
+            flat,
+            offsets=self.per_state * np.arange(topology.n_states + 1),
+            weights=flat.weights / self.per_state,
+            means=flat.means + steps * np.sqrt(flat.variances),
         )
-        steps = np.random.default_rng(self.seed).normal(0, _SCATTER, flat.means.shape)  # type: ignore[attr-defined]
-        means = flat.means + steps * np.sqrt(flat.variances)  # type: ignore[attr-defined]
-        weights = np.full(len(means), 1 / self.per_state)
-        return rebuilt(model, topology, replace(flat, means=means, weights=weights))  # type: ignore[type-var]
+        return rebuilt(model, topology, emissions)

@@ -9,6 +9,7 @@ from dhmm.emissions.codebook import Euclidean
 from dhmm.graphs.topology import Topology
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
+from dhmm.training.expectation import BEAM, expect
 from dhmm.training.kmeans import Clusters, KMeans, Points, kmeans
 from dhmm.training.stage import Run, Stage
 from dhmm.training.word_spans import frozen, require_words, unit_spans
@@ -48,7 +49,10 @@ class ZkStart(Stage, tag="zk_start"):
                 shape.units, shape.first_state, shape.first_state[1:], strict=False
             )
         }
-        return rebuilt(model, Topology.from_matrices(matrices), mixtures_of(like, parts))
+        model = rebuilt(model, Topology.from_matrices(matrices), mixtures_of(like, parts))
+        found = run.gather(expect, (model, True, BEAM), name="fit")  # for the record alone
+        model = model.with_parts(fit=found.fit(model.emissions))
+        return model.noted(self.name, log_likelihood=found.log_likelihood / found.n_frames)
 
 
 def _ergodic(counts: Array) -> Array:
