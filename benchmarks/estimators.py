@@ -91,7 +91,7 @@ def run() -> None:
     with open_engine(workers=1):
         cases = (
             ("GMMHMM: FSDD, 10 words × 8 states × 4 Gaussians", spoken_digits(), 1),
-            ("GaussianHMM: 10 states, 10 values, one sequence", million_frames(1), 3),
-            ("The same, in 1,000 sequences", million_frames(1000), 3),
+            ("GaussianHMM: 10 states, 10 values, one sequence", million_frames(1), 2),
+            ("The same, in 1,000 sequences", million_frames(1000), 2),
         )
         print_table(header, (measure(name, list(jobs), repeats) for name, jobs, repeats in cases))

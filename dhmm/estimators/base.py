@@ -41,6 +41,7 @@ from dhmm.estimators.trellis import Counts
 from dhmm.estimators.trials import TRIAL_FRAMES, started
 
 _SAMPLE, _SAMPLE_A_COMPONENT, _LABELLED_SAMPLE = 10_000, 20, 1000
+_SAMPLE_FOR_UNITS = 1000  # Enough when the emissions are given.
 _FORGETTING = 0.6  # Of stepwise EM: after k batches, about k ** 0.6 of them are remembered.
 _ONLINE_FLOOR = 1e-10  # What one batch lacks, the next may hold.
 
@@ -150,7 +151,7 @@ class BaseHMM(Inference, HmmlearnInternals, Saveable):
         self._warn_of_overwriting(letters)
         random = generator(self.random_state)
         with engine_for(data, client, workers) as engine:
-            found = self._survey(engine, data, random)
+            found = self._survey(engine, data, letters, random)
             fits = []
             for restart in range(self.n_init):
                 fit = self._draft()
@@ -188,7 +189,8 @@ class BaseHMM(Inference, HmmlearnInternals, Saveable):
         with engine_for(data, client, workers) as engine:
             if fresh:
                 random = generator(self.random_state)
-                fit = started(fit, self._survey(engine, data, random), data, letters, random)
+                found = self._survey(engine, data, letters, random)
+                fit = started(fit, found, data, letters, random)
             counts, emissions = fit._expect(engine, data)
         fit.monitor_.report(float(counts.pop("log_likelihood")))
         if fit._counts is not None:
@@ -229,12 +231,15 @@ class BaseHMM(Inference, HmmlearnInternals, Saveable):
         given = None if set(letters) - set(Inference._LETTERS) else self._emissions()
         return dataset(X, lengths, self._domain(given), states, self.n_components)
 
-    def _survey(self, engine: Engine, data: Dataset, random: np.random.Generator) -> Survey:
+    def _survey(
+        self, engine: Engine, data: Dataset, letters: str, random: np.random.Generator
+    ) -> Survey:
         size = max(_SAMPLE, _SAMPLE_A_COMPONENT * self.n_components * getattr(self, "n_mix", 1))
+        starting = bool(set(letters) - set(Inference._LETTERS))
         request = Request(
-            frames=size / data.n_frames,
+            frames=(size if starting else _SAMPLE_FOR_UNITS) / data.n_frames,
             labelled=_LABELLED_SAMPLE / max(data.n_labelled, 1),
-            stretches=TRIAL_FRAMES / data.n_frames,
+            stretches=starting * TRIAL_FRAMES / data.n_frames,
             seed=int(random.integers(1 << 31)),
         )
         found = engine.map_reduce(survey, data.partitions, request, name="survey")

@@ -55,10 +55,11 @@ class HMMClassifier(ClassifierMixin, BaseEstimator, Saveable):
         priors = distributions("priors", priors, classes.shape)
         n_models = whole_number("n_models", self.n_models)
 
-        data = template._data(sequences, None, None, template._letters_to_start(""))
+        letters = template._letters_to_start("")
+        data = template._data(sequences, None, None, letters)
         random = generator(template.random_state)
         models = [[clone(template) for _ in range(n_models)] for _ in classes]
-        found = template._survey(Engine(), data, random)
+        found = template._survey(Engine(), data, letters, random)
         template._share_with([model for row in models for model in row], found, random)
         fitted = [
             _fit_class(row, [sequences[i] for i in np.flatnonzero(members == c)])
