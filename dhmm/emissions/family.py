@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -76,6 +76,8 @@ class Emissions(ABC):
 
     #: Emission ``e`` owns the components ``offsets[e]:offsets[e + 1]``, at least one.
     offsets: Array
+    #: The axes of the array fields.
+    DIMENSIONS: ClassVar[dict[str, Any]]
 
     def __getstate__(self) -> dict[str, Any]:
         """Send workers the parameters alone, without what is cached beside them."""

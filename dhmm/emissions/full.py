@@ -218,7 +218,7 @@ def _floor(covariances: Array, floors: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(covariances / units)
     lift = (vectors * np.maximum(1 - values, 0)[:, None]) @ vectors.mT
     raised = covariances + lift * units
-    return (raised + raised.mT) / 2, (values < 1).any(axis=1)
+    return (raised + raised.mT) / 2, values[:, 0] < 1
 
 
 def _by_pattern(missing: Array, rows: Array) -> list[Array]:

@@ -90,7 +90,7 @@ class AutoregressiveHMM(BaseHMM):
     def _start_emissions(self, found: Survey, letters: str, random: np.random.Generator) -> None:
         if not set(letters) & set("aw"):
             return
-        gaps = np.isnan(found.values).any(axis=1, keepdims=True)
+        gaps = np.isnan(found.values.sum(axis=1, keepdims=True))
         if gaps.all():
             raise InputError("every frame of X has a missing value")
         lags = np.where(gaps, found.values[~gaps[:, 0]].mean(axis=0), found.values)

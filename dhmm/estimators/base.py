@@ -70,7 +70,7 @@ class BaseHMM(Inference, HmmlearnInternals, Saveable):
 
     def _remember(self, arguments: dict[str, Any]) -> None:
         """Keep a constructor's ``locals()`` as they are, which is what scikit-learn asks."""
-        vars(self).update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
+        self.__dict__.update({k: v for k, v in arguments.items() if k not in ("self", "__class__")})
 
     def _start_emissions(self, found: Survey, letters: str, random: np.random.Generator) -> None:
         """Set the attributes of the emissions that ``letters`` names."""
@@ -164,7 +164,7 @@ class BaseHMM(Inference, HmmlearnInternals, Saveable):
         _, best, update = max(fits, key=lambda each: each[0])
         monitor = self.monitor_
         vars(monitor).update(vars(best.monitor_))
-        vars(self).update(vars(best), _monitor=monitor)
+        self.__dict__.update(vars(best), _monitor=monitor)
         for message in self._shortage(data) + self._complaints(found, update):
             warnings.warn(message, DhmmWarning, stacklevel=2)
         return self
@@ -198,7 +198,7 @@ class BaseHMM(Inference, HmmlearnInternals, Saveable):
             counts = {name: new + kept * fit._counts[name] for name, new in counts.items()}
         fit._n_batches += 1
         fit._maximise(counts, emissions, _ONLINE_FLOOR)
-        vars(self).update(vars(fit))
+        self.__dict__.update(vars(fit))
         return self
 
     def _letters_to_start(self, asked: str) -> str:

@@ -125,7 +125,7 @@ def _numbers(X: Any, name: str) -> Any:
         return X.compute_chunk_sizes() if np.isnan(X.shape).any() else X
     try:
         if isinstance(X, np.ma.MaskedArray):
-            return X.astype(np.float64).filled(np.nan)
+            return np.ma.filled(X.astype(np.float64), np.nan)
         array = np.asarray(X)
         if array.dtype.kind == "O" and hasattr(X, "isna"):  # pandas has a missing value of its own.
             array = np.where(X.isna(), np.nan, array)

@@ -90,7 +90,7 @@ def allowed_transitions(topology: Any, n_states: int) -> Array:
 def is_ordered(transitions: Array) -> bool:
     """Whether states can only be visited in the order of their numbers, starting from 0."""
     return bool(
-        not np.tril(transitions, -1).any() and np.triu(transitions, 1).any(axis=0)[1:].all()
+        not np.tril(transitions, -1).any() and np.triu(transitions, 1)[:, 1:].any(axis=0).all()
     )
 
 

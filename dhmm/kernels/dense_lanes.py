@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import extending
 from numba.core import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import leaf
 from dhmm.kernels.lanes import _call, _operation, _pointer
 
 WIDTH = 8
+
+intrinsic: Any = extending.intrinsic  # Its own annotations count the typing context as an argument.
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _SHORTS = ir.VectorType(ir.IntType(32), WIDTH)

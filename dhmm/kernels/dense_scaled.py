@@ -50,7 +50,7 @@ def in_strips(matrix: Array) -> tuple[Array, Array]:
     padded[:n, :n] = matrix
     strips = aligned(n, len(padded)).reshape(-1, len(padded), _STRIP)
     strips[:] = padded.reshape(len(padded), -1, _STRIP).transpose(1, 0, 2)
-    used = strips.any(axis=2)
+    used = np.asarray(strips.any(axis=2))
     rows = np.empty((len(strips), 2), np.int64)
     rows[:, 0], rows[:, 1] = used.argmax(axis=1) & ~1, len(padded) - used[:, ::-1].argmax(axis=1)
     return strips, rows
