@@ -22,7 +22,7 @@ from dhmm.comparison.stores import Stores
 from dhmm.comparison.tables import csv_files, write_dataset
 from dhmm.corpus.conditions import original_speaker
 from dhmm.corpus.noise import Noise
-from dhmm.corpus.reading import Corpus
+from dhmm.corpus.reading import Corpus, require_transcripts
 from dhmm.corpus.utterance import Utterance
 from dhmm.decoding.task import GRAMMARS, Task
 from dhmm.engine import open_engine
@@ -131,6 +131,9 @@ def compare(
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         trained = open_corpus(corpus, pattern=pattern, channel=channel)
         tested = trained if test is None else open_corpus(test, pattern=pattern, channel=channel)
+        for each in (trained, tested):
+            if isinstance(each, Corpus):
+                require_transcripts(each)
         kind = kind_of_units(units, trained, has_lexicon=bool(entries))
         if kind == "labels" or grammar == "phones":
             cause = "compare counts words, and these models would recognise phones"

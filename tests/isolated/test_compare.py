@@ -102,6 +102,7 @@ def test_connected_words_with_a_lexicon(synthetic, compare, tmp_path):
         ({"recipes": []}, "no recipe to compare"),
         ({"folds": 7}, "6 speakers cannot fill 7"),
         ({"folds": 2, "test": "other"}, "exclude one another"),
+        ({"pattern": None}, "no utterance has a transcript"),
         ({"states": [0]}, "states must be"),
         ({"noise": "hum.wav"}, "needs a level"),
         ({"snrs": [float("nan")]}, "not a signal-to-noise ratio"),
