@@ -17,6 +17,7 @@ from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 
 _FIRST_PASS_BEAM, _FIRST_PASS_PATHS = 0.8, 0.2  # shares of the last pass's
+_RESCORED_NATS = 60.0  # A string further behind is not worth scoring again.
 _RIVALS = 10  # among which an isolated word's confidence is shared
 
 
@@ -27,7 +28,7 @@ def recognise(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]]:
     for replacement in hooks(model, "search"):
         if (found := replacement(model, batch, task)) is not None:
             return found
-    n_best = max([task.n_best, *(wanted(model, task) for wanted in hooks(model, "n_best"))])
+    n_best = max([task.n_best, *(length(model, task) for length in hooks(model, "n_best"))])
     ranking = ranks_every_word(task)
     judging = ranking or (task.grammar == "isolated" and (n_best > 1 or task.reject > 0))
     n_best = max(n_best, _RIVALS) if judging else n_best
@@ -35,10 +36,10 @@ def recognise(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]]:
     if ranking:
         candidates = ranked_words(model, batch, task, n_best)
     else:
-        lattices = search(
-            model, batch, replace(task, n_best=n_best) if judging else task, lattices=True
-        )
-        candidates = [lattice.best(n_best) if lattice else [] for lattice in lattices]
+        wanted = n_best if judging else task.n_best
+        lattices = search(model, batch, replace(task, n_best=wanted), lattices=True)
+        within = np.inf if wanted > 1 else _RESCORED_NATS
+        candidates = [lattice.best(n_best, within) if lattice else [] for lattice in lattices]
     for rescore in hooks(model, "rescore"):
         candidates = rescore(model, batch, task, candidates)
     alignment = align_words(model, batch, [each[0].words if each else () for each in candidates])

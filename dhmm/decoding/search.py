@@ -1,6 +1,7 @@
 """The beam search of a batch, and the strings of words and posteriors in its lattices."""
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,23 +40,28 @@ class WordLattice:
     word: Array
     score: float
 
-    def best(self, n: int) -> list[Hypothesis]:
-        """Up to ``n`` distinct strings, best first. A path costs the margins that it lost by."""
+    def best(self, n: int, within: float = np.inf) -> list[Hypothesis]:
+        """Up to ``n`` distinct strings, best first, ``within`` so many nats of the best.
+
+        A path costs the margins that it lost by.
+        """
         previous, arc, other, margin = (column.tolist() for column in self.records[:4])
         word, found, seen = self.word.tolist(), [], set()
-        heap: list[tuple[float, int, tuple[int, ...]]] = [(0.0, len(arc) - 1, ())]
-        while heap and len(found) < n and len(seen) < _STEPS_A_HYPOTHESIS * n + len(arc):
-            cost, at, words = heapq.heappop(heap)
-            while (at, words) not in seen:
-                seen.add((at, words))
+        endings: dict[tuple[int, int], int] = {}  # A word and the ending after it; 0 is no words.
+        heap = [(0.0, len(arc) - 1, 0)]
+        while heap and len(found) < n and len(seen) < n * (_STEPS_A_HYPOTHESIS + len(arc)):
+            cost, at, ending = heapq.heappop(heap)
+            while (at, ending) not in seen:
+                seen.add((at, ending))
                 if at == 0:
-                    found.append(Hypothesis(words, self.score - cost))
-                elif arc[at] == MERGE:
-                    heapq.heappush(heap, (cost + margin[at], other[at], words))
+                    found.append((ending, self.score - cost))
+                elif arc[at] == MERGE and n > 1 and cost + margin[at] < within:
+                    heapq.heappush(heap, (cost + margin[at], other[at], ending))
                 elif word[at] >= 0:
-                    words = (word[at], *words)
+                    ending = endings.setdefault((word[at], ending), len(endings) + 1)
                 at = previous[at]
-        return found
+        links = list(endings)
+        return [Hypothesis(tuple(_words_of(ending, links)), score) for ending, score in found]
 
     def confidences(self, words: Array, frames: Array, scale: float) -> list[float]:
         """The posterior of each word. ``frames`` has its start, its last unit's start, and its end.
@@ -72,6 +78,12 @@ class WordLattice:
         counts = (words[place] == word) & (start[place] - _REACH <= frame) & (frame < stop[place])
         posterior = record_posteriors(self.records, scale)[rows] * counts
         return np.minimum(np.bincount(place, posterior, len(words)), 1.0).tolist()
+
+
+def _words_of(ending: int, links: list[tuple[int, int]]) -> Iterator[int]:
+    while ending:
+        word, ending = links[ending - 1]
+        yield word
 
 
 def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[WordLattice | None]:
