@@ -93,7 +93,10 @@ def _converted(frames: Array, info: FeatureInfo, front_end: FrontEnd) -> Array:
     if not isinstance(analysis, Htk | External):
         raise InputError("these are features, and the model analyses audio itself", remedy=remedy)
     if info.kind and analysis.kind:
-        frames = qualify(frames, info.kind, parse_kind(analysis.kind), analysis.delta_windows)
+        wanted = parse_kind(analysis.kind)
+        if front_end.normalise == "utterance" and front_end.prior is None:  # The mean goes anyway.
+            wanted = wanted._replace(qualifiers=wanted.qualifiers | info.kind.qualifiers & {"Z"})
+        frames = qualify(frames, info.kind, wanted, analysis.delta_windows)
     if frames.shape[1] != analysis.width:
         cause = f"a frame has {frames.shape[1]} values, not {analysis.width}"
         raise InputError(cause, remedy=remedy)

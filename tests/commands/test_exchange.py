@@ -25,7 +25,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:the contexts of a phone share")
 
 TRIPHONES = """stages = [
   { stage = "flat_start" }, { stage = "reestimate", passes = 5 }, { stage = "pronunciations" },
-  { stage = "tree" }, { stage = "lda", context = 1, dimensions = 16 },
+  { stage = "tree", leaves = 90, fewest_frames = 20 },
+  { stage = "lda", context = 1, dimensions = 16 },
   { stage = "reestimate", passes = 2, per_state = 2 },
 ]"""
 HTK_WORDS = """stages = [
@@ -142,6 +143,9 @@ def test_a_model_of_htk_s_front_end_needs_only_htk_s_files(synthetic, tmp_path):
     expected = likelihoods(model, synthetic.test, tmp_path / "s")
     dhmm.import_(tmp_path / "htk", tmp_path / "again", config=tmp_path / "htk/config")
     found = likelihoods(tmp_path / "again", synthetic.test, tmp_path / "t")
+    assert found == pytest.approx(expected, rel=1e-4)
+    dhmm.export(synthetic.test, tmp_path / "features", model=model, workers=1)
+    found = likelihoods(model, tmp_path / "features", tmp_path / "u")
     assert found == pytest.approx(expected, rel=1e-4)
     (tmp_path / "htk/dhmm.json").unlink()
     dhmm.import_(tmp_path / "htk", tmp_path / "bare")
