@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -183,7 +184,8 @@ def model_bits(location: object, files: Any = None) -> str:
         if files is not None:
             files.get(str(location), f"{folder}/model", recursive=True)
             location = f"{folder}/model"
-        return digest(load_model(str(location)).with_parts(origin=None))
+        model = load_model(str(location))
+    return digest(model.with_parts(origin=replace(model.parts["origin"], corpus=None)))
 
 
 def free_port() -> int:

@@ -6,6 +6,8 @@ from dhmm.corpus.noise import Noise
 from dhmm.formats.intervals import Interval
 from dhmm.formats.names import safe_relative_path
 
+_BEGINNING = 0.0
+
 
 class Utterance(msgspec.Struct, frozen=True, omit_defaults=True):
     """What every corpus reader yields. Times are in seconds."""
@@ -15,7 +17,7 @@ class Utterance(msgspec.Struct, frozen=True, omit_defaults=True):
     recording: str
     speaker: str | None = None
     words: tuple[str, ...] | None = None  # as the user spelled them; None without a transcript
-    start: float = 0.0
+    start: float = _BEGINNING
     end: float | None = None  # None for the end of the recording
     channel: int | None = None  # from 0; None mixes the channels
     sex: str | None = None  # "f" or "m"
@@ -27,6 +29,11 @@ class Utterance(msgspec.Struct, frozen=True, omit_defaults=True):
     is_features: bool = False  # whether `audio` names frames that HTK or Kaldi computed
     archive_offset: int | None = None  # the byte at which they start in a Kaldi archive
     noise: Noise | None = None  # added as the audio is read
+
+    def __post_init__(self) -> None:
+        # msgspec knows a default by identity. A copy on a worker must encode, and digest, alike.
+        if self.start == 0:
+            msgspec.structs.force_setattr(self, "start", _BEGINNING)
 
     @property
     def output_stem(self) -> str:

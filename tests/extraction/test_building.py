@@ -1,4 +1,5 @@
 import os
+import pickle
 import shutil
 from pathlib import Path
 
@@ -135,6 +136,21 @@ def test_bad_audio_is_skipped_with_its_reason_until_it_is_mended(corpus):
     assert store.n_utterances == 8
     record(corpus, "b/1")
     assert build(corpus).n_utterances == 9
+
+
+def test_work_that_travels_to_a_worker_gives_the_same_store(corpus):
+    class Travelling(Engine):
+        def map(self, function, items, shared=None, *, name):
+            for item in items:
+                yield copied(function(*copied((item, shared))))
+
+    def copied(value):
+        return pickle.loads(pickle.dumps(value))
+
+    soundfile.write(corpus / "b/1.wav", np.full(4000, np.nan), 8000, "FLOAT")
+    store = store_for(corpus, None, Travelling(), corpus.parent / "store")
+    assert [each.utterance for each in store.skipped] == ["b/1"]
+    assert_as_if_fresh(corpus)
 
 
 def test_nothing_usable_is_an_error_that_leaves_nothing(corpus):
