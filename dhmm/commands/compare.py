@@ -119,7 +119,7 @@ def compare(
     listed = [recipes] if isinstance(recipes, str | os.PathLike) else recipes
     names = list(dict.fromkeys(map(str, listed)))
     _check(names, states, snrs, noise, folds, test, seed)
-    file = noise and locations.resolve(noise)
+    file = None if noise is None else locations.resolve(noise)
     conditions = {None: None} | {float(snr): Noise(float(snr), file, seed) for snr in snrs}
     entries = [] if lexicon is None else read_lexicon(lexicon)
     files = {"corpus": corpus, "test": test, "noise": noise, "lexicon": lexicon, "lm": lm}
@@ -147,8 +147,9 @@ def compare(
             jobs = [
                 each for name in names for each in design.jobs(name, list(dict.fromkeys(states)))
             ]
-            listening = {"lm": job["lm"], "grammar": job["grammar"]}
-            make_task = partial(_task, entries=entries, file=lexicon, **listening)
+            make_task = partial(
+                _task, entries=entries, file=lexicon, lm=job["lm"], grammar=job["grammar"]
+            )
             key = digest([job["grammar"], make_task(jobs[0].blank).content()])
             place = Workplace(locations.join(claimed.store, "runs"), make_task, key)
             engine.require_visible(locations.join(claimed.location, ".dhmm"))
@@ -232,7 +233,7 @@ class _Design:
             snr: self.stores.of(self.tested, whole.front_end, noise=noise)
             for snr, noise in self.conditions.items()
         }
-        for count in states or [None]:
+        for count in [*states] if states else (None,):
             stages = _with_states(recipe, count, self.kind)
             for fold, group in enumerate(map(set, self.groups or [()])):
                 others = [each for each in whole.speakers if original_speaker(each) not in group]

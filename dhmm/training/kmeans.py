@@ -245,7 +245,7 @@ def _spread(
     least = distortion.between(values, values[chosen])[:, 0].clip(0)
     while len(chosen) < size:
         if generator is None:
-            candidates = least.argmax(keepdims=True)
+            candidates = least.argmax(axis=0, keepdims=True)
         else:
             cumulative = least.cumsum()
             draws = generator.random(2 + int(np.log(size))) * cumulative[-1]

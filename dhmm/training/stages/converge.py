@@ -14,7 +14,7 @@ from dhmm.training.word_spans import require_words
 from dhmm.training.word_starts import SMOOTHING_FRAMES
 
 
-class Converge(Stage, tag="converge"):
+class Converge(Stage, frozen=True, tag="converge"):
     """Up to ``passes``. A word is left alone once one pass has changed it little enough.
 
     The Euclidean norms of the changes of its transitions and of its weights must be within

@@ -17,7 +17,7 @@ _SETTINGS = KMeans(start="binary", iterations=8, passes=3, tolerance=1e-2, sampl
 _FRAMES_A_CODEWORD = 20
 
 
-class Discrete(Stage, tag="discrete"):
+class Discrete(Stage, frozen=True, tag="discrete"):
     """Up to so many ``codewords``, counted in each state under the emissions that they replace."""
 
     codewords: int = 256

@@ -6,7 +6,7 @@ from dhmm.training.stage import Run, Stage
 from dhmm.training.stages.state_histograms import path_counts
 
 
-class DurationMixtures(Stage, tag="duration_mixtures"):
+class DurationMixtures(Stage, frozen=True, tag="duration_mixtures"):
     """Log-densities of so many ``components``, times ``weight``, reorder the best candidates."""
 
     components: int = 3

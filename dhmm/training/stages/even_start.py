@@ -26,7 +26,7 @@ _FEWEST_STATES, _MOST_STATES = 3, 60
 _USUAL_SECONDS = 0.4
 
 
-class EvenStart(Stage, tag="even_start"):
+class EvenStart(Stage, frozen=True, tag="even_start"):
     """A word gets ``word_states``, or else a state for each ``state_seconds`` of its median length.
 
     Self-loops follow from the lengths, and ``skip`` is the share of departures that jump over a

@@ -8,7 +8,7 @@ from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.stage import Run, Stage
 
 
-class FullCovariance(Stage, tag="full_covariance"):
+class FullCovariance(Stage, frozen=True, tag="full_covariance"):
     """The matrices begin diagonal, and the next pass of re-estimation fills them."""
 
     def apply(self, model: Model, run: Run) -> Model:

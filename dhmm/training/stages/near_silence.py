@@ -24,7 +24,7 @@ _FRAMES, _CLIPS = 10, 600
 _WEIGHT = 0.3
 
 
-class NearSilence(Stage, tag="near_silence"):
+class NearSilence(Stage, frozen=True, tag="near_silence"):
     """Adds so many ``components`` to silence, fitted to faint noise put round training clips.
 
     It follows the last re-estimation, which would find no use for them.

@@ -14,7 +14,7 @@ from dhmm.training.stage import Run, Stage
 _MOST_FRAMES = 2e6
 
 
-class NormalisationPrior(Stage, tag="normalisation_prior"):
+class NormalisationPrior(Stage, frozen=True, tag="normalisation_prior"):
     """So many ``frames`` of the corpus's mean and variance join each speaker's own.
 
     It changes the frames, so it comes first in a recipe.

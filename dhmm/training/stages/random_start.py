@@ -16,7 +16,7 @@ _SCATTER = 0.3  # of the frames' deviation
 _EXIT = 0.02
 
 
-class RandomStart(Stage, tag="random_start"):
+class RandomStart(Stage, frozen=True, tag="random_start"):
     """Words of ``word_states`` states in any order, each with ``per_state`` Gaussians."""
 
     word_states: int = 9

@@ -19,7 +19,7 @@ from dhmm.training.stage import Run, Stage
 _CLIPS = 300
 
 
-class Rejection(Stage, tag="rejection"):
+class Rejection(Stage, frozen=True, tag="rejection"):
     """Training clips played backwards stand for speech that is none of the words.
 
     It comes last in a recipe, and does nothing unless every utterance is one word.

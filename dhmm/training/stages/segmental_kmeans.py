@@ -17,7 +17,7 @@ from dhmm.training.word_starts import clustering_of, mixtures_of
 _SETTINGS = KMeans(start="binary", iterations=10, passes=2, tolerance=1e-2)
 
 
-class SegmentalKmeans(Stage, tag="segmental_kmeans"):
+class SegmentalKmeans(Stage, frozen=True, tag="segmental_kmeans"):
     """Each of up to ``passes`` makes a codebook of ``per_state`` components for every state.
 
     So many Baum-Welch ``refinements`` follow each. It ends early when the model distance from the

@@ -31,7 +31,7 @@ _SPECTRUM = 64
 _FEWEST_EXAMPLES = 4
 
 
-class SeveralModels(Stage, tag="several_models"):
+class SeveralModels(Stage, frozen=True, tag="several_models"):
     """Up to ``models`` a word; a cluster of fewer than four examples joins the largest one.
 
     Each model starts again from equal parts of its examples. They are then pronunciations of the

@@ -6,7 +6,7 @@ from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.stage import Run, Stage
 
 
-class SpeakerMeans(Stage, tag="speaker_means"):
+class SpeakerMeans(Stage, frozen=True, tag="speaker_means"):
     """Decoding makes so many ``rounds`` of MAP estimation of the means, with no transcripts.
 
     A clip is shared among its candidates by their scores times ``scale``, and each trained mean

@@ -10,7 +10,7 @@ from dhmm.training.expectation import align_partition
 from dhmm.training.stage import Run, Stage
 
 
-class StateHistograms(Stage, tag="state_histograms"):
+class StateHistograms(Stage, frozen=True, tag="state_histograms"):
     """Log-probabilities from the histograms, under these weights, reorder the best candidates."""
 
     duration_weight: float = 5.0

@@ -29,7 +29,7 @@ class _Pass(Additive):
     members: Array  #: [emission]: a checksum of the frames that it was given
 
 
-class ZkIterate(Stage, tag="zk_iterate"):
+class ZkIterate(Stage, frozen=True, tag="zk_iterate"):
     """Viterbi passes, until no frame changes its state or there have been ``passes``.
 
     A state whose frames have changed fits its mixture to them by so many ``refinements`` of EM,

@@ -20,7 +20,7 @@ _IMAGINED_DEPARTURES = 0.1
 _RAREST_EXIT = 0.01
 
 
-class ZkStart(Stage, tag="zk_start"):
+class ZkStart(Stage, frozen=True, tag="zk_start"):
     """A word's frames fall into ``word_states`` clusters, and each of those into ``per_state``.
 
     Any state may begin a word, end it, or follow any other, as often as it was counted to.
