@@ -23,7 +23,7 @@ _TRANSFORM_CAUTION = 50.0  # The map of all means needs so many times the frames
 _VARIANCE_CAUTION = 4.0  # A variance needs so many times the frames that a mean does.
 
 
-class Adapt(Stage, tag="adapt"):
+class Adapt(Stage, frozen=True, tag="adapt"):
     """Moves the Gaussians towards the corpus; each one's old values count as ``prior_frames``.
 
     Gaussians that the corpus hardly uses follow the others, through a linear map of all means.

@@ -9,7 +9,7 @@ from dhmm.models.model import Model
 from dhmm.training.stage import Run, Stage
 
 
-class KeepBoundaryModel(Stage, tag="boundary_model"):
+class KeepBoundaryModel(Stage, frozen=True, tag="boundary_model"):
     """It belongs before ``tree``, ``lda``, ``mllt`` and ``sat``, and reads no data."""
 
     def apply(self, model: Model, run: Run) -> Model:

@@ -13,7 +13,7 @@ from dhmm.models.projection import Projection
 from dhmm.training.stage import Run, Stage
 
 
-class Cepstra(Stage, tag="cepstra"):
+class Cepstra(Stage, frozen=True, tag="cepstra"):
     """The first ``cepstra`` terms of the DCT of the energies and of each order of their deltas.
 
     Frames of any other analysis are left as they are.

@@ -20,7 +20,7 @@ from dhmm.training.relabelling import segmented_store
 from dhmm.training.stage import Run, Stage
 
 
-class Cluster(Stage, tag="cluster"):
+class Cluster(Stage, frozen=True, tag="cluster"):
     """K-means of the segments' centroids into so many ``units``, whose HMMs are still to start.
 
     Silence is among them, so the model never pauses.

@@ -31,7 +31,7 @@ _NO_PHONES = (
 )
 
 
-class TrainDetectors(Stage, tag="detectors"):
+class TrainDetectors(Stage, frozen=True, tag="detectors"):
     """Left, right and merging networks for the features of a ``table``, or those of a ``model``.
 
     They see the static values of ``reach`` frames to either side. The sides get ``passes`` over at

@@ -20,7 +20,7 @@ _MOST_FRAMES = 2e6
 _FEWEST_FRAMES = 20
 
 
-class FlatStart(Stage, tag="flat_start"):
+class FlatStart(Stage, frozen=True, tag="flat_start"):
     """Silence starts from the quiet frames, and all else from the others.
 
     A phone or a letter has ``states``, and a whole word ``word_states``. ``skip`` is the share of

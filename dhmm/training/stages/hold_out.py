@@ -10,7 +10,7 @@ _FEWEST_FRAMES, _MOST_FRAMES = 12_000, 200_000
 _LARGEST_SHARE = 0.25
 
 
-class HoldOut(Stage, tag="hold_out"):
+class HoldOut(Stage, frozen=True, tag="hold_out"):
     """Holds out about a ``share`` of the frames, but no more than half an hour.
 
     Speakers are chosen by a digest of their names. None is held out if that would give under two

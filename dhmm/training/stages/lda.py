@@ -28,7 +28,7 @@ class _Scatter(Additive):
     scatter: Array  #: [value + 1, value + 1]
 
 
-class Lda(Stage, tag="lda"):
+class Lda(Stage, frozen=True, tag="lda"):
     """Maps a frame's statics and those of ``context`` frames either side to ``dimensions`` values.
 
     The mixtures are carried over to the new features. With too little speech, nothing changes.

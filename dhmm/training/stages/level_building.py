@@ -21,7 +21,7 @@ _CALIBRATION_FRAMES = 2e5
 _SHARES_OF_VARIANCE = np.geomspace(1e-4, 1, 200)
 
 
-class LevelBuilding(Stage, tag="level_building"):
+class LevelBuilding(Stage, frozen=True, tag="level_building"):
     """Segments are added until the distortion of a frame is at most ``threshold``, or there are
     ``over_segmentation`` for each phone. None is longer than ``longest`` seconds.
 

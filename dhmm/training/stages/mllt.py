@@ -28,7 +28,7 @@ class _Scatters(Additive):
     scatters: Array  #: [value, value, value]: of frames, weighted by the precision of each value
 
 
-class Mllt(Stage, tag="mllt"):
+class Mllt(Stage, frozen=True, tag="mllt"):
     """Turns the features and the means. A ``reestimate`` should follow, for the variances."""
 
     def apply(self, model: Model, run: Run) -> Model:

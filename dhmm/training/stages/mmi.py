@@ -39,7 +39,7 @@ class Contest(Additive):
     n_frames: int
 
 
-class Mmi(Stage, tag="mmi"):
+class Mmi(Stage, frozen=True, tag="mmi"):
     """Moves Gaussians towards the frames that rivals take from them, and away from the reverse.
 
     Log-densities are multiplied by ``acoustic_scale``; ``beam`` and ``boost`` are in those units.

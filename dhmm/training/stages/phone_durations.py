@@ -13,7 +13,7 @@ from dhmm.training.stage import Run, Stage
 _PACE_FRAMES, _MOST_FRAMES = 60_000, 10_000_000
 
 
-class PhoneDurations(Stage, tag="phone_durations"):
+class PhoneDurations(Stage, frozen=True, tag="phone_durations"):
     """Their log-probabilities, times ``weight``, reorder the best strings of words.
 
     A first estimate from a sample gives each utterance's pace, which the second leaves out.

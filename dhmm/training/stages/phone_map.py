@@ -12,7 +12,7 @@ from dhmm.models.model import Model
 from dhmm.training.stage import Run, Stage
 
 
-class MapPhones(Stage, tag="phone_map"):
+class MapPhones(Stage, frozen=True, tag="phone_map"):
     """``classes`` is ``timit48``, ``timit39`` or a file. A label that it drops is spoken noise."""
 
     classes: str

@@ -25,7 +25,7 @@ class _Counts(Additive):
     phone_pairs: dict[int, int]
 
 
-class Pronunciations(Stage, tag="pronunciations"):
+class Pronunciations(Stage, frozen=True, tag="pronunciations"):
     """Counts on the best paths. A word's commonest pronunciation costs nothing."""
 
     def apply(self, model: Model, run: Run) -> Model:

@@ -18,7 +18,7 @@ _OCCUPANCY_POWER = 0.3
 _FRAMES_A_COMPONENT = 25
 
 
-class Reestimate(Stage, tag="reestimate"):
+class Reestimate(Stage, frozen=True, tag="reestimate"):
     """So many ``passes`` over the corpus, or over an even sample of about so many ``hours``.
 
     One of three settings makes the mixtures grow: ``per_state`` components in every state, or,

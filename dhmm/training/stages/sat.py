@@ -6,7 +6,7 @@ from dhmm.training.speakers import adapting, for_new_speakers
 from dhmm.training.stage import Run, Stage
 
 
-class Sat(Stage, tag="sat"):
+class Sat(Stage, frozen=True, tag="sat"):
     """Fits every speaker to the model as it is now. Repeat it after the model has improved.
 
     An utterance with no speaker counts as one. With under ``fewest_frames``, nothing changes.

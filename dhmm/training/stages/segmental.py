@@ -13,7 +13,7 @@ from dhmm.training.stage import Run, Stage
 _DISCOUNT = 0.75
 
 
-class SecondLayer(Stage, tag="segmental"):
+class SecondLayer(Stage, frozen=True, tag="segmental"):
     """Fits ``durations`` and a bigram, and makes ``search`` the way that phones are recognised.
 
     A unit's limits lie ``deviations`` below and above its mean duration. ``duration_weight`` scales

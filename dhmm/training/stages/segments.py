@@ -18,7 +18,7 @@ from dhmm.training.segments import Segments, SegmentTrainer, UnitModels
 from dhmm.training.stage import Run, Stage
 
 
-class FromSegments(Stage, tag="segments"):
+class FromSegments(Stage, frozen=True, tag="segments"):
     """Starts afresh: an even cut among the states, k-means, mixture EM, then Baum-Welch.
 
     A state gets up to ``components``, but only one for every ``frames_per_component``. A unit gets

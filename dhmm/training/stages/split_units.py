@@ -19,7 +19,7 @@ from dhmm.training.segments import Segments, SegmentTrainer, UnitModels
 from dhmm.training.stage import Run, Stage
 
 
-class SplitUnits(Stage, tag="split_units"):
+class SplitUnits(Stage, frozen=True, tag="split_units"):
     """A variant starts as its phone, and is trained for so many ``passes`` on its own segments.
 
     Only the ``most`` commonest, with ``fewest_segments`` or more, are made; elsewhere the plain

@@ -27,7 +27,7 @@ _COPIES_A_ROUND = 2
 _FRAMES_AT_ONCE = 32 * MINIBATCH
 
 
-class TrainStateNetwork(Stage, tag="state_network"):
+class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
     """It sees the frames at the distances ``context``; its scores count ``weight`` times.
 
     ``hidden`` and ``noise``, which is added to the standardised inputs, are for five minutes of

@@ -19,7 +19,7 @@ _MOST_FRAMES = 1e6
 _PREPARING = ("hold_out", "normalisation_prior", "phone_map", "cepstra")
 
 
-class AddTandem(TrainDetectors, tag="tandem"):
+class AddTandem(TrainDetectors, frozen=True, tag="tandem"):
     """As ``detectors``, whose log-odds then add ``components`` values to each frame.
 
     It goes before the stage that starts the HMMs.

@@ -21,7 +21,7 @@ from dhmm.training.trees import ContextSums, distinct_rows, grow_trees
 _MOST_LEAVES = 6000
 
 
-class Tree(Stage, tag="tree"):
+class Tree(Stage, frozen=True, tag="tree"):
     """Gives ``leaves`` tied states of one Gaussian, or ``size`` × contexts^0.6 × frames^0.25.
 
     Each has ``fewest_frames`` or more. ``questions`` is a file of sets of phones, asked beside

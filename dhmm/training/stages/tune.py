@@ -38,7 +38,7 @@ class _Trial(NamedTuple):
     under: str
 
 
-class Tune(Stage, tag="tune"):
+class Tune(Stage, frozen=True, tag="tune"):
     """Chooses ``loop_penalty`` in a loop of words, and ``lm_weight`` under a trigram model.
 
     The first needs a small vocabulary, and the second training text that has the held-out words.
