@@ -1,5 +1,6 @@
 """Label a corpus with a model's discovered units, and compare those with its phones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -210,7 +211,8 @@ def _count(pair: tuple[Partition, Partition], shared: tuple[FrontEnd, Inventory]
 
 def _by_class(frames: dict[str, Array]) -> dict[str, Array]:
     """Labels as ``score`` folds them: pauses are one class, and TIMIT's labels are 39."""
-    classes, joint = read_phone_map("timit39" if is_timit(frames) else "none"), {}
+    classes = read_phone_map("timit39" if is_timit(frames) else "none")
+    joint: dict[str, Array] = {}
     for label, counts in frames.items():
         if (name := class_of(label, classes)) is not None and counts.any():
             joint = add(joint, {name: counts})
@@ -238,7 +240,7 @@ def _agreement(counts: _Counts, joint: dict[str, Array], inventory: Inventory) -
 
 
 def _pictures(
-    pairs: list[tuple[Partition, Partition]],
+    pairs: Sequence[tuple[Partition, Partition]],
     front_end: FrontEnd,
     inventory: Inventory,
     joint: dict[str, Array],
@@ -248,7 +250,8 @@ def _pictures(
         return {}
     from dhmm.reporting.units import posteriorgram, units_against_phones
 
-    evidence, pictures = inventory.segmentation.evidence, {}
+    evidence = inventory.segmentation.evidence
+    pictures: dict[str, bytes] = {}
     for base, labelled in pairs:
         if len(pictures) == count:
             break
