@@ -117,10 +117,10 @@ def kind_of_units(units: str | None, corpus: Corpus | Store, *, has_lexicon: boo
     """What the units will be, given what was asked for and what there is."""
     if units not in (None, *get_args(Units)):
         raise InputError(f"the units are phones, words or letters, not {units!r}")
-    if units == "words" or units == "letters":
+    if units in ("words", "letters"):
         if has_lexicon:
             raise InputError(f"--units {units} needs no --lexicon", remedy="Leave one of them out.")
-        return units
+        return "words" if units == "words" else "letters"
     if has_lexicon:
         return "phones"
     if (

@@ -9,7 +9,7 @@ speaker's utterances are dealt into folds, and each fold's transform comes from 
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import groupby
 from typing import NamedTuple
 
@@ -38,10 +38,14 @@ class _Sums(NamedTuple):
 
     scatters: Array
     linear: Array
-    count: float
+    frames: float
 
-    def plus(self, other: "_Sums", weight: float) -> "_Sums":
-        return _Sums(*(a + weight * b for a, b in zip(self, other, strict=True)))
+    def plus(self, other: "_Sums", weight: float = 1.0) -> "_Sums":
+        scatters, linear = (
+            self.scatters + weight * other.scatters,
+            self.linear + weight * other.linear,
+        )
+        return _Sums(scatters, linear, self.frames + weight * other.frames)
 
 
 def adapted(model: Model, batch: Batch, align: Aligner) -> Batch:
@@ -87,8 +91,8 @@ def _gaussians(model: Model) -> DiagonalMixtures:
 def _groups(batch: Batch) -> Array:
     """Each utterance's ``speaker * _FOLDS + fold``; a speaker's utterances are dealt in turn."""
     order = np.argsort(batch.speakers, kind="stable")
-    turn = np.empty_like(order)
-    turn[order] = np.arange(len(order)) - np.searchsorted(*[batch.speakers[order]] * 2)
+    turn, ordered = np.empty_like(order), batch.speakers[order]
+    turn[order] = np.arange(len(order)) - np.searchsorted(ordered, ordered)
     return batch.speakers * _FOLDS + turn % _FOLDS
 
 
@@ -118,10 +122,10 @@ def _estimate(
     speech = _rows_by_group(batch, np.flatnonzero(alignment.state >= model.topology.first_state[1]))
     for _, groups in groupby(np.unique(_groups(batch)).tolist(), lambda group: group // _FOLDS):
         folds = {group: sums_of(speech.get(group, np.zeros(0, np.int64))) for group in groups}
-        whole = _Sums(*map(sum, zip(*folds.values(), strict=True)))
+        whole = reduce(_Sums.plus, folds.values())
         for group, own in folds.items():
-            sums = whole.plus(own, -1.0) if whole.count - own.count >= _FEWEST_OTHERS else whole
-            if sums.count >= _FEWEST_FRAMES:
+            sums = whole.plus(own, -1.0) if whole.frames - own.frames >= _FEWEST_OTHERS else whole
+            if sums.frames >= _FEWEST_FRAMES:
                 transforms[group] = best_rows(*sums.plus(prior, _PRIOR_FRAMES))
     return transforms
 

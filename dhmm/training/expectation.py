@@ -1,6 +1,7 @@
 """The E-step of one partition: what every stage gathers its statistics from."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -87,12 +88,8 @@ def features_of(partition: Partition, model: Model) -> Batch:
 
         def estimate() -> dict[int, Array]:
             graph = transcript_graph(partition, adapter.model, batch)
-            return speaker_transforms(
-                adapter.model,
-                batch,
-                lambda *on: align_graph(*on, graph, beam=BEAM),
-                rounds=1,
-            )
+            align = partial(align_graph, graph=graph, beam=BEAM)
+            return speaker_transforms(adapter.model, batch, align, rounds=1)
 
         transforms = cached(("speaker transforms", partition.key, adapter.key), estimate)
         return transformed(adapter.model, batch, transforms)
@@ -167,7 +164,7 @@ def summarise(
     scores = posteriors.log_likelihood + base
     aligned, skipped = np.isfinite(scores), ()
     if not aligned.all():
-        graph, rows = transcript_graph(partition, model, batch), np.flatnonzero(~aligned)
+        graph, rows = transcript_graph(partition, model, batch), np.flatnonzero(~aligned).tolist()
         skipped = tuple((ids[i].id, why_no_path(graph, i, lengths[i])) for i in rows)  # type: ignore[assignment]
     means = scores / lengths
     worst = [(float(means[i]), ids[i].id) for i in np.argsort(means) if aligned[i]][:_WORST_KEPT]
