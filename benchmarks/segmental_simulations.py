@@ -11,7 +11,7 @@ from benchmarks.simulated_units import SHORTEST, SPEECH_VARIANCES, Simulation, r
 from dhmm.arrays import Array
 from dhmm.store.store import Store
 
-SEEDS = range(8)
+SEEDS = range(5)
 SENTENCES = 20
 
 
@@ -35,7 +35,9 @@ def state_recovery(speech: Array) -> None:
     rows = []
     for name, (published, variances, dependent) in cases.items():
         kinds = ("diag", "full")[: 1 + dependent]
-        found = [recovered_states(s, variances, dependent=dependent, kinds=kinds) for s in SEEDS]
+        found = [
+            recovered_states(s, variances, dependent=dependent, kinds=kinds, fits=6) for s in SEEDS
+        ]
         rows.append([name, published, *map(_spread, np.transpose(found)), ""][:5])
     print_table(["Frames in the right state, %", "Thesis", "Truth", "Diagonal", "Full"], rows)
 

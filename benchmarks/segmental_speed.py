@@ -7,7 +7,6 @@ import numpy as np
 
 from benchmarks.harness import best_time, print_table
 from dhmm.decoding.parts import segmental
-from dhmm.decoding.recognition import best_strings
 from dhmm.decoding.task import grammar_task
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.formats.lexicon import Entry
@@ -17,7 +16,6 @@ from dhmm.graphs.topology import SILENCE, Topology, left_to_right
 from dhmm.graphs.tying import Tying
 from dhmm.models.durations import Durations, DurationStatistics
 from dhmm.models.model import Model
-from dhmm.models.phone_bigram import PhoneBigram
 from dhmm.models.segmental import Segmental
 from dhmm.store.batch import Batch
 from dhmm.training.stages.segmental import smoothed_bigram
@@ -38,7 +36,6 @@ def random_model(random: np.random.Generator) -> Model:
     part = Segmental(
         Durations.fit(lengths), smoothed_bigram(pairs), np.ones(UNITS), 3.0, "exact", 3, 0.1, "max"
     )
-    seen = pairs[:-1, :-1]
     model = Model(
         FrontEnd(),
         Lexicon.of([Entry(name, (name,)) for name in names], names, "labels"),
@@ -46,9 +43,7 @@ def random_model(random: np.random.Generator) -> Model:
         Tying.untied(topology),
         flat.split(np.full(topology.n_states, COMPONENTS)),
     )
-    return model.with_parts(
-        segmental=part, phone_bigram=PhoneBigram(np.argwhere(seen), seen[seen > 0])
-    )
+    return model.with_parts(segmental=part)
 
 
 def run() -> None:
@@ -58,13 +53,11 @@ def run() -> None:
     searches = [
         partial(segmental.search, model, task=task),
         partial(segmental.search, model, task=segmental.with_search(model, task, "viterbi")),
-        partial(best_strings, model, task=task),
     ]
     for frames in (300, 3000, 30_000):
         units = random.integers(UNITS, size=30_000 // 10)
         states = (STATES * units[:, None] + [0, 0, 0, 1, 1, 1, 1, 2, 2, 2]).ravel()
         batch = Batch.of(np.split(model.emissions.sample(states, random), 30_000 // frames))
-        exact, *others = (best_time(partial(s, batch), clock=time.process_time) for s in searches)
-        rows.append([f"{frames:,}", 1e6 * exact / 30_000, *(exact / other for other in others)])
-    header = ["Frames an utterance", "Exact search, µs a frame"]
-    print_table([*header, "× Viterbi without durations", "× the beam search"], rows)
+        exact, plain = (best_time(partial(s, batch), clock=time.process_time) for s in searches)
+        rows.append([f"{frames:,}", 1e6 * exact / 30_000, exact / plain])
+    print_table(["Frames an utterance", "Exact search, µs a frame", "× plain Viterbi"], rows)

@@ -75,7 +75,12 @@ class Source:
 
 
 def recovered_states(
-    seed: int, variances: Array, *, dependent: bool = False, kinds: Sequence[str] = ("diag",)
+    seed: int,
+    variances: Array,
+    *,
+    dependent: bool = False,
+    kinds: Sequence[str] = ("diag",),
+    fits: int = 2,
 ) -> list[float]:
     """Section 4.3: the per cent of frames in the right state, for the truth and for each fit.
 
@@ -89,11 +94,11 @@ def recovered_states(
         "topology": "left-to-right",
         "n_iter": 30,
         "tol": 1.0,
-        "n_init": 2,
+        "n_init": fits,
         "random_state": seed,
     }
-    fits = [dhmm.GMMHMM(STATES, COMPONENTS, covariance_type=kind, **settings) for kind in kinds]
-    models = [source.estimator(), *(each.fit(frames, lengths) for each in fits)]
+    fitted = [dhmm.GMMHMM(STATES, COMPONENTS, covariance_type=kind, **settings) for kind in kinds]
+    models = [source.estimator(), *(each.fit(frames, lengths) for each in fitted)]
     return [100 * float(np.mean(each.predict(frames, lengths) == states)) for each in models]
 
 
