@@ -1,4 +1,4 @@
-"""What the beam and adaptation do to word errors, and how well confidences find the errors."""
+"""What the beam, MMI, durations and adaptation do to word errors; and confidences."""
 
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from benchmarks.recognisers import (
     write_clips,
 )
 from dhmm.corpus.reading import read_corpus
+from dhmm.models.storage import load_model, save_model
 from dhmm.scoring.edits import pair_up
 
 WIDE = {"beam": 260, "max_active": 15_000}
@@ -51,6 +52,20 @@ def searches(recognisers: dict[str, Recogniser], out: Path) -> None:
         beams.append([name, default, errors(model, test, out, lm=lm, **WIDE)])
     print_table(["Word errors, %", "Default beam", "`--beam 260 --max-active 15000`"], beams)
     print_table(["Confidences", "Words", "Mean if right", "Mean if wrong", "Area"], scores)
+
+
+def last_stages(recogniser: Recogniser, kept: Path, folder: Path) -> None:
+    lines, rows = str(dhmm.recipes("auto")).splitlines(), []
+    (kept / "no-mmi.toml").write_text("\n".join(line for line in lines if '"mmi"' not in line))
+    plain = trained(an4().train, kept / "an4-no-mmi", recogniser.lexicon, kept / "no-mmi.toml")
+    for name, model in (("Without `mmi`", plain), ("With `mmi`", recogniser.model)):
+        bare = folder / f"{model.name}-bare"
+        save_model(load_model(model).with_parts(phone_durations=None), bare)
+        rates = [
+            errors(m, recogniser.test, folder / "out", lm=recogniser.lm) for m in (bare, model)
+        ]
+        rows.append([name, *rates])
+    print_table(["AN4, word errors, %", "Without `phone_durations`", "With it"], rows)
 
 
 def new_room(recogniser: Recogniser, folder: Path) -> list[object]:
@@ -93,6 +108,7 @@ def run() -> None:
     with folders() as (kept, folder):
         small, large = an4_recogniser(kept), cmudict_recogniser(kept, every=6)
         searches({"AN4": small, "LibriSpeech, CMUdict": large}, folder / "out")
+        last_stages(small, kept, folder)
         rows = [
             ["AN4 in a new room", *new_room(small, folder / "room")],
             ["FSDD, a new voice", *new_voices(kept, folder)],

@@ -60,9 +60,9 @@ def cmudict_recogniser(kept: Path, *, every: int) -> Recogniser:
     return Recogniser(trained(split.train, kept / "librispeech-auto", CMUDICT), CMUDICT, lm, test)
 
 
-def trained(corpus: Path, model: Path, lexicon: Path | None) -> Path:
+def trained(corpus: Path, model: Path, lexicon: Path | None, recipe: Path | str = "auto") -> Path:
     if not is_model(model):
-        dhmm.train(corpus, model, lexicon=lexicon, workers=1)
+        dhmm.train(corpus, model, lexicon=lexicon, recipe=recipe, workers=1)
     return model
 
 
