@@ -7,12 +7,14 @@ from hypothesis import strategies as st
 
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
-from dhmm.engine import Engine
+from dhmm.engine import Engine, open_engine
 from dhmm.errors import InputError
 from dhmm.persistence import digest
 from dhmm.store import cache
 from dhmm.training.stage import Run
+from dhmm.training.stages.adapt import Adapt
 from dhmm.training.stages.mmi import Contest, Mmi, compete, extended_update
+from dhmm.training.stages.phone_durations import PhoneDurations
 from dhmm.training.trainer import run_stages
 
 
@@ -48,6 +50,16 @@ def test_a_stopped_run_goes_on_to_the_same_bits(an4, run, tmp_path, monkeypatch)
     monkeypatch.setattr(Mmi, "advance", lambda *given: advance(*given) if given[3] else 1 / 0)
     monkeypatch.setattr(cache, "_cache", None)
     assert digest(run_stages(stages, model, kept)) == digest(whole)
+
+
+def test_two_workers_give_the_same_bits_as_one(an4):
+    model, store = an4.model("mono"), an4.store.select(list(an4.store.speakers)[::12])
+    stages, digests = [Mmi(), PhoneDurations(), Adapt(passes=1)], set()
+    assert len(store.partitions) > 2
+    for workers in (1, 2):
+        with open_engine(workers=workers) as engine:
+            digests.add(digest(run_stages(stages, model, Run(store, engine))))
+    assert len(digests) == 1
 
 
 def test_it_can_leave_itself_out(an4, run):
