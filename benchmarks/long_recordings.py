@@ -1,6 +1,5 @@
 """Sentences of LibriSpeech joined into one recording, with one transcript and no times."""
 
-import os
 import subprocess
 import sys
 
@@ -14,6 +13,13 @@ from dhmm.corpus.reading import read_corpus
 from dhmm.formats.ctm import read_ctm
 
 RATE = 16_000
+# A child's peak memory starts at its parent's, so a small process stands between.
+METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 def join(utterances, folder, minutes):
@@ -33,12 +39,9 @@ def join(utterances, folder, minutes):
 def cost(*arguments):
     """The CPU seconds and the peak MiB of a command, in one process."""
     command = [sys.executable, "-m", "dhmm", *map(str, arguments), "--workers", "1"]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"dhmm {arguments[0]} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    printed = subprocess.check_output([sys.executable, "-c", METER, *command], text=True)
+    seconds, kibibytes = map(float, printed.split())
+    return seconds, kibibytes / 1024
 
 
 def agreement(out, starts, apart):
