@@ -39,8 +39,8 @@ def lexicon_for(
     lexicon = Lexicon.of([*used, *guesses], trained.units, kind)
     pause_after = np.append(trained.pause_after, trained.pause)
     rows = [-1 if (row := trained.find(word)) is None else row for word in lexicon.words]
-    pauses = {"pause": trained.pause, "edge_pause": trained.edge_pause}
-    return replace(lexicon, pause_after=pause_after[rows], **pauses), unknown
+    lexicon = replace(lexicon, pause=trained.pause, edge_pause=trained.edge_pause)
+    return replace(lexicon, pause_after=pause_after[rows]), unknown
 
 
 def _spelled_out(lacking: Mapping[str, Counter[str]], trained: Lexicon) -> list[UnknownWord]:

@@ -29,7 +29,7 @@ def _score_band(form: Any, inputs: Array, emission: Array, tile: Tile, out: Arra
 
 def score_band(form: Any, inputs: Array, emission: Array) -> Array:
     """The log-density of frame ``t`` under ``emission[t, j]``."""
-    out, emission = np.empty(emission.shape, np.float32), np.require(emission, np.int32, "CW")
+    out, emission = np.empty(emission.shape, np.float32), np.require(emission, np.int32, ("C", "W"))
     _score_band(form, checked_inputs(form, inputs), emission, new_tile(form), out)
     return out
 
@@ -100,11 +100,14 @@ def expected_lengths(
     ``bonus[t]``. The band must hold a path for each utterance that has slots.
     """
     steps = np.where(steps > 0, np.log(np.maximum(steps, 1e-300), dtype=np.float64), _NEVER)
-    scores, first = np.require(scores, np.float32, "CW"), np.require(first, np.int64, "CW")
-    bonus, lengths = np.require(bonus, np.float64, "CW"), np.zeros(len(steps))
+    scores, first = (
+        np.require(scores, np.float32, ("C", "W")),
+        np.require(first, np.int64, ("C", "W")),
+    )
+    bonus, lengths = np.require(bonus, np.float64, ("C", "W")), np.zeros(len(steps))
     alpha, beta = (np.empty((n, scores.shape[1])) for n in (np.diff(offsets).max(), 2))
     for row in np.flatnonzero(np.diff(first_slot)):
-        own, low, stop = slice(*offsets[row : row + 2]), *first_slot[row : row + 2].tolist()
+        own, (low, stop) = slice(*offsets[row : row + 2]), first_slot[row : row + 2].tolist()
         _add_lengths(
             scores[own], first[own], low, stop - 1, steps, marked, bonus[own], alpha, beta, lengths
         )

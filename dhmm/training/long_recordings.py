@@ -94,7 +94,7 @@ def with_long_utterances_cut(
 def _are_long(batch: Batch, front_end: FrontEnd, lexicon: Lexicon) -> Array:
     """With few words, as where a whole file has one label, there is nothing to cut at."""
     long = np.diff(batch.offsets) * front_end.frame_shift > LONG
-    for row in np.flatnonzero(long):
+    for row in np.flatnonzero(long).tolist():
         long[row] = len(transcript_of(batch.utterances[row], lexicon).numbers) >= _FEWEST_WORDS
     return long
 
@@ -109,7 +109,7 @@ def _write_cut(partition: Partition, shared: tuple[Model, str]) -> list[chunks.S
     (model, location), batch = shared, partition.read()
     long = _are_long(batch, model.front_end, model.lexicon)
     groups: list[tuple[Batch, list[Skipped]]] = [] if long.all() else [(batch.take(~long), [])]
-    for row in np.flatnonzero(long):
+    for row in np.flatnonzero(long).tolist():
         pieces = cut(model, batch.utterances[row], batch.frames_of(row))
         groups += [_sifted(model, each) for each in batches_of(pieces)]
     return [
