@@ -16,11 +16,11 @@ def trimmed(
     first, stop = endpoints.find(waveform, sample_rate)
     before, length = first / sample_rate, (stop - first) / sample_rate
 
+    def within(time: float) -> float:
+        return round(min(max(time - before, 0.0), length), 9)
+
     def moved(labels: tuple[Interval, ...] | None) -> tuple[Interval, ...] | None:
-        clipped = (
-            Interval(*(round(min(max(time - before, 0.0), length), 9) for time in times), label)
-            for *times, label in (each[:3] for each in labels or ())
-        )
+        clipped = (Interval(within(i.start), within(i.end), i.label) for i in labels or ())
         return tuple(i for i in clipped if i.end > i.start or not is_pause(i.label)) or None
 
     shorter = replace(

@@ -89,12 +89,22 @@ def _graph(
     initial, final, first_link, successor, link = links
     table = _reals(durations.table[units])
     return SegmentGraph(
-        *map(_integers, (first_state, emissions)),
-        *map(_reals, (entry, exit)),
-        *map(_integers, (first_arc, topology.source[inner[arcs]] + renumbering)),
-        *(_reals(weight), table, table, _integers(durations.tabled[units])),
-        *map(_reals, (durations.tail[units], initial, final)),
-        *(_integers(first_link), _integers(successor), _reals(link.ravel())),
+        first_state=_integers(first_state),
+        emission=_integers(emissions),
+        entry=_reals(entry),
+        exit=_reals(exit),
+        first_arc=_integers(first_arc),
+        source=_integers(topology.source[inner[arcs]] + renumbering),
+        weight=_reals(weight),
+        duration=table,
+        last_duration=table,
+        tabled=_integers(durations.tabled[units]),
+        tail=_reals(durations.tail[units]),
+        initial=_reals(initial),
+        final=_reals(final),
+        first_link=_integers(first_link),
+        successor=_integers(successor),
+        link=_reals(link.ravel()),
     )
 
 

@@ -133,7 +133,7 @@ class Tally:
             segment_accuracy=_share(self.segments),
             boundaries=BoundaryErrors.of(self.offsets) if self.offsets else None,
             speakers={name: each for name, each in self.speakers.items() if name},
-            outcomes=tuple(Outcome(*pair, count) for pair, count in self.outcomes.most_common()),
+            outcomes=tuple(Outcome(a, b, count) for (a, b), count in self.outcomes.most_common()),
         )
 
 

@@ -83,7 +83,7 @@ def side_of(utterances: Iterable[Utterance], skipped: Iterable[Skipped] = ()) ->
     """What a corpus says of its utterances."""
     levels: dict[Level, Transcripts] = {}
     for each in utterances:
-        phones = each.phones and tuple(phone.label for phone in each.phones)
+        phones = None if each.phones is None else tuple(phone.label for phone in each.phones)
         tiers = (each.words, each.word_times), (phones, each.phones)
         for level, (tokens, times) in zip(_LEVELS, tiers, strict=True):
             if times is not None:

@@ -143,18 +143,23 @@ def even_states(offsets: Array, units: Array, topology: Topology) -> Array:
 
 def _moments(segments: Segments, topology: Topology) -> dict[str, Array]:
     frames = segments.frames.astype(np.float64)
-    counts = np.bincount(even_states(*segments[1:], topology), minlength=topology.n_states)
+    counts = np.bincount(
+        even_states(segments.offsets, segments.units, topology), minlength=topology.n_states
+    )
     return {"counts": counts, "firsts": frames.sum(axis=0), "seconds": (frames**2).sum(axis=0)}
 
 
 def _points(item: Any, task: tuple[Any, ...]) -> Points:
     read, shared, topology = task
     segments = read(item, shared)
-    return Points(segments.frames, even_states(*segments[1:], topology))
+    return Points(segments.frames, even_states(segments.offsets, segments.units, topology))
 
 
 def _even_statistics(segments: Segments, models: UnitModels) -> MixtureStatistics:
-    states, emissions = even_states(*segments[1:], models.topology), models.emissions
+    states, emissions = (
+        even_states(segments.offsets, segments.units, models.topology),
+        models.emissions,
+    )
     posteriors = np.arange(len(states)), states, np.ones(len(states))
     inputs = emissions.inputs(segments.frames)
     return MixtureStatistics(accumulate(emissions.linear_form, inputs, *posteriors))

@@ -74,8 +74,8 @@ def search(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]] | N
             times = _seconds(np.array(path[1:3]), model)
         names = [model.topology.units[phone] for phone in loop.phone[path.nodes]]
         spans = tuple(
-            Interval(*pair, name)
-            for pair, name in zip(times.T.tolist(), names, strict=True)
+            Interval(start, end, name)
+            for (start, end), name in zip(times.T.tolist(), names, strict=True)
             if name in task.lexicon.words
         )
         words = tuple(task.lexicon.index[span.label] for span in spans)
@@ -166,7 +166,8 @@ def _found(part: Segmental, loop: _Loop, scores: Array, method: str) -> Segmenta
     else:
         path = exact(loop.graph, scores)
     start, stop = edges[path.start], edges[path.stop]
-    return Segmentation(*(each[stop > start] for each in (path.nodes, start, stop)), path.score)
+    kept = stop > start
+    return Segmentation(path.nodes[kept], start[kept], stop[kept], path.score)
 
 
 def _labels(utterance: Utterance, method: str) -> list[Interval]:
