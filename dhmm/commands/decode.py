@@ -131,7 +131,7 @@ def decode(
 
 _NO_PATH = "no string of the grammar fits it"
 _WIDEN = "If it is not too short for every string, widen --beam."
-_COUNT = (lambda n: isinstance(n, Integral) and 0 < n <= 10**9, "a whole number from 1 to 10⁹")
+_COUNT = (lambda n: isinstance(n, Integral) and 0 < int(n) <= 10**9, "a whole number from 1 to 10⁹")
 _ALLOWED: dict[str, tuple[Callable[[Any], bool], str]] = {
     "lm_weight": (lambda weight: 0 <= weight <= 1e4, "from 0 to 10,000"),
     "word_penalty": (lambda nats: abs(nats) <= 1e6, "from -1,000,000 to 1,000,000"),

@@ -46,7 +46,9 @@ class WordLattice:
         A path costs the margins that it lost by.
         """
         previous, arc, other, margin = (column.tolist() for column in self.records[:4])
-        word, found, seen = self.word.tolist(), [], set()
+        word = self.word.tolist()
+        found: list[tuple[int, float]] = []
+        seen: set[tuple[int, int]] = set()
         endings: dict[tuple[int, int], int] = {}  # A word and the ending after it; 0 is no words.
         heap = [(0.0, len(arc) - 1, 0)]
         while heap and len(found) < n and len(seen) < n * (_STEPS_A_HYPOTHESIS + len(arc)):

@@ -39,7 +39,7 @@ class Memo(NamedTuple):
 
 
 _INTEGERS, _FLOATS = np.zeros(0, np.int32), np.zeros(0, np.float32)
-NO_OUTLOOK = Outlook(*[_INTEGERS] * 4, _FLOATS, *[_INTEGERS] * 3, _FLOATS)
+NO_OUTLOOK = Outlook._make([*[_INTEGERS] * 4, _FLOATS, *[_INTEGERS] * 3, _FLOATS])
 
 
 def new_memo(outlook: Outlook) -> Memo:
@@ -106,7 +106,7 @@ def _best_ngram(graph: Any, outlook: Outlook, history: int, hmm: int) -> float:
 
 @leaf
 def look_ahead(
-    graph: Any, ngrams: NgramTables, outlook: Outlook, memo: Memo, history: int, hmm: int
+    graph: Any, ngrams: NgramTables, outlook: Outlook, memo: Memo, history: Any, hmm: int
 ) -> tuple[int, float, float]:
     """The longest part of a history that still matters, and the back-off weight paid to reach it.
 

@@ -1,6 +1,6 @@
 """Looking a word up in a back-off n-gram model."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ NO_NGRAMS = NgramTables(
 
 
 @leaf
-def follow(ngrams: NgramTables, history: int, word: int) -> tuple[float, int]:
+def follow(ngrams: NgramTables, history: Any, word: int) -> tuple[float, Any]:
     """The log-probability of a word after a history, and the history after that."""
     score = 0.0
     while history != 0:

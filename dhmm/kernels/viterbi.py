@@ -19,6 +19,7 @@ from dhmm.kernels.mixtures import Tile, checked_inputs, fill_tile, new_tile, sco
 from dhmm.kernels.ngrams import NO_NGRAMS, NgramTables, follow
 
 _BINS = 128
+_MOST_RECORDS = 1 << 21  # An utterance that needs more gets a narrower lattice.
 _WIDENING = 0.03  # The share of the beam that is given back in a frame, after a crowded one.
 _NO_PATH, _NO_TOKENS, _NO_RECORDS = -1.0, -2.0, -3.0
 
@@ -148,7 +149,7 @@ def _search(
         # The leader goes first, to set a tight threshold. Null states join the end of the queue.
         turn, n_emitting = begin - 1, stop
         while turn < stop:
-            token = np.uintp(leader if turn < begin else turn)
+            token: Any = np.uintp(leader if turn < begin else turn)
             skip = turn == leader or (turn < n_emitting and tokens.score[token] < cutoff)
             turn += 1
             if skip:
@@ -157,7 +158,8 @@ def _search(
             arcs = range(graph.first_arc[state], graph.first_arc[state + np.uintp(1)])
             if max(stop - begin, size - other * half) + np.intp(arcs.stop - arcs.start) > half:
                 return -np.inf, _NO_TOKENS
-            base, own_history = tokens.score[token], np.int64(tokens.history[token])
+            base = tokens.score[token]
+            own_history: Any = np.int64(tokens.history[token])
             for arc in arcs:
                 score = base + graph.weight[arc]
                 if score < floor and own_history == 0:
@@ -294,20 +296,26 @@ def viterbi(
     tile, n_utterances = new_tile(form), len(offsets) - 1
     lengths, scores = np.zeros(n_utterances, np.int64), np.full(n_utterances, -np.inf)
     n_tokens, n_records, n_out = 1 << 17, 1 << 19, 2 * len(inputs) + (1 << 19)
-    done, pieces = 0, [new_lattice(0)]
+    done, pieces, own = 0, [new_lattice(0)], settings
     while done < n_utterances:
         state, history, record, sibling = (np.empty(n_tokens, np.int32) for _ in range(4))
         head, histogram = np.full((2, len(graph.emission)), -1, np.int32), np.empty(_BINS, np.int64)
         score, promise = np.empty((2, n_tokens))
         tokens = _Tokens(state, history, record, sibling, score, promise, head, histogram)
         pieces.append(new_lattice(max(n_out, n_records)))
+        stop = n_utterances if own is settings else done + 1
         done, lacking = _search_batch(
-            graph, farthest, ngrams, outlook, memo, form, inputs, offsets, done, settings,
+            graph, farthest, ngrams, outlook, memo, form, inputs, offsets, done, own,
             tile, tokens, new_lattice(n_records), new_lattice(n_records),
-            pieces[-1], lengths, scores,
+            pieces[-1], lengths, scores[:stop],
         )  # fmt: skip
         n_tokens *= 4 if lacking == _NO_TOKENS else 1
-        n_records *= 4 if lacking == _NO_RECORDS else 1
+        if done == stop:
+            own = settings
+        elif lacking == _NO_RECORDS and n_records >= _MOST_RECORDS and own.lattice_beam:
+            own = own._replace(lattice_beam=min(own.lattice_beam, 300.0) // 3)
+        elif lacking == _NO_RECORDS:
+            n_records *= 4
     columns = (np.concatenate([piece[i][: piece.size[0]] for piece in pieces]) for i in range(4))
     previous, arc, frame, margin = columns
     lattice = Lattice(previous, arc, frame, margin, np.array([len(arc)]))

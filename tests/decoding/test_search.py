@@ -201,6 +201,18 @@ def test_posteriors_of_single_words_sum_to_one():
         assert posteriors.sum() == pytest.approx(1)
 
 
+def test_a_lattice_too_large_is_narrowed_for_that_utterance_alone(monkeypatch):
+    model, _ = toy(2, contexts=True)
+    batch = Batch.of([1.5 * np.random.default_rng(0).normal(size=(n, 3)) for n in (50, 6000, 50)])
+    task = replace(grammar_task(model, "loop"), beam=np.inf, lm_weight=1.0, n_best=2)
+    monkeypatch.setattr("dhmm.kernels.viterbi._MOST_RECORDS", 1)
+    first, long, last = search(model, batch, task, lattices=True)
+    assert long.records.margin.max() <= 100
+    assert len(long.word) < 1 << 19
+    assert len(first.word) == len(last.word)
+    assert long.best(2)[0].words == best_strings(model, batch, task)[1]
+
+
 def test_long_utterances_outgrow_the_lattice_and_lose_nothing():
     model, _ = toy(2, contexts=True)
     batch = Batch.of([1.5 * np.random.default_rng(0).normal(size=(n, 3)) for n in (6000, 1, 50)])

@@ -53,7 +53,9 @@ class Adapt(Stage, frozen=True, tag="adapt"):
         emissions = self._moved(
             diagonal_mixtures(prior, self.name), found.expectation.emissions, silence
         )
-        unadapted = prior.unadapted and self._moved(prior.unadapted, found.unadapted, silence)
+        unadapted = prior.unadapted
+        if isinstance(unadapted, DiagonalMixtures) and found.unadapted:
+            unadapted = self._moved(unadapted, found.unadapted, silence)
         model = replace(model, emissions=emissions, unadapted=unadapted)
         return model.with_parts(fit=fit, _prior=prior)
 

@@ -115,8 +115,8 @@ def compete(partition: Partition, shared: tuple[Model, Array, Mmi]) -> Contest:
     graph = _rivals(model, counts, _count_words(partition, model), scale)
     rival = posteriors(graph, stage.beam, stage.beam, Handicap(phone, said, stage.boost / scale))
     both = (said >= 0) & (np.bincount(rival[0], minlength=len(said)) > 0)
-    pairs = [frame * n_emissions + emission for frame, emission, _ in (right, rival)]
-    pairs, place = np.unique(np.concatenate(pairs), return_inverse=True)
+    keys = [frame * n_emissions + emission for frame, emission, _ in (right, rival)]
+    pairs, place = np.unique(np.concatenate(keys), return_inverse=True)
     frame, emission = np.divmod(pairs, n_emissions)
     net = np.bincount(place, np.append(right[2], -rival[2])) * both[frame]
     wanted, unwanted = (
