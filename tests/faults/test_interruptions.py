@@ -75,7 +75,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_good(full_disk, tmp_path, caplog
 
 def test_changed_data_is_never_mixed_into_a_checkpoint(full_disk, tmp_path):
     next(full_disk["corpus"].rglob("*.txt")).write_text("one")
-    with pytest.raises(dhmm.InputError, match="changed since this checkpoint"):
+    with pytest.raises(dhmm.InputError, match="changed after this checkpoint"):
         dhmm.train(**full_disk)
     dhmm.train(**full_disk, overwrite=True)
     dhmm.train(**full_disk | {"model": tmp_path / "calm"})
