@@ -69,7 +69,7 @@ def shown() -> Iterator[None]:
         else:
             show_other(message, category, *place, **options)
 
-    before, _shown, warnings.showwarning = _shown, True, show  # type: ignore[assignment]
+    before, _shown, warnings.showwarning = _shown, True, show
     try:
         yield
     finally:

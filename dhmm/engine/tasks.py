@@ -100,5 +100,5 @@ def _prepare_process() -> None:
         else:
             show_here(message, category, *place, **options)
 
-    warnings.showwarning = show  # type: ignore[assignment]
+    warnings.showwarning = show
     warnings.simplefilter("always", DhmmWarning)

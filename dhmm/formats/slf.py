@@ -56,7 +56,7 @@ class _Line(NamedTuple):
     def real(self, name: str) -> float:
         return number(self.fields[name], f"{name}=", file=self.file, line=self.number)
 
-    def index(self, name: str, limit: float = math.inf) -> int:
+    def number_under(self, name: str, limit: float = math.inf) -> int:
         if name not in self.fields:
             raise self.error(f"{name}= is missing", "The file may be cut off.")
         value = self.real(name)
@@ -120,15 +120,15 @@ def _count(section: _Section, name: str, lines: list[_Line], key: str, location:
     if name not in section.header:
         cause = f"the header does not give the number of {what} ({name}=)"
         raise InputError(cause, file=location, remedy="Is this a whole SLF file?")
-    claimed = section.header[name].index(name)
+    claimed = section.header[name].number_under(name)
     if claimed != len(lines):
         cause = f"the header claims {claimed} {what}, and the file holds {len(lines)}"
         raise section.header[name].error(cause, "The file may be cut off.")
     seen = set()
     for line in lines:
-        if line.index(key, claimed) in seen:
+        if line.number_under(key, claimed) in seen:
             raise line.error(f"{key}={line.fields[key]} is defined twice")
-        seen.add(line.index(key))
+        seen.add(line.number_under(key))
     return claimed
 
 
@@ -145,7 +145,7 @@ def _score(line: _Line, name: str, base: float) -> float:
 
 def _terminal(section: _Section, name: str, free: set[int], location: Location) -> int:
     if name in section.header:
-        return section.header[name].index(name, len(section.nodes))
+        return section.header[name].number_under(name, len(section.nodes))
     if len(free) != 1:
         listed = ", ".join(map(str, sorted(free)[:5]))
         cause = f"the network has {len(free)} {name} nodes" + (f" ({listed})" if free else "")
@@ -160,7 +160,7 @@ def _network(section: _Section, defined: dict[str, Slf], location: Location) -> 
     base = section.header["base"].real("base") if "base" in section.header else math.e
     if base < 0 or base == 1:
         raise section.header["base"].error(f"logarithms cannot have the base {base:g}")
-    ends = [(link.index("S", size), link.index("E", size)) for link in section.links]
+    ends = [(link.number_under("S", size), link.number_under("E", size)) for link in section.links]
     start = _terminal(section, "start", set(range(size)) - {pair[1] for pair in ends}, location)
     end = _terminal(section, "end", set(range(size)) - {pair[0] for pair in ends}, location)
 
@@ -168,7 +168,7 @@ def _network(section: _Section, defined: dict[str, Slf], location: Location) -> 
     arcs: list[Arc] = []
     exits = list(range(size))
     for node in section.nodes:
-        entry = node.index("I")
+        entry = node.number_under("I")
         if "L" in node.fields:
             if node.fields["L"] not in defined:
                 cause = f"the sub-network {node.fields['L']!r} is not defined"
@@ -183,7 +183,7 @@ def _network(section: _Section, defined: dict[str, Slf], location: Location) -> 
         elif node.word is not None:
             arcs.append(Arc(entry, size, node.word))
             exits[entry], size = size, size + 1
-    words = {node.index("I"): node.word for node in section.nodes}
+    words = {node.number_under("I"): node.word for node in section.nodes}
     for (source, target), link in zip(ends, section.links, strict=True):
         word = None if link.word == words[target] else link.word
         scores = _score(link, "l", base), _score(link, "a", base)

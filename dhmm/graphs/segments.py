@@ -109,8 +109,8 @@ def _graph(
 
 
 def _integers(array: Array) -> Array:
-    return np.require(array, np.int64, "CW")
+    return np.require(array, np.int64, ("C", "W"))
 
 
 def _reals(array: Array) -> Array:
-    return np.require(array, np.float64, "CW")
+    return np.require(array, np.float64, ("C", "W"))

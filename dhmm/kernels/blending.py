@@ -39,6 +39,9 @@ def _blend(
 def blend(form: Any, inputs: Array, emission: Array, values: Array) -> Array:
     """float32 [frame, value], from each frame's ``emission`` and ``values`` [component, value]."""
     out = np.zeros((len(inputs), values.shape[1]), np.float32)
-    emission, values = np.require(emission, np.int64, "CW"), np.require(values, np.float32, "CW")
+    emission, values = (
+        np.require(emission, np.int64, ("C", "W")),
+        np.require(values, np.float32, ("C", "W")),
+    )
     _blend(form, checked_inputs(form, inputs), emission, values, new_tile(form), out)
     return out

@@ -339,7 +339,7 @@ def lay_out(units: UnitTables, made: Contexts, first_of: Array, out: Layout) -> 
                         weight = np.float64(made.exit_weight[j])
                         n = _enter(units, made, first_of, after, no, weight, label, t, out, n)
     out.first_arc[len(out.emission)] = n
-    return n
+    return int(n)
 
 
 def first_states(made: Contexts) -> Array:

@@ -295,7 +295,7 @@ def forward_backward(
     Posteriors under ``floor`` are left out. An utterance whose band would pass about 700 MB is
     given up, like one with no path.
     """
-    inputs, offsets = checked_inputs(form, inputs), np.require(offsets, np.int64, "CW")
+    inputs, offsets = checked_inputs(form, inputs), np.require(offsets, np.int64, ("C", "W"))
     n_states, n_utterances = len(graph.emission), len(offsets) - 1
     longest = int(np.diff(offsets).max(initial=0))
     probability, tile = np.exp(graph.weight), new_tile(form)

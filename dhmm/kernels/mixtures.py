@@ -143,7 +143,7 @@ def checked_inputs(form: Any, inputs: Array) -> Array:
     """Inputs of the one type that kernels are compiled for, and of the width that they assume."""
     if inputs.ndim != 2 or inputs.shape[1] != len(form.centre):
         raise ValueError(f"the emissions take {len(form.centre)} values, not {inputs.shape[1:]}")
-    return np.require(inputs, np.float32, "CW")
+    return np.require(inputs, np.float32, ("C", "W"))
 
 
 @leaf
@@ -259,9 +259,9 @@ def accumulate(
     _accumulate(
         form,
         checked_inputs(form, inputs),
-        np.require(frame, np.int32, "CW"),
-        np.require(emission, np.int32, "CW"),
-        np.require(weight, np.float32, "CW"),
+        np.require(frame, np.int32, ("C", "W")),
+        np.require(emission, np.int32, ("C", "W")),
+        np.require(weight, np.float32, ("C", "W")),
         float(floor),
         new_tile(form),
         np.empty(len(form.offsets), np.int64),

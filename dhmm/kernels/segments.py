@@ -46,7 +46,7 @@ def best_segments(graph: SegmentGraph, scores: Array) -> tuple[Array, Array, flo
     leaving = np.full(n_nodes, -np.inf)
     _search(
         graph,
-        np.require(scores, kind, "CW"),
+        np.require(scores, kind, ("C", "W")),
         first_cell,
         np.full((2, first_cell[-1]), -np.inf),
         np.zeros((2, n_states), np.int64),
@@ -142,7 +142,7 @@ def prefix_scores(
     nodes, starts, lengths = (np.array(each, np.int64) for each in (nodes, starts, lengths))
     out = np.empty(lengths.sum())
     cells = np.empty((2, len(graph.emission)))
-    _prefixes(graph, np.require(scores, np.float64, "CW"), nodes, starts, lengths, cells, out)
+    _prefixes(graph, np.require(scores, np.float64, ("C", "W")), nodes, starts, lengths, cells, out)
     return out
 
 

@@ -290,7 +290,7 @@ def viterbi(
     """
     assert len(ngrams.backoff) < 2 or len(outlook.hmm) == len(graph.emission)
     farthest, memo = int(graph.distance.max(initial=0)), new_memo(outlook)
-    inputs, offsets = checked_inputs(form, inputs), np.require(offsets, np.int64, "CW")
+    inputs, offsets = checked_inputs(form, inputs), np.require(offsets, np.int64, ("C", "W"))
     kinds = SearchSettings.__annotations__.values()
     settings = SearchSettings(*(kind(value) for kind, value in zip(kinds, settings, strict=True)))
     tile, n_utterances = new_tile(form), len(offsets) - 1
