@@ -3,6 +3,7 @@
 A model sees each frame with its neighbours, so it is vague about where a sound ends. Two sharper
 witnesses come from the base frames: a boundary is likelier where the spectrum changes fast, and a
 frame is likelier to belong to the phone whose own mean, in this very recording, it is nearer.
+Where the sound says little, the phones' usual lengths decide.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.decoding.phone_lengths import PhoneLengths
 from dhmm.decoding.placement import Placement, scorer_of
 from dhmm.frontend.analysis import Analysis
 from dhmm.frontend.mfcc import Mfcc, cosine_basis
@@ -22,8 +24,7 @@ from dhmm.store.batch import Batch
 _REACH = 10  # states either side of the path
 _ALONE_WEIGHT = 0.06  # of the model's log-likelihoods
 _SHARED_WEIGHTS = 0.03, 0.04  # of the same, and of its monophones'
-_CHANGE_WEIGHT, _OWN_WEIGHT = 2.0, 0.15
-_ROUNDS = 2
+_CHANGE_WEIGHT, _OWN_WEIGHT = 1.5, 0.15
 _FREEDOM = 8.0  # of the Student's t round a phone's own mean
 _SMEAR = 0.4  # A window spreads a loud sound so many frames into a quiet one.
 _SMEAR_DECIBELS = 15.0
@@ -51,23 +52,24 @@ def boundary_frames(model: Model, placement: Placement, base: Batch) -> Array:
     scores = _scores(model, placement, base, chains.contexts, band)
     near, wide = (_differences(base, reach) * _spectral_weights(analysis, base) for reach in (1, 2))
     change = np.linalg.norm(near, axis=1) + np.linalg.norm(wide, axis=1)
-    bonus = _CHANGE_WEIGHT * np.log(change + 0.1)
-    owner = owners_of(chains.offsets)
+    opens, owner = chains.opens.take(band, mode="clip"), owners_of(chains.offsets)
+    phone = np.cumsum(chains.opens, dtype=np.int32) - 1
+    lengths = PhoneLengths.of(model, placement)
+    steps = lengths.paced(chains.steps, phone)
 
-    def starts_under(scores: Array) -> Array:
-        lengths = expected_lengths(
-            scores, first, base.offsets, chains.offsets, chains.steps, chains.opens, bonus
-        )
-        before = np.cumsum(lengths) - lengths
+    def starts_under(scores: Array, bonus: Array) -> Array:
+        frames = expected_lengths(scores, first, base.offsets, chains.offsets, steps, bonus * opens)
+        before = np.cumsum(frames) - frames
         return before - before[chains.offsets[owner]] + base.offsets[owner]
 
     # A whole word is no steady sound, but each of its states is.
     steady = chains.opens | ((model.lexicon.kind == "words") & (chains.contexts[:, -1] > 0))
     sound_of = (np.cumsum(steady, dtype=np.int32) - 1).take(band, mode="clip")
-    starts = starts_under(scores)
-    for _ in range(_ROUNDS):
-        nearness = _nearness(base, starts[steady], alignment.state >= 0, sound_of)
-        starts = starts_under(scores + _OWN_WEIGHT * nearness)
+    bonus = _CHANGE_WEIGHT * np.log(change + 0.1)[:, None]
+    starts = starts_under(scores, bonus)
+    nearness = _nearness(base, starts[steady], alignment.state >= 0, sound_of)
+    usual = lengths.start_scores(starts[chains.opens], phone.take(band, mode="clip"))
+    starts = starts_under(scores + _OWN_WEIGHT * nearness, bonus + usual)
     if (column := analysis.level_column) is not None:
         rise = _differences(base, 2)[:, column] / analysis.level_per_decibel
         shift = _SMEAR * np.tanh(np.interp(starts, np.arange(len(rise)), rise) / _SMEAR_DECIBELS)

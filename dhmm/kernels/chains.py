@@ -52,7 +52,6 @@ def _add_lengths(
     low: int,
     high: int,
     steps: Array,
-    marked: Array,
     bonus: Array,
     alpha: Array,
     beta: Array,
@@ -67,7 +66,7 @@ def _add_lengths(
             if t > 0 and slot <= high:
                 for step in range(min(3, slot - low + 1)):
                     way = _at(alpha, t - 1, slot - step - first[t - 1]) + steps[slot - step, step]
-                    arriving = _log_sum(arriving, way + bonus[t] * (step > 0 and marked[slot]))
+                    arriving = _log_sum(arriving, way + bonus[t, j] * (step > 0))
             alpha[t, j] = arriving + scores[t, j]
     total = alpha[n_frames - 1, high - first[n_frames - 1]]
     for t in range(n_frames - 1, -1, -1):
@@ -76,8 +75,9 @@ def _add_lengths(
             onward = 0.0 if t == n_frames - 1 and slot == high else _NEVER
             if t < n_frames - 1 and slot >= low:
                 for step in range(min(3, high - slot + 1)):
-                    way = _at(beta, 1 - t % 2, slot + step - first[t + 1]) + steps[slot, step]
-                    way += bonus[t + 1] * (step > 0 and marked[slot + step])
+                    column = slot + step - first[t + 1]
+                    way = _at(beta, 1 - t % 2, column) + steps[slot, step]
+                    way += _at(bonus, t + 1, column) if step else 0.0
                     onward = _log_sum(onward, way)
             beta[t % 2, j] = onward + scores[t, j]
             if alpha[t, j] + onward - total > -25.0:
@@ -90,25 +90,24 @@ def expected_lengths(
     offsets: Array,
     first_slot: Array,
     steps: Array,
-    marked: Array,
     bonus: Array,
 ) -> Array:
     """Each slot's posterior mean number of frames.
 
     Utterances own frames by ``offsets`` and slots by ``first_slot``. ``steps`` [slot, 3] has the
-    probabilities of moving on by 0, 1 and 2. Entering a ``marked`` slot at frame ``t`` earns
-    ``bonus[t]``. The band must hold a path for each utterance that has slots.
+    probabilities of moving on by 0, 1 and 2. ``bonus`` is a band like ``scores``, and is earned on
+    entering a slot. The band must hold a path for each utterance that has slots.
     """
     steps = np.where(steps > 0, np.log(np.maximum(steps, 1e-300), dtype=np.float64), _NEVER)
     scores, first = (
         np.require(scores, np.float32, ("C", "W")),
         np.require(first, np.int64, ("C", "W")),
     )
-    bonus, lengths = np.require(bonus, np.float64, ("C", "W")), np.zeros(len(steps))
+    bonus, lengths = np.require(bonus, np.float32, ("C", "W")), np.zeros(len(steps))
     alpha, beta = (np.empty((n, scores.shape[1])) for n in (np.diff(offsets).max(), 2))
     for row in np.flatnonzero(np.diff(first_slot)):
         own, (low, stop) = slice(*offsets[row : row + 2]), first_slot[row : row + 2].tolist()
         _add_lengths(
-            scores[own], first[own], low, stop - 1, steps, marked, bonus[own], alpha, beta, lengths
+            scores[own], first[own], low, stop - 1, steps, bonus[own], alpha, beta, lengths
         )
     return lengths

@@ -100,6 +100,11 @@ class PhoneDurations:
         pace = np.bincount(utterances, excess) / (np.bincount(utterances) + _PACE_PRIOR)
         return np.log(frames) - pace[utterances]
 
+    def expected(self, contexts: Array, frames: Array, utterances: Array) -> tuple[Array, Array]:
+        """The mean and variance of each log-duration, at the pace of its utterance."""
+        mean, variance = self._moments(contexts)
+        return mean + np.log(frames) - self.paced(contexts, frames, utterances), variance
+
     def scores(self, contexts: Array, frames: Array, utterances: Array) -> Array:
         """Each phone's weighted log-probability, above that of a typical one."""
         mean, variance = self._moments(contexts)

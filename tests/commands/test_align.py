@@ -16,6 +16,7 @@ from dhmm.formats.ctm import read_ctm
 from dhmm.formats.intervals import Interval
 from dhmm.formats.textgrid import read_textgrid, textgrid_text
 from dhmm.models.storage import load_model
+from dhmm.training import long_recordings
 
 RATE = 16_000
 
@@ -272,6 +273,26 @@ def test_training_on_one_long_recording(long, synthetic, corpus, align, tmp_path
     assert info.utterances > 4
     assert not info.skipped
     assert np.mean(errors(align(tmp_path / "m")[1]["a"], true) < 0.06) > 0.9
+
+
+def test_training_passes_over_an_untranscribed_opening(
+    long, synthetic, corpus, align, tmp_path, monkeypatch
+):
+    """To save time, the seeds from both ends and those after shorter openings are not tried."""
+    waveform, true = long
+    text = [word for word in true if 15 < word.start < true[-1].end - 15]
+    put(corpus, "a", waveform, " ".join(labels(text)))
+    seeded, seeds = long_recordings._seeded, long_recordings._seeds
+
+    def only_after_an_opening(blank, frames, *rest):
+        return seeded(blank, frames, *rest) if len(frames) < len(waveform) / RATE * 99 else None
+
+    monkeypatch.setattr(long_recordings, "_PREAMBLES", (15,))
+    monkeypatch.setattr(long_recordings, "_seeded", only_after_an_opening)
+    monkeypatch.setattr(long_recordings, "_seeds", lambda *given: filter(None, seeds(*given)))
+    info = dhmm.train(corpus, tmp_path / "m", lexicon=synthetic.lexicon, recipe="mono", workers=1)
+    assert info.utterances > 4
+    assert np.mean(errors(align(tmp_path / "m")[1]["a"], text) < 0.06) > 0.9
 
 
 @pytest.mark.parametrize(

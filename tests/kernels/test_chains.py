@@ -11,26 +11,24 @@ from dhmm.kernels.chains import expected_lengths
 def test_lengths_equal_enumeration_within_the_band(n_slots, spare, reach, seed):
     random, n_frames = np.random.default_rng(seed), n_slots + spare
     dense = random.normal(size=(n_frames, n_slots)).astype(np.float32)
-    steps, bonus = random.uniform(0.1, 0.9, (n_slots, 3)), random.normal(size=n_frames)
+    steps, bonus = random.uniform(0.1, 0.9, (n_slots, 3)), random.normal(size=dense.shape)
     steps[:, 2] *= random.random(n_slots) < 0.7
-    marked, frames = random.random(n_slots) < 0.5, np.arange(n_frames)
+    frames = np.arange(n_frames)
     centre = frames * n_slots // n_frames
     total, mean = 0.0, np.zeros(n_slots)
     for moves in product(range(3), repeat=n_frames - 1):
         path, taken = np.cumsum([0, *moves]), np.array(moves, int)
         if path[-1] == n_slots - 1 and np.abs(path - centre).max() <= reach:
-            weight = np.exp(
-                dense[frames, path].sum() + bonus[1:] @ (marked[path[1:]] & (taken > 0))
-            )
+            weight = np.exp(dense[frames, path].sum() + bonus[frames, path][1:] @ (taken > 0))
             weight *= steps[path[:-1], taken].prod()
             total, mean = total + weight, mean + weight * np.bincount(path, minlength=n_slots)
     first = centre - reach
-    band = dense[frames[:, None], (first[:, None] + np.arange(2 * reach + 1)) % n_slots]
+    band = frames[:, None], (first[:, None] + np.arange(2 * reach + 1)) % n_slots
     found = expected_lengths(
-        np.vstack([band, band]),
+        np.vstack([dense[band]] * 2),
         np.concatenate([first, first + n_slots]),
         n_frames * np.arange(3),
         n_slots * np.arange(3),
-        *(np.concatenate([each, each]) for each in (steps, marked, bonus)),
+        *(np.concatenate([each, each]) for each in (steps, bonus[band])),
     )
     np.testing.assert_allclose(found, np.tile(mean / total, 2), atol=1e-4)

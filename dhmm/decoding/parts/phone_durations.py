@@ -33,6 +33,12 @@ def rescore(
     return candidates if task.grammar == "phones" else rescored(model, batch, candidates, bonus)
 
 
+def are_spoken(alignment: Alignment, lexicon: Lexicon) -> Array:
+    """Whether each phone belongs to a word, and not to a pause or a noise."""
+    words, token = alignment.words.item, owners_of(alignment.first_phone)
+    return ((words != PAUSE) & lexicon.spoken[words])[token] & (alignment.phones.item > 0)
+
+
 def spoken_phones(
     alignment: Alignment, lexicon: Lexicon, numbers: Mapping[str, int]
 ) -> tuple[Array, Array, Array]:
@@ -43,5 +49,5 @@ def spoken_phones(
     number = np.array([numbers.get(lexicon.words[word], 0) for word in words.item], np.int64)
     place = np.arange(len(token)) - alignment.first_phone[token]
     contexts = np.stack([phones.item, alignment.position, pausing[token], number[token], place], 1)
-    said = ((words.item != PAUSE) & lexicon.spoken[words.item])[token] & (phones.item > 0)
+    said = are_spoken(alignment, lexicon)
     return contexts[said], (phones.stop - phones.start)[said], owners_of(phones.offsets)[said]
