@@ -2,6 +2,8 @@
 
 import asyncio
 import concurrent.futures
+import contextvars
+import logging
 import json
 import os
 import time
@@ -21,6 +23,14 @@ from dhmm.progress import notice
 _SECONDS_BETWEEN_CHECKS = 2.0
 _CHECKS_BETWEEN_WAKINGS = 15
 _RESUME = "Run the same command again: it goes on from the last finished step."
+
+
+def _matters(record: logging.LogRecord) -> bool:
+    """A ``gather`` that is cancelled leaves tasks behind, which end by raising Dask's AllExit."""
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
+
+
+logging.getLogger("asyncio").addFilter(_matters)
 
 
 def patience() -> float:
@@ -112,10 +122,13 @@ class Connection:
 
     def _start(self, work: Callable[[], Awaitable[Any]]) -> "concurrent.futures.Future[Any]":
         async def awaited() -> Any:
-            with self.client.as_current():
-                return await work()
+            return await work()
 
-        return asyncio.run_coroutine_threadsafe(awaited(), self.client.loop.asyncio_loop)
+        # Across an await, ``as_current`` would leave Dask's global settings changed for good.
+        with self.client.as_current():
+            context = contextvars.copy_context()
+        loop = self.client.loop.asyncio_loop
+        return context.run(asyncio.run_coroutine_threadsafe, awaited(), loop)
 
     def _loss(self) -> DhmmError:
         self._lost = True

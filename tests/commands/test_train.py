@@ -11,7 +11,7 @@ from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 
 EVERY_STAGE = """stages = [
-  { stage = "hold_out", share = 0.15 },
+  { stage = "hold_out", share = 0.05 },
   { stage = "flat_start" },
   { stage = "reestimate", passes = 3 },
   { stage = "pronunciations" },
@@ -22,7 +22,8 @@ EVERY_STAGE = """stages = [
   { stage = "sat" },
   { stage = "tune" },
   { stage = "reestimate", passes = 1 },
-]"""
+]
+decoding = { max_active = 300 }"""
 QUICK = 'stages = [{ stage = "flat_start" }, { stage = "reestimate", passes = 3 }]'
 
 
@@ -39,7 +40,7 @@ def corpus(synthetic, tmp_path):
 
 @pytest.mark.parametrize(("recipe", "most"), [("mono", 12.5), ("auto", 5.6)])
 def test_an4(an4, tmp_path, recipe, most):
-    with pytest.warns(dhmm.DhmmWarning, match="not in the model's lexicon"):
+    with pytest.warns(dhmm.DhmmWarning, match="cannot be recognised"):
         dhmm.decode(an4.trained(recipe), an4.test, tmp_path / "out", lm=an4.lm, workers=1)
     slack = 0.7  # five words, since another processor rounds otherwise
     assert dhmm.score(an4.test, tmp_path / "out" / "text").error_rate <= most + slack

@@ -41,6 +41,22 @@ def test_an_address_a_file_the_environment_and_a_client_all_work(cluster, monkey
     assert "dashboard: http://127.0.0.1" in caplog.text
 
 
+def test_dask_s_own_settings_are_left_alone_while_work_is_awaited(cluster, tmp_path):
+    def work(*_):
+        (tmp_path / "begun").touch()
+        for _ in range(200):
+            time.sleep(0 if (tmp_path / "seen").exists() else 0.1)
+
+    with open_engine(scheduler=cluster.address) as engine, ThreadPoolExecutor() as pool:
+        running = pool.submit(engine.map_reduce, work, [0], name="waiting")
+        wait_until((tmp_path / "begun").exists, 20)
+        time.sleep(0.1)
+        chosen = dask.config.get("scheduler", None)
+        (tmp_path / "seen").touch()
+        running.result()
+    assert chosen is None
+
+
 def test_a_worker_that_cannot_see_the_data_is_named(cluster, tmp_path):
     unseen = f"/proc/self/task/{os.getpid()}"  # Only this process has it.
     assert os.path.exists(unseen)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import norm
 
 from dhmm.arrays import offsets_of, owners_of
 from dhmm.emissions.diagonal import DiagonalMixtures
@@ -38,8 +37,9 @@ def random_mixtures(random, n_emissions, width, most=3):
 
 def plain_scores(mixtures, frames):
     """[frame, emission], and each component's share [frame, component]."""
-    densities = norm.logpdf(frames[:, None], mixtures.means, np.sqrt(mixtures.variances))
-    each = densities.sum(axis=2) + np.log(mixtures.weights)
+    distances = np.array([((x - mixtures.means) ** 2 / mixtures.variances).sum(1) for x in frames])
+    volumes = np.log(2 * np.pi * mixtures.variances).sum(axis=1)
+    each = np.log(mixtures.weights) - 0.5 * (distances + volumes)
     scores = np.logaddexp.reduceat(each, mixtures.offsets[:-1], axis=1)
     return scores, np.exp(each - scores[:, owners_of(mixtures.offsets)])
 

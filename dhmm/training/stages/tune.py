@@ -26,6 +26,7 @@ _MOST_UNKNOWN = 0.1
 _PENALTY_STEP = 20.0
 _STEPS = np.arange(-2.0, 3.0)  # tried on either side of the default
 _CAUTION = 0.1
+_PATHS = 1000  # Ten searches are made, so each is narrower than the one that users get.
 
 
 class _Trial(NamedTuple):
@@ -76,6 +77,9 @@ def best_step(errors: Array) -> float:
 
 def _trials(model: Model, run: Run, unseen: Run) -> list[_Trial]:
     lexicon, given, trials = model.lexicon, model.decoding, []
+    model = replace(
+        model, decoding=structs.replace(given, max_active=min(given.max_active, _PATHS))
+    )
     if given.grammar != "loop":
         return []
     sentences = [
@@ -105,7 +109,8 @@ def _said(utterance: Utterance, lexicon: Lexicon) -> list[int]:
 def _count_errors(partition: Partition, shared: tuple[Model, list[_Trial]]) -> Array:
     """[trial, step + 1]: errors, and last the number of words."""
     model, trials = shared
-    batch = adapted_by_listening(model, model.features(partition.read()), trials[0].tasks[2])
+    listening = replace(trials[0].tasks[2], max_active=model.decoding.max_active)
+    batch = adapted_by_listening(model, model.features(partition.read()), listening)
     said = [[model.lexicon.words[w] for w in _said(u, model.lexicon)] for u in batch.utterances]
 
     def errors(task: Task) -> int:
