@@ -3,8 +3,8 @@
 import asyncio
 import concurrent.futures
 import contextvars
-import logging
 import json
+import logging
 import os
 import time
 from collections.abc import Awaitable, Callable
