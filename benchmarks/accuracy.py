@@ -14,6 +14,7 @@ from benchmarks.harness import (
     print_table,
     scratch,
 )
+from benchmarks.recognisers import cmudict_recogniser, trained
 from dhmm.corpus.reading import read_corpus
 from dhmm.formats.lexicon import read_lexicon
 from dhmm.graphs.lexicon import unstressed
@@ -59,14 +60,11 @@ def phone_errors(model: Path, split: Split, out: Path) -> float:
 
 def librispeech(folder: Path) -> list[list[object]]:
     split, rows = librispeech_held_out(folder), []
-    texts = (" ".join(each.words).lower() for each in read_corpus(split.train).utterances)
-    (folder / "text.txt").write_text("\n".join(texts))
-    dhmm.lm(folder / "text.txt", folder / "lm.arpa", lexicon=CMUDICT)
-    for recipe in ("mono", "auto"):
-        model = folder / f"libri-{recipe}"
-        dhmm.train(split.train, model, lexicon=CMUDICT, recipe=recipe)
-        dhmm.decode(model, split.test, folder / f"{recipe}-words", lm=folder / "lm.arpa")
-        words = dhmm.score(split.test, folder / f"{recipe}-words" / "text").error_rate
+    auto = cmudict_recogniser(folder, every=6)
+    mono = trained(split.train, folder / "librispeech-mono", CMUDICT, "mono")
+    for recipe, model in (("mono", mono), ("auto", auto.model)):
+        dhmm.decode(model, auto.test, folder / f"{recipe}-words", lm=auto.lm)
+        words = dhmm.score(auto.test, folder / f"{recipe}-words" / "text").error_rate
         rows.append([recipe, phone_errors(model, split, folder / f"{recipe}-phones"), words])
     return rows
 

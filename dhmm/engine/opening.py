@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dhmm.engine.engine import Engine
+from dhmm.engine.memory import keep_freed_memory
 from dhmm.engine.threads import limit_threads
 from dhmm.errors import InputError
 from dhmm.locations import Location
@@ -31,6 +32,7 @@ def open_engine(
         raise InputError(f"workers must be 1 or more, not {workers}")
     if workers is None and client is None and scheduler is None:
         scheduler = os.environ.get("DASK_SCHEDULER_ADDRESS") or None
+    keep_freed_memory()
     with ExitStack() as stack:
         stack.callback(limit_threads())
         yield stack.enter_context(closing(_engine(workers, scheduler, client)))

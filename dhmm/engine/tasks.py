@@ -16,6 +16,7 @@ from typing import Any
 from distributed import get_worker
 
 from dhmm import progress
+from dhmm.engine.memory import keep_freed_memory
 from dhmm.engine.threads import limit_threads
 from dhmm.engine.tree import Span, fold
 from dhmm.errors import DhmmError, DhmmWarning
@@ -91,6 +92,7 @@ def _open(parcel: Parcel) -> tuple[Callable[[Any, Any], Any], Any]:
 @cache
 def _prepare_process() -> None:
     limit_threads()
+    keep_freed_memory()
     show_here = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *place: Any, **options: Any) -> None:

@@ -97,7 +97,7 @@ def _forward(
     mass, candidate, value = scratch.mass, scratch.candidate, scratch.value
     band.layer[0], band.state[0], band.alpha[0], band.arriving[0] = 0, start, 1.0, 1.0
     size, log_likelihood, forced, cutoff = 1, 0.0, 0.0, math.exp(-beam)
-    ending = 0.0
+    ending, product = 0.0, 1.0
     for t in range(n_frames + 1):
         n, entry, n_emitting, full = 0, band.layer[t], size, False
         while entry < size:
@@ -160,14 +160,18 @@ def _forward(
             return -np.inf, _NO_PATH
         if lost > 0.0:
             forced += math.log(kept + lost) - math.log(kept)
-        log_likelihood += best * acoustic_scale + math.log(top)
+        log_likelihood += best * acoustic_scale
+        if product * top > 1e-280 and product < 1e280:  # Logarithms are slow, so scales pile up.
+            product *= top
+        else:
+            log_likelihood, product = log_likelihood + math.log(product) + math.log(top), 1.0
         begin, scale = size, 1.0 / top
         for i in range(stop - begin):
             at, source, alpha = np.uintp(size), np.uintp(begin + i), value[i] * scale
             band.state[at], band.arriving[at] = band.state[source], band.arriving[source]
             band.alpha[at] = alpha
             size += alpha > cutoff
-    return log_likelihood + math.log(ending), forced
+    return log_likelihood + math.log(product) + math.log(ending), forced
 
 
 @leaf

@@ -95,6 +95,29 @@ def add_into(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.void(array, types.intp, _lanes), emit) if array.dtype == types.float64 else None
 
 
+@intrinsic
+def transpose(_: Any, source: Any, start: Any, stride: Any, target: Any, index: Any) -> Any:
+    """Turn sixteen rows of sixteen values, ``stride`` apart, into as many vectors end to end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def row(array: int, first: Any, step: Any, number: int) -> Any:
+            data = context.make_array(signature.args[array])(context, builder, values[array]).data
+            at = builder.add(first, builder.mul(step, cgutils.intp_t(number)))
+            return builder.bitcast(builder.gep(data, [at]), _FLOATS.as_pointer())
+
+        rows = [builder.load(row(0, values[1], values[2], i), align=4) for i in range(LANES)]
+        half = LANES // 2
+        zips = [[side + i // 2 + i % 2 * LANES for i in range(LANES)] for side in (0, half)]
+        for _ in range(4):  # Each perfect shuffle moves one bit from the row's index to the lane's.
+            pairs = [(rows[i], rows[i + half], order) for i in range(half) for order in zips]
+            rows = [builder.shuffle_vector(a, b, ir.Constant(_INTEGERS, z)) for a, b, z in pairs]
+        for i, vector in enumerate(rows):
+            builder.store(vector, row(3, values[4], cgutils.intp_t(LANES), i), align=4)
+
+    fits = source.dtype == target.dtype == types.float32
+    return (types.void(source, types.intp, types.intp, target, types.intp), emit) if fits else None
+
+
 @_operation(_lanes, types.float32)
 def splat(builder: Any, value: Any) -> Any:
     """One value in every lane."""

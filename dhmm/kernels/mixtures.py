@@ -14,11 +14,13 @@ from dhmm.kernels import lanes
 from dhmm.kernels.compiler import kernel, leaf, subroutine
 from dhmm.kernels.lanes import LANES, add_into, fma, load, splat, store
 
+_BLOCK = LANES * LANES
+
 
 class Tile(NamedTuple):
     """Working memory for the frames at hand. Emissions are scored when first asked for."""
 
-    terms: Array  #: [term, lane]
+    terms: Array  #: [term, lane], with zeros up to a multiple of sixteen terms
     components: Array  #: [component of one emission, lane]
     scores: Array  #: [emission, lane]
     scored_at: Array  #: [emission]: the first frame of the tile that its scores belong to
@@ -34,7 +36,7 @@ def new_tile(form: Any) -> Tile:
     """A tile for this family."""
     n_emissions = len(form.offsets) - 1
     return Tile(
-        _aligned(form.coefficients.shape[1] * LANES),
+        _aligned(-(-form.coefficients.shape[1] // LANES) * _BLOCK),
         _aligned(int(np.diff(form.offsets).max()) * LANES),
         _aligned(n_emissions * LANES),
         np.full(n_emissions, -1, np.int64),
@@ -45,16 +47,21 @@ def new_tile(form: Any) -> Tile:
 def fill_tile(form: Any, inputs: Array, first: int, stop: int, terms: Array) -> None:
     """Lay out the terms of the frames from ``first``; lanes past ``stop`` repeat the last."""
     width = inputs.shape[1]
-    for lane in range(LANES):
-        frame = np.uintp(min(first + lane, stop - 1))
-        for d in range(width):
-            terms[np.uintp(d * LANES + lane)] = inputs[frame, np.uintp(d)]
+    if width >= LANES and first + LANES <= stop:
+        for block in range(0, width, LANES):
+            column = min(block, width - LANES)
+            lanes.transpose(inputs, first * width + column, width, terms, column * LANES)
+    else:
+        for lane in range(LANES):
+            frame = np.uintp(min(first + lane, stop - 1))
+            for d in range(width):
+                terms[np.uintp(d * LANES + lane)] = inputs[frame, np.uintp(d)]
     for d in range(width):
         z = (load(terms, d * LANES) - splat(form.centre[d])) * splat(form.scale[d])
         store(terms, d * LANES, z)
         if form.squares:
             store(terms, (width + d) * LANES, z * z)
-    store(terms, len(terms) - LANES, splat(1.0))
+    store(terms, (form.coefficients.shape[1] - 1) * LANES, splat(1.0))
 
 
 @leaf
@@ -148,7 +155,10 @@ def checked_inputs(form: Any, inputs: Array) -> Array:
 
 @leaf
 def _add_rows(shares: Array, at: int, bits: int, rows: Array, sums: Array, component: int) -> None:
-    """Add the rows of terms that ``bits`` names, weighted by their shares, to one component."""
+    """Add the rows of terms that ``bits`` names, weighted by their shares, to one component.
+
+    ``rows`` is [block of sixteen terms, frame, term].
+    """
     padded = sums.shape[1]
     k = 0
     while k < padded:
@@ -158,13 +168,13 @@ def _add_rows(shares: Array, at: int, bits: int, rows: Array, sums: Array, compo
         while left:
             lane = lanes.lowest_bit(left)
             left &= left - 1
-            share, row = splat(shares[np.uintp(at + lane)]), lane * padded + k
+            share, row = splat(shares[np.uintp(at + lane)]), (k + lane) * LANES
             a = fma(share, load(rows, row), a)
             if five:
-                b = fma(share, load(rows, row + LANES), b)
-                c = fma(share, load(rows, row + 2 * LANES), c)
-                d = fma(share, load(rows, row + 3 * LANES), d)
-                e = fma(share, load(rows, row + 4 * LANES), e)
+                b = fma(share, load(rows, row + _BLOCK), b)
+                c = fma(share, load(rows, row + 2 * _BLOCK), c)
+                d = fma(share, load(rows, row + 3 * _BLOCK), d)
+                e = fma(share, load(rows, row + 4 * _BLOCK), e)
         to = component * padded + k
         add_into(sums, to, a)
         if five:
@@ -187,9 +197,8 @@ def _accumulate(
     present: Array,
     rows: Array,
     sums: Array,
-    blend: Array,
 ) -> None:
-    n_terms, padded = form.coefficients.shape[1], sums.shape[1]
+    padded = sums.shape[1]
     posteriors, shares = tile.scores, tile.components
     entry = 0
     while entry < len(frame):
@@ -204,16 +213,8 @@ def _accumulate(
             posteriors[e * LANES + frame[entry] - first] += weight[entry]
             entry += 1
         fill_tile(form, inputs, np.int64(first), len(inputs), tile.terms)
-        width = inputs.shape[1]
-        for lane in range(min(LANES, len(inputs) - first)):
-            row, x = rows[lane * padded :], inputs[first + lane]
-            for d in range(width):
-                row[d] = (x[d] - form.centre[d]) * form.scale[d]
-            if form.squares:
-                squares = row[width:]
-                for d in range(width):
-                    squares[d] = row[d] * row[d]
-            row[n_terms - 1] = 1.0
+        for block in range(0, padded, LANES):
+            lanes.transpose(tile.terms, block * LANES, LANES, rows, block * LANES)
         for i in range(n_present):
             start = form.offsets[present[i]]
             count = form.offsets[present[i] + 1] - start
@@ -230,12 +231,6 @@ def _accumulate(
                     continue
                 store(shares, m * LANES, share)
                 _add_rows(shares, m * LANES, bits, rows, sums, start + m)
-                while bits and len(blend):
-                    lane = lanes.lowest_bit(bits)
-                    bits &= bits - 1
-                    part = shares[m * LANES + lane]
-                    for k in range(n_terms):
-                        blend[first + lane, k] += part * form.coefficients[start + m, k]
 
 
 def accumulate(
@@ -246,12 +241,10 @@ def accumulate(
     weight: Array,
     *,
     floor: float = 1e-4,
-    blend: Array | None = None,
 ) -> Array:
     """Weighted sums of terms, float64 [component, term], from posteriors sorted by frame.
 
-    A component's posterior under ``floor`` is left out. ``blend``, float32 [frame, term], if
-    given, gains each frame's posterior-weighted sum of coefficients.
+    A component's posterior under ``floor`` is left out.
     """
     n_components, n_terms = form.coefficients.shape
     padded = -(-n_terms // LANES) * LANES
@@ -267,6 +260,5 @@ def accumulate(
         np.empty(len(form.offsets), np.int64),
         _aligned(LANES * padded),
         sums,
-        np.empty((0, n_terms), np.float32) if blend is None else blend,
     )
     return sums[:, :n_terms]

@@ -24,3 +24,13 @@ def test_polynomials_match_numpy():
     np.testing.assert_allclose(wide, np.exp(10 * values.astype(float)), rtol=1e-8)
     np.testing.assert_allclose(total, values[:16].sum(), rtol=1e-6)
     assert first_above == 5
+
+
+def test_transpose():
+    @kernel
+    def turn(source, target):
+        lanes.transpose(source, 3, source.shape[1], target, 16)
+
+    source, target = np.arange(320, dtype="f4").reshape(16, 20), np.zeros((17, 16), "f4")
+    turn(source, target)
+    np.testing.assert_array_equal(target[1:], source[:, 3:19].T)
