@@ -15,7 +15,7 @@ from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions
 from dhmm.estimators.sequences import Sequences, runs
 from dhmm.estimators.trellis import Smoothed, Trellis, Wanted, evaluate
-from dhmm.kernels import dense_exact, dense_scaled
+from dhmm.kernels import dense_exact, dense_narrow, dense_scaled
 from dhmm.kernels.dense_lanes import aligned
 from dhmm.kernels.dense_scaled import TRANSITION_FLOOR, in_strips
 from dhmm.statistics import add
@@ -45,7 +45,8 @@ class MarkovTrellis(Trellis):
 
     @cached_property
     def _scaled(self) -> "_Scaled":
-        return _Scaled(self.start, self.transitions)
+        method = _Narrow if len(self.start) <= dense_narrow.STATES else _Scaled
+        return method(self.start, self.transitions)
 
     @cached_property
     def _exact(self) -> "_Exact":
@@ -95,7 +96,9 @@ class MarkovTrellis(Trellis):
 
 
 def _block_size(emissions: Emissions) -> int:
-    return max(_VALUES_A_BLOCK // max(emissions.working_width, 16), _FEWEST_FRAMES_A_BLOCK)
+    # With few states, the calls for a block cost more than its falling out of the nearest cache.
+    values = _VALUES_A_BLOCK * (4 if emissions.n_emissions <= dense_narrow.STATES else 1)
+    return max(values // max(emissions.working_width, 16), _FEWEST_FRAMES_A_BLOCK)
 
 
 def _blocks(run: Sequences, size: int) -> list[tuple[slice, Array]]:
@@ -166,7 +169,10 @@ class _Scaled:
         self.start, self._transitions = start, transitions
         self._matrix = np.where(transitions > 0, np.maximum(transitions, TRANSITION_FLOOR), 0.0)
         self._raised = np.flatnonzero(self._matrix > transitions)
-        self._onward = in_strips(self._matrix)
+
+    @cached_property
+    def _onward(self) -> tuple[Array, Array]:
+        return in_strips(self._matrix)
 
     @cached_property
     def _backward(self) -> tuple[Array, Array]:
@@ -205,6 +211,40 @@ class _Scaled:
 
     def transitions_of(self, flows: Array) -> tuple[Array, float]:
         return flows * self._transitions, flows.flat[self._raised].sum() * TRANSITION_FLOOR
+
+
+class _Narrow(_Scaled):
+    """The fast method for few states."""
+
+    def __init__(self, start: Array, transitions: Array) -> None:
+        super().__init__(start, transitions)
+        n, size = len(start), dense_narrow.STATES
+        self._padded, self._transposed = aligned(size, 2 * size).reshape(2, size, size)
+        self._padded[:n, :n], self._transposed[:n, :n] = self._matrix, self._matrix.T
+
+    def forward(self, scores: Array, bounds: Array, entering: Array, filtered: Array) -> _Filtering:
+        found, leaving = np.empty(len(bounds) - 1), np.empty(len(entering))
+        tile = np.empty(dense_narrow.TILE * dense_narrow.STATES)
+        dense_narrow.forward(scores, bounds, entering, self._padded, tile, filtered, leaving, found)
+        return found, leaving, None
+
+    def backward(
+        self,
+        filtered: Array,
+        priors: Array | None,
+        bounds: Array,
+        following: Array | None,
+        out: Array,
+        flows: Array,
+    ) -> float:
+        n, size = len(flows), dense_narrow.STATES
+        memory = aligned(size, size + dense_narrow.TILE)
+        found, ratios = memory[:size], memory[size:]
+        after = (np.zeros(n), False) if following is None else (following, True)
+        matrices = self._padded, self._transposed
+        doubt = dense_narrow.backward(filtered, bounds, *after, *matrices, ratios, found, out)
+        flows += found[:n, :n]
+        return doubt
 
 
 class _Exact:

@@ -169,6 +169,7 @@ def _sum(
             origin = load_some(centre, d, width - d, zero)
             unit = load_some(scale, d, width - d, zero)
             for row in range(count):
+                prefetch(frames, (t + _TILE + row) * width + d)
                 x = load_some(frames, (t + row) * width + d, width - d, zero)
                 store(rows, row * rows.shape[1] + d, times(minus(x, origin), unit))
         for row in range(0, count, WIDTH):

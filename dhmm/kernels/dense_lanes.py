@@ -4,6 +4,7 @@ The lanes hold neighbouring states of one frame. A row whose length is no multip
 reached by ``load_some`` and ``store_some``, which touch only the first ``count`` values.
 """
 
+import ctypes
 from typing import Any
 
 import numpy as np
@@ -44,9 +45,8 @@ def aligned(size: int, count: int) -> Array:
     """``count`` rows of zeros that begin on cache lines, with ``size`` rounded up to sixteens."""
     size += -size % (2 * WIDTH)
     memory = np.zeros(count * size + WIDTH)
-    return memory[-memory.__array_interface__["data"][0] % 64 // 8 :][: count * size].reshape(
-        count, size
-    )
+    address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
+    return np.ndarray((count, size), np.float64, memory, -address % 64)
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
@@ -161,6 +161,15 @@ plus = _binary(lambda builder, a, b: builder.fadd(a, b))
 minus = _binary(lambda builder, a, b: builder.fsub(a, b))
 times = _binary(lambda builder, a, b: builder.fmul(a, b))
 over = _binary(lambda builder, a, b: builder.fdiv(a, b))
+# Numba lets an instruction be reordered unless it has flags of its own. This one stays as it is
+# written, so that a tree of sums is not made into a chain.
+fixed_plus = _binary(lambda builder, a, b: builder.fadd(a, b, flags=["nsz"]))
+
+
+@_operation(_doubles, _doubles, types.int64)
+def splat_lane(builder: Any, a: Any, lane: Any) -> Any:
+    """One lane's value in all. It is a single instruction if ``lane`` is a constant."""
+    return _broadcast(builder, builder.extract_element(a, lane))
 
 
 @_operation(_doubles, types.int64)

@@ -38,8 +38,9 @@ from dhmm.kernels.dense_lanes import (
 # Products of these stay clear of the denormal numbers, which are slow.
 FLOOR = 1e-150
 TRANSITION_FLOOR = 1e-50
-_LOG_FLOOR = math.log(FLOOR)
-_NEGLIGIBLE = 1e-100
+LOG_FLOOR = math.log(FLOOR)
+NEGLIGIBLE = 1e-100
+LEAST_PRIOR = 1e-250
 _STRIP = 2 * WIDTH
 
 
@@ -104,7 +105,7 @@ def forward(
             best, scale = greatest(highest), splat(1 / mass)
             for k in range(0, n, WIDTH):
                 score, prior = load_some(scores, t * n + k, n - k, never), load(predicted, k)
-                likelihood = exp(maximum(plus(score, splat(-best)), splat(_LOG_FLOOR)))
+                likelihood = exp(maximum(plus(score, splat(-best)), splat(LOG_FLOOR)))
                 joint = maximum(times(times(prior, likelihood), scale), splat(FLOOR))
                 joint = if_above(prior, zero, if_above(score, never, joint))
                 store(current, k, joint)
@@ -116,7 +117,7 @@ def forward(
             mass = total(masses)
             logarithm += best
             product *= mass
-            if product < _NEGLIGIBLE:
+            if product < NEGLIGIBLE:
                 logarithm += math.log(product)
                 product, mass = 1.0, max(mass, FLOOR)
         log_likelihoods[piece] = logarithm + math.log(product)
@@ -157,7 +158,7 @@ def backward(
                     store(support, k, splat(1 / max(mass, FLOOR)))
             else:
                 for k in range(0, n, WIDTH):
-                    prior = maximum(load_some(ratios, t * n + k, n - k, zero), splat(1e-250))
+                    prior = maximum(load_some(ratios, t * n + k, n - k, zero), splat(LEAST_PRIOR))
                     ratio = times(load(following, k), over(splat(1.0), prior))
                     store(current, k, ratio)
                     store_some(ratios, t * n + k, n - k, ratio)
@@ -165,7 +166,7 @@ def backward(
             for k in range(0, n, WIDTH):
                 joint = load_some(filtered, t * n + k, n - k, zero)
                 posterior = times(joint, load(support, k))
-                posterior = if_above(posterior, splat(_NEGLIGIBLE), posterior)
+                posterior = if_above(posterior, splat(NEGLIGIBLE), posterior)
                 store(following, k, posterior)
                 store_some(posteriors, t * n + k, n - k, posterior)
                 doubt = plus(doubt, if_above(splat(2 * FLOOR), joint, posterior))
