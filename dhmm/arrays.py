@@ -26,3 +26,9 @@ def take_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
     lengths = np.diff(offsets)[rows]
     taken = offsets_of(lengths)
     return np.repeat(offsets[rows] - taken[:-1], lengths) + np.arange(taken[-1]), taken
+
+
+def neighbours(offsets: Array, elements: Array, distances: Array) -> Array:
+    """The indices [element, distance] so far from each element, stopped at the ends of its row."""
+    row = offsets.searchsorted(elements, side="right") - 1
+    return (elements[:, None] + distances).clip(offsets[row, None], offsets[row + 1, None] - 1)

@@ -9,6 +9,7 @@ import msgspec
 from dhmm import locations
 from dhmm.commands.claim import claim
 from dhmm.commands.model_info import ModelInfo
+from dhmm.commands.train import finished_model
 from dhmm.decoding.task import with_entries
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.engine import open_engine
@@ -20,7 +21,7 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.vocabulary import in_units
 from dhmm.locations import Location
 from dhmm.models.fit import Origin
-from dhmm.models.storage import is_model, load_model, save_model
+from dhmm.models.storage import load_model, save_model
 from dhmm.store.store import Store
 from dhmm.training.stage import Run
 from dhmm.training.stages.adapt import PRIOR_FRAMES, Adapt
@@ -65,13 +66,9 @@ def adapt(
             corpus, old.front_end, engine, claimed.store, pattern=pattern, channel=channel
         )
         inputs = inputs_digest(stages, old, store)
-        if claimed.finished and is_model(claimed.location):
-            new = load_model(claimed.location)
-            if new.parts["origin"].inputs != inputs:
-                claimed.finish(claimed.result)
-                cause = "the model, audio, text or lexicon has changed since this was adapted"
-                raise InputError(cause, file=new_model, remedy="Pass --overwrite to adapt again.")
-        else:
+        cause = "the model, audio, text or lexicon has changed since this was adapted"
+        changed = InputError(cause, file=new_model, remedy="Pass --overwrite to adapt again.")
+        if (new := finished_model(claimed, inputs, changed)) is None:
             words, missing = _words_of(store, old.lexicon)
             start = replace(old, lexicon=words).noted("adapt", f"from {job['model']}")
             new = run_stages(stages, start, Run(store, engine, claimed.work), restart=overwrite)

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,13 @@ from dhmm import locations, progress
 from dhmm.commands.claim import claim
 from dhmm.commands.decode import task_for
 from dhmm.commands.info import skipped_lines
-from dhmm.commands.train import Units, kind_of_units, open_corpus, training_lexicon
+from dhmm.commands.train import (
+    Units,
+    kind_of_units,
+    open_corpus,
+    training_lexicon,
+    with_whole_lexicon,
+)
 from dhmm.comparison.folds import speaker_folds
 from dhmm.comparison.results import Results, Setting
 from dhmm.comparison.runs import Job, Test, Workplace, run_job
@@ -29,7 +35,6 @@ from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError, Skipped
 from dhmm.formats.lexicon import Entry, read_lexicon
 from dhmm.graphs.lexicon import Kind
-from dhmm.graphs.vocabulary import in_units
 from dhmm.locations import Location
 from dhmm.models.model import Model
 from dhmm.persistence import digest
@@ -270,10 +275,7 @@ def _with_states(recipe: Recipe, count: int | None, kind: Kind) -> tuple[Any, ..
 
 def _task(model: Model, *, entries: list[Entry], file: Location | None, **listening: Any) -> Task:
     """As ``decode`` would have it, after ``train`` has added the rest of the lexicon."""
-    if entries:
-        others = in_units(entries, model.lexicon.units, file=file)
-        model = replace(model, lexicon=model.lexicon.extended(others))
-    return task_for(model, **listening)
+    return task_for(with_whole_lexicon(model, entries, file=file), **listening)
 
 
 def _rows(results: Results) -> Iterator[ComparedRow]:

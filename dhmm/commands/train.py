@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import msgspec
 
 from dhmm import locations
-from dhmm.commands.claim import claim
+from dhmm.commands.claim import Claim, claim
 from dhmm.commands.model_info import ModelInfo
 from dhmm.corpus.conditions import with_noisy_copies
 from dhmm.corpus.reading import Corpus, read_corpus, require_transcripts
@@ -19,6 +19,7 @@ from dhmm.graphs.lexicon import Kind, Lexicon
 from dhmm.graphs.vocabulary import count_keys, first_lexicon, in_units
 from dhmm.locations import Location
 from dhmm.models.fit import Origin
+from dhmm.models.model import Model
 from dhmm.models.storage import is_model, load_model, save_model
 from dhmm.store.manifest import is_store
 from dhmm.store.store import Store
@@ -84,20 +85,14 @@ def train(
             )
             blank = blank_model(plan, store, words)
             inputs = inputs_digest(plan.stages, blank, store)
-            if claimed.finished and is_model(claimed.location):
-                trained = load_model(claimed.location)
-                if trained.parts["origin"].inputs != inputs:
-                    claimed.finish(claimed.result)
-                    cause = "the audio, text, lexicon or recipe has changed since this was trained"
-                    raise InputError(cause, file=model, remedy="Pass --overwrite to train again.")
-            else:
+            cause = "the audio, text, lexicon or recipe has changed since this was trained"
+            changed = InputError(cause, file=model, remedy="Pass --overwrite to train again.")
+            if (trained := finished_model(claimed, inputs, changed)) is None:
                 n_speakers, pieces = len(store.speakers), locations.join(claimed.work, "pieces")
                 store = with_long_utterances_cut(store, words, engine, pieces)
                 run = Run(store, engine, claimed.work)
                 trained = run_stages(plan.stages, blank, run, restart=overwrite)
-                if entries and trained.lexicon.kind == "phones":
-                    others = in_units(entries, trained.lexicon.units, file=lexicon)
-                    trained = replace(trained, lexicon=trained.lexicon.extended(others))
+                trained = with_whole_lexicon(trained, entries, file=lexicon)
                 name = plan.name.rpartition("/")[2]
                 origin = Origin(store.corpus, name, n_speakers, missing, inputs, pattern)
                 trained = trained.with_parts(origin=origin)
@@ -106,6 +101,25 @@ def train(
             claimed.finish()
     info = ModelInfo.of(trained, claimed.location)
     return msgspec.structs.replace(info, skipped=(*store.skipped, *info.skipped))
+
+
+def finished_model(claimed: Claim, inputs: str, changed: InputError) -> Model | None:
+    """The model that this job has finished before. If it had other inputs, raises ``changed``."""
+    if not (claimed.finished and is_model(claimed.location)):
+        return None
+    model = load_model(claimed.location)
+    if model.parts["origin"].inputs != inputs:
+        claimed.finish(claimed.result)
+        raise changed
+    return model
+
+
+def with_whole_lexicon(model: Model, entries: list[Entry], *, file: Location | None) -> Model:
+    """A model of phones also gets the entries that it was not trained on."""
+    if not entries or model.lexicon.kind != "phones":
+        return model
+    others = in_units(entries, model.lexicon.units, file=file)
+    return replace(model, lexicon=model.lexicon.extended(others))
 
 
 def open_corpus(corpus: Location, **reading: Any) -> Corpus | Store:

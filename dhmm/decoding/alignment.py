@@ -52,7 +52,7 @@ class Alignment:
         """An utterance's spans in seconds from its start. A pause has an empty label."""
         rows = slice(*spans.offsets[utterance : utterance + 2])
         frames = np.array([spans.start[rows], spans.stop[rows]]) - self.offsets[utterance]
-        times = np.where(frames > 0, front_end.frame_origin + frames * front_end.frame_shift, 0.0)
+        times = front_end.seconds_at(frames)
         labels = ["" if item == PAUSE else names[item] for item in spans.item[rows].tolist()]
         return list(map(Interval, *times.round(6).tolist(), labels))
 

@@ -17,6 +17,7 @@ from dhmm.emissions.family import Emissions, LinearForm
 from dhmm.graphs.graph import PAUSE
 from dhmm.graphs.lexicon import UNKNOWN
 from dhmm.graphs.tolerance import tolerant_strings, with_filler
+from dhmm.kernels.chains import score_band
 from dhmm.kernels.mixtures import score_all
 from dhmm.kernels.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
@@ -94,7 +95,8 @@ def place(
     taken = alignment.network_arc
     passed = np.where(taken == PAUSE, 0, network.target[taken] - network.source[taken])
     span = owners_of(offsets_of(passed))
-    fit = _scores(scorer, np.maximum(alignment.emission, 0)) - scorer.inputs[:, -1]
+    own = score_band(*scorer, np.maximum(alignment.emission, 0)[:, None])
+    fit = own[:, 0] - scorer.inputs[:, -1]
     offsets = offsets_of(passed)[alignment.words.offsets]
     placed = taken[span] < sum(map(len, strings))
     return Placement(tolerant, scorer, alignment, fit, offsets, span, placed)
@@ -132,18 +134,3 @@ def _thinned(form: LinearForm) -> LinearForm:
     stride = min(len(form.coefficients) // _FEWEST_COMPONENTS, n_emissions // _FEWEST_EMISSIONS)
     rows, offsets = take_rows(form.offsets, np.arange(0, n_emissions, max(stride, 1)))
     return form._replace(coefficients=form.coefficients[rows], offsets=offsets)
-
-
-def _scores(scorer: Scorer, emission: Array) -> Array:
-    """The log-density of each frame under its own emission."""
-    form = scorer.form
-    z = (scorer.inputs - form.centre) * form.scale
-    terms = np.hstack([z, *([z * z] if form.squares else []), np.ones((len(z), 1), np.float32)])
-    order, counts = np.argsort(emission, kind="stable"), np.bincount(emission)
-    bounds, scores = offsets_of(counts), np.empty(len(z), np.float32)
-    combine = np.maximum if form.partitioned else np.logaddexp
-    for each in np.flatnonzero(counts):
-        rows = order[bounds[each] : bounds[each + 1]]
-        coefficients = form.coefficients[form.offsets[each] : form.offsets[each + 1]]
-        scores[rows] = combine.reduce(coefficients @ terms[rows].T)
-    return scores

@@ -20,6 +20,7 @@ from dhmm.decoding.placement import Placement, place
 from dhmm.decoding.stand_ins import forced_phones
 from dhmm.errors import Skipped
 from dhmm.formats.intervals import Interval
+from dhmm.graphs.segments import fewest_frames
 from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.graphs.transcripts import Transcript, transcript_of
 from dhmm.graphs.tying import POSITIONS
@@ -77,12 +78,7 @@ def time_utterances(
 
 def _fewest_frames(model: Model) -> Array:
     """For each word of the lexicon."""
-    topology, lexicon = model.topology, model.lexicon
-    to_go = np.append(np.full(topology.n_states, np.inf), 0.0)  # The last stands for EXIT.
-    for _ in range(np.diff(topology.first_state).max()):
-        to_go[:-1] = 1 + np.minimum.reduceat(to_go[topology.target], topology.first_transition[:-1])
-    entered = np.where(topology.entry > 0, to_go[:-1], np.inf)
-    by_unit = np.minimum.reduceat(entered, topology.first_state[:-1])
+    lexicon, by_unit = model.lexicon, fewest_frames(model.topology)
     said = np.add.reduceat(by_unit[lexicon.symbols // POSITIONS], lexicon.first_symbol[:-1])
     return np.minimum.reduceat(said, lexicon.first_pronunciation[:-1])
 
@@ -225,7 +221,8 @@ def _doubt(placement: Placement, row: int, heads: Array, scores: Array) -> Doubt
     spans, own = placement.alignment.words, slice(*placement.offsets[row : row + 2])
     span, placed = placement.span[own], placement.placed[own]
     first, stop = spans.offsets[row : row + 2]
-    seconds = (spans.stop - spans.start)[first:stop] * placement.model.front_end.frame_shift
+    frames = spans.stop[first:stop] - spans.start[first:stop]
+    seconds = frames * placement.model.front_end.frame_shift
     found = np.zeros(stop - first, bool)
     found[span[placed] - first] = True
     unexplained = seconds * (placement.filled[first:stop] & ~found)

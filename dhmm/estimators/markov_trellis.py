@@ -13,6 +13,7 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions
+from dhmm.engine.memory import keep_freed_memory
 from dhmm.estimators.sequences import Sequences, runs
 from dhmm.estimators.trellis import Smoothed, Trellis, Wanted, evaluate
 from dhmm.kernels import dense_exact, dense_narrow, dense_scaled
@@ -28,9 +29,7 @@ _TOLERATED_DOUBT = 1e-12
 #: Each piece's log-likelihood, the distribution after the block, and what ``backward`` can reuse.
 _Filtering: TypeAlias = tuple[Array, Array, Array | None]
 
-# Once glibc has seen so large an array freed, it stops handing each block's memory back to the
-# system, and faulting it in again for the next. The array is never touched.
-np.empty(1 << 21)
+keep_freed_memory()  # Inference on one partition opens no engine.
 
 
 @dataclass(frozen=True, eq=False)

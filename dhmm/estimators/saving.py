@@ -2,7 +2,6 @@
 
 import inspect
 import io
-import pkgutil
 import zipfile
 from importlib import import_module
 from typing import Any, Self
@@ -11,6 +10,7 @@ import msgspec
 import numpy as np
 
 from dhmm import locations
+from dhmm.discovery import import_all
 from dhmm.errors import InputError
 from dhmm.estimators.monitor import ConvergenceMonitor
 from dhmm.persistence import pack, unpack
@@ -75,8 +75,7 @@ class Saveable:
 
 def _named(name: str) -> type:
     if name not in _CLASSES:
-        for module in pkgutil.iter_modules(import_module(__package__).__path__):
-            import_module(f"{__package__}.{module.name}")
+        import_all(import_module(__package__))
     if name not in _CLASSES:
         raise InputError(f"it holds an unknown estimator, {name!r}", remedy="Upgrade dhmm.")
     return _CLASSES[name]

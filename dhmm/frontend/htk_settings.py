@@ -26,7 +26,7 @@ _FLAGS = {
     "ENORMALISE": "normalise_energy",
 }
 _WARP = ("WARPFREQ", "WARPLCUTOFF", "WARPUCUTOFF")
-_WINDOWS = ("DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW")
+DELTA_WINDOWS = ("DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW")
 _UNSUPPORTED_FLAGS = ("SIMPLEDIFFS", "V1COMPAT", "DOUBLEFFT", "USESILDET")
 _UNSUPPORTED_FILES = ("CMEANDIR", "VARSCALEDIR", "VARSCALEFN", "MATTRANFN", "VQTABLE")
 
@@ -57,7 +57,7 @@ def analysis_of(config: Config, kind: Kind) -> Htk:
     for name, field in _FLAGS.items():
         fields[field] = config.flag(name, getattr(default, field))
     fields["warp"] = tuple(map(config.number, _WARP, default.warp))
-    fields["delta_windows"] = tuple(int(config.number(name, 2)) for name in _WINDOWS)
+    fields["delta_windows"] = tuple(int(config.number(name, 2)) for name in DELTA_WINDOWS)
     fields["window"] = "hamming" if config.flag("USEHAMMING", True) else "rectangular"
     try:
         return Htk(kind=str(kind), **fields)
@@ -85,4 +85,4 @@ def settings_of(analysis: Htk) -> dict[str, str | float | bool]:
     settings["USEHAMMING"] = analysis.window == "hamming"
     if analysis.warp[0] != 1:
         settings |= dict(zip(_WARP, analysis.warp, strict=True))
-    return settings | dict(zip(_WINDOWS, analysis.delta_windows, strict=True))
+    return settings | dict(zip(DELTA_WINDOWS, analysis.delta_windows, strict=True))

@@ -78,6 +78,10 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         """The number of values in a finished frame."""
         return self.base_width * (1 + self.deltas) - self.drop_level
 
+    def seconds_at(self, frames: Array) -> Array:
+        """The times of the boundaries before these frames of an utterance. The first is at 0."""
+        return np.where(frames > 0, self.frame_origin + frames * self.frame_shift, 0.0)
+
     def at_rate(self, sample_rate: int) -> "FrontEnd":
         """This front end with its sample rate fixed."""
         return msgspec.structs.replace(self, sample_rate=sample_rate)

@@ -52,7 +52,7 @@ def unit_string(
     return _graph(topology, units, emissions, durations, links)
 
 
-def _implied_durations(topology: Topology, longest: int) -> Array:
+def implied_durations(topology: Topology, longest: int) -> Array:
     """The probability [unit, frames - 1] that the transitions alone give to each duration."""
     inner, table = topology.target != EXIT, np.zeros((len(topology.units), longest))
     alive = topology.entry
@@ -65,7 +65,7 @@ def _implied_durations(topology: Topology, longest: int) -> Array:
 
 def fewest_frames(topology: Topology) -> Array:
     """The length [unit] of the shortest way through each unit."""
-    chances = _implied_durations(topology, np.diff(topology.first_state).max())
+    chances = implied_durations(topology, np.diff(topology.first_state).max())
     return (chances > 0).argmax(axis=1) + 1
 
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dhmm.arrays import Array
+from dhmm.arrays import Array, neighbours
 from dhmm.frontend.mfcc import cosine_basis
 from dhmm.persistence import persistent
 
@@ -76,14 +76,12 @@ class SplitContext:
 
     def sides(self, frames: Array, offsets: Array, rows: Array) -> tuple[Array, Array]:
         """The left and right inputs ``[n, coefficients * D]`` at some rows of a batch's frames."""
-        utterances = offsets.searchsorted(rows, side="right") - 1
-        first, last = offsets[utterances, None], offsets[utterances + 1, None] - 1
         distances = np.arange(self.reach + 1)
         window = np.hamming(2 * self.reach + 1)[self.reach :, None]
         basis = (window * cosine_basis(self.reach + 1, self.coefficients)).T.astype(np.float32)
         sides = []
         for side, direction in enumerate((-1, 1)):
-            terms = basis @ frames[(rows[:, None] + direction * distances).clip(first, last)]
+            terms = basis @ frames[neighbours(offsets, rows, direction * distances)]
             sides.append((terms.reshape(len(rows), -1) - self.means[side]) / self.deviations[side])
         return sides[0], sides[1]
 

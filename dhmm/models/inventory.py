@@ -67,7 +67,7 @@ class Segmentation:
                 n_phones = len(utterance.phones or ()) or self.phone_rate * seconds
                 most = math.ceil(self.over_segmentation * n_phones - 1e-9)
             cuts = self.segmenter.cut(frames, most=most)
-            times = np.where(cuts > 0, front_end.frame_origin + cuts * front_end.frame_shift, 0.0)
+            times = front_end.seconds_at(cuts)
             times = times.round(6).tolist()
             tiers.append(map(Interval, times, times[1:], ["segment"] * len(times)))
         return with_phones(evidence, tiers)

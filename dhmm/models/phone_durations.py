@@ -96,19 +96,17 @@ class PhoneDurations:
 
     def paced(self, contexts: Array, frames: Array, utterances: Array) -> Array:
         """Log-durations, less their utterance's mean excess over what is expected."""
-        excess = np.log(frames) - self._moments(contexts)[0]
-        pace = np.bincount(utterances, excess) / (np.bincount(utterances) + _PACE_PRIOR)
-        return np.log(frames) - pace[utterances]
+        return _paced(self._moments(contexts)[0], frames, utterances)
 
     def expected(self, contexts: Array, frames: Array, utterances: Array) -> tuple[Array, Array]:
         """The mean and variance of each log-duration, at the pace of its utterance."""
         mean, variance = self._moments(contexts)
-        return mean + np.log(frames) - self.paced(contexts, frames, utterances), variance
+        return mean + np.log(frames) - _paced(mean, frames, utterances), variance
 
     def scores(self, contexts: Array, frames: Array, utterances: Array) -> Array:
         """Each phone's weighted log-probability, above that of a typical one."""
         mean, variance = self._moments(contexts)
-        squares = (self.paced(contexts, frames, utterances) - mean) ** 2 / variance
+        squares = (_paced(mean, frames, utterances) - mean) ** 2 / variance
         spread = 0.5 * (np.minimum(squares, _LARGEST_SQUARE) + np.log(variance))
         return self.weight * (-spread - np.log(frames) - self.typical)
 
@@ -122,3 +120,8 @@ class PhoneDurations:
 def _keys(contexts: Array, level: int) -> Array:
     columns = (np.full(len(contexts), level), *(contexts * _LEVELS[level]).T)
     return np.ravel_multi_index(columns, (len(_LEVELS), *_SIZES), mode="clip")
+
+
+def _paced(mean: Array, frames: Array, utterances: Array) -> Array:
+    pace = np.bincount(utterances, np.log(frames) - mean) / (np.bincount(utterances) + _PACE_PRIOR)
+    return np.log(frames) - pace[utterances]

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dhmm.arrays import Array, owners_of
+from dhmm.arrays import Array, neighbours
 from dhmm.persistence import persistent
 from dhmm.store.batch import Batch
 
@@ -28,8 +28,6 @@ class Projection:
 
 def splice(batch: Batch, width: int, context: int) -> Array:
     """Each frame beside its neighbours; an utterance's first and last frames are repeated."""
-    owner = owners_of(batch.offsets)
-    first, last = batch.offsets[owner, None], batch.offsets[owner + 1, None] - 1
-    rows = np.clip(np.arange(len(owner))[:, None] + np.arange(-context, context + 1), first, last)
+    rows = neighbours(batch.offsets, np.arange(len(batch.frames)), np.arange(-context, context + 1))
     statics = np.ascontiguousarray(batch.frames[:, :width])
-    return statics.take(rows, axis=0).reshape(len(owner), (2 * context + 1) * width)
+    return statics.take(rows, axis=0).reshape(len(rows), (2 * context + 1) * width)

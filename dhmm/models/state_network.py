@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dhmm.arrays import Array
+from dhmm.arrays import Array, neighbours
 from dhmm.persistence import persistent
 
 _FRAMES_AT_ONCE = 2048
@@ -24,10 +24,7 @@ class StateNetwork:
 
     def inputs(self, frames: Array, offsets: Array, rows: Array) -> Array:
         """What it sees at some rows of a batch's frames."""
-        utterance = offsets.searchsorted(rows, side="right") - 1
-        near = (rows[:, None] + self.context).clip(
-            offsets[utterance, None], offsets[utterance + 1, None] - 1
-        )
+        near = neighbours(offsets, rows, self.context)
         values = (frames[near] - self.centre.astype("f4")) / self.spread.astype("f4")
         return values.reshape(len(rows), -1)
 

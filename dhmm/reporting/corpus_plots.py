@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from dhmm.arrays import Array
 from dhmm.errors import InputError
+from dhmm.graphs.segments import implied_durations
 from dhmm.markup import printable
 from dhmm.models.durations import Durations, DurationStatistics
 from dhmm.reporting.diagnosis import Diagnosis
@@ -38,7 +38,7 @@ def plot_durations(diagnosis: Diagnosis, *, units: Sequence[str] | None = None) 
         statistics = DurationStatistics.of(np.zeros_like(seen), seen, 1)
         shares = np.bincount(seen, minlength=len(frames) + 1)[frames] / len(seen)
         gamma = np.exp(Durations.fit(statistics).log_probability(0, frames))
-        implied = implied_durations(model.topology.matrix(model.topology.units.index(unit)), frames)
+        implied = implied_durations(model.topology, len(frames))[model.topology.units.index(unit)]
         axes = plain(figure.add_subplot(rows, columns, place))
         edges = (np.arange(len(frames) + 1) + 0.5) * milliseconds
         axes.stairs(shares, edges, fill=True, color=GREY, alpha=0.35, label="aligned")
@@ -52,15 +52,6 @@ def plot_durations(diagnosis: Diagnosis, *, units: Sequence[str] | None = None) 
     )
     figure.supxlabel("duration (ms)", fontsize=10)
     return figure
-
-
-def implied_durations(matrix: Array, frames: Array) -> Array:
-    """The probability that a unit with this transition matrix lasts so many frames."""
-    inside, leaving = matrix[0, 1:-1], np.zeros(frames.max())
-    for frame in range(len(leaving)):
-        leaving[frame] = inside @ matrix[1:-1, -1]
-        inside = inside @ matrix[1:-1, 1:-1]
-    return leaving[frames - 1]
 
 
 def plot_confusions(diagnosis: Diagnosis, *, units: Sequence[str] | None = None) -> Figure:

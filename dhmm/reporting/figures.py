@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from dhmm.markup import Markup, tag
 
 #: Okabe and Ito's colours, which the colour-blind can tell apart.
-BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+BLUE, ORANGE, RED = "#0072b2", "#e69f00", "#d55e00"
 GREY = "#667085"
 
 

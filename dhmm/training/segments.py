@@ -18,6 +18,7 @@ from dhmm.kernels.forward_backward import WIDEST_BEAM, forward_backward
 from dhmm.kernels.mixtures import accumulate
 from dhmm.statistics import Additive
 from dhmm.training.kmeans import KMeans, Points, kmeans
+from dhmm.training.word_spans import labelled_statistics
 
 
 class Segments(NamedTuple):
@@ -156,13 +157,8 @@ def _points(item: Any, task: tuple[Any, ...]) -> Points:
 
 
 def _even_statistics(segments: Segments, models: UnitModels) -> MixtureStatistics:
-    states, emissions = (
-        even_states(segments.offsets, segments.units, models.topology),
-        models.emissions,
-    )
-    posteriors = np.arange(len(states)), states, np.ones(len(states))
-    inputs = emissions.inputs(segments.frames)
-    return MixtureStatistics(accumulate(emissions.linear_form, inputs, *posteriors))
+    states = even_states(segments.offsets, segments.units, models.topology)
+    return labelled_statistics(models.emissions, segments.frames, np.arange(len(states)), states)
 
 
 def _count(segments: Segments, models: UnitModels) -> Counts:

@@ -33,10 +33,12 @@ class Run:
         most_frames: float | None = None,
     ) -> Result:
         """The sum of ``function(partition, shared)``; over an even sample, with ``most_frames``."""
-        partitions = self.store.partitions
-        if most_frames is not None:
-            partitions = partitions[:: max(1, int(self.store.n_frames // most_frames))]
+        partitions = self.store.partitions if most_frames is None else self.sample(most_frames)
         return self.engine.map_reduce(function, partitions, shared, name=name)
+
+    def sample(self, most_frames: float) -> tuple[Partition, ...]:
+        """Evenly spaced partitions, with about so many frames in all."""
+        return self.store.partitions[:: max(1, int(self.store.n_frames // most_frames))]
 
     def without(self, speakers: tuple[str, ...]) -> Self:
         """With these speakers held out."""

@@ -36,10 +36,12 @@ class UnitSpans(NamedTuple):
         span = owners_of(bounds)
         return np.arange(bounds[-1]) + (self.start - bounds[:-1])[span], span
 
-    def even_parts(self, counts: Array) -> Array:
-        """The part of each of ``frames``, when span ``i`` is cut into ``counts[i]`` alike."""
+    def even_states(self, first_state: Array) -> tuple[Array, Array]:
+        """The frames that the spans cover, and their states if a unit's all last equally long."""
         frames, span = self.frames()
-        return (2 * (frames - self.start[span]) + 1) * counts[span] // (2 * self.length[span])
+        counts = np.diff(first_state)[self.unit]
+        parts = (2 * (frames - self.start[span]) + 1) * counts[span] // (2 * self.length[span])
+        return frames, first_state[self.unit[span]] + parts
 
 
 def require_words(model: Model, stage: str) -> None:

@@ -9,10 +9,10 @@ from scipy.stats import nbinom
 
 import dhmm
 from dhmm.commands.model_info import ModelInfo
-from dhmm.graphs.topology import left_to_right
+from dhmm.graphs.segments import implied_durations
+from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.models.model import Step
 from dhmm.models.storage import load_model, save_model
-from dhmm.reporting.corpus_plots import implied_durations
 from dhmm.reporting.model_plots import training_figure
 
 ODD = ["<script>window.ran=1</script>", '"><img/src=x/onerror=window.ran=1>', r"$\x$", "漢字"]
@@ -113,7 +113,8 @@ def test_a_long_recording_is_judged_in_pieces(model, synthetic, tmp_path):
 
 def test_implied_durations_are_negative_binomial():
     frames = np.arange(1, 40)
-    implied = implied_durations(left_to_right(3, self_loop=0.6), frames)
+    topology = Topology.from_matrices({"a": left_to_right(3, self_loop=0.6)})
+    implied = implied_durations(topology, len(frames))[0]
     np.testing.assert_allclose(implied, nbinom(3, 0.4).pmf(frames - 3), atol=1e-12)
 
 

@@ -71,7 +71,7 @@ def search(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]] | N
             times = np.array([each[:2] for each in labels]).T
         else:
             path = _found(part, loop, scores, method)
-            times = _seconds(np.array(path[1:3]), model)
+            times = model.front_end.seconds_at(np.array(path[1:3])).round(6)
         names = [model.topology.units[phone] for phone in loop.phone[path.nodes]]
         spans = tuple(
             Interval(start, end, name)
@@ -196,8 +196,3 @@ def _classified(
     counts = model.parts["segmental"].counts
     by_segment += task.lm_weight * np.log(counts[loop.phone] / counts.sum())
     return Segmentation(by_segment.argmax(axis=1), start, stop, by_segment.max(axis=1).sum())
-
-
-def _seconds(frames: Array, model: Model) -> Array:
-    times = model.front_end.frame_origin + frames * model.front_end.frame_shift
-    return np.where(frames > 0, times, 0.0).round(6)

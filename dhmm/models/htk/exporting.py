@@ -14,7 +14,7 @@ from dhmm.formats.htk_text import TICKS_PER_SECOND
 from dhmm.formats.slf import Arc, Slf, slf_text
 from dhmm.frontend.external import External
 from dhmm.frontend.htk import Htk
-from dhmm.frontend.htk_settings import settings_of
+from dhmm.frontend.htk_settings import DELTA_WINDOWS, settings_of
 from dhmm.frontend.qualifiers import parse_kind
 from dhmm.frontend.settings import FrontEnd
 from dhmm.models.htk import supplement
@@ -105,7 +105,7 @@ def _settings(model: Model, kind: Kind) -> dict[str, str | float | bool]:
     settings["TARGETRATE"] = round(front_end.frame_shift * TICKS_PER_SECOND, 3)
     if isinstance(analysis, Htk | External) and kind.base != "USER":
         windows = (front_end.delta_window,) * 3 if front_end.deltas else analysis.delta_windows
-        settings |= dict(zip(("DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW"), windows, strict=True))
+        settings |= dict(zip(DELTA_WINDOWS, windows, strict=True))
         if isinstance(analysis, Htk):
             settings = settings_of(structs.replace(analysis, kind=str(kind), delta_windows=windows))
             if front_end.sample_rate:

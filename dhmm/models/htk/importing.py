@@ -18,7 +18,12 @@ from dhmm.formats.htk_text import TICKS_PER_SECOND
 from dhmm.formats.lexicon import Entry
 from dhmm.frontend.external import External
 from dhmm.frontend.htk import BASES
-from dhmm.frontend.htk_settings import analysis_of, refuse_unsupported, sample_rate_of
+from dhmm.frontend.htk_settings import (
+    DELTA_WINDOWS,
+    analysis_of,
+    refuse_unsupported,
+    sample_rate_of,
+)
 from dhmm.frontend.qualifiers import parse_kind
 from dhmm.frontend.settings import FrontEnd
 from dhmm.models.htk import supplement
@@ -30,7 +35,6 @@ from dhmm.models.model import Model
 
 #: What HTK's recipes call a folder's model files, in the order in which they are loaded.
 MODEL_FILES = ("macros", "hmmdefs", "MMF", "newMacros")
-_WINDOWS = ("DELTAWINDOW", "ACCWINDOW", "THIRDWINDOW")
 
 
 class Files(msgspec.Struct, frozen=True, kw_only=True):
@@ -162,7 +166,7 @@ def _front_end(hmm_set: HmmSet, config: Config, files: Files, sample_rate: int |
     if sample_rate is not None:
         remedy = "Give the --config with which HCopy made the features."
         raise InputError("--sample-rate is for a model that analyses audio", remedy=remedy)
-    first, second, third = (int(config.number(name, 2)) for name in _WINDOWS)
+    first, second, third = (int(config.number(name, 2)) for name in DELTA_WINDOWS)
     external = External(
         values=width,
         kind=None if kind is None or kind == Kind("USER") else str(kind),

@@ -102,8 +102,7 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
         return Teacher(model.front_end, table, aligner, digest([model.front_end, table, aligner]))
 
     def _sample(self, model: Model, run: Run) -> tuple[Partition, ...]:
-        most = 3600 * self.hours / model.front_end.frame_shift
-        return run.store.partitions[:: max(1, int(run.store.n_frames // most))]
+        return run.sample(3600 * self.hours / model.front_end.frame_shift)
 
     def _untrained(self, model: Model, run: Run) -> Model:
         teacher = self._teacher(model.with_parts(detectors=None))

@@ -98,8 +98,4 @@ def _statistics(
 ) -> MixtureStatistics:
     old, topology, like = shared
     batch, spans = unit_spans(partition, *old)
-    rows, span = spans.frames()
-    parts = spans.even_parts(np.diff(topology.first_state)[spans.unit])
-    return labelled_statistics(
-        like, batch.frames, rows, topology.first_state[spans.unit[span]] + parts
-    )
+    return labelled_statistics(like, batch.frames, *spans.even_states(topology.first_state))

@@ -111,8 +111,5 @@ def _statistics(
     old, clusters, unit_of_cluster, topology, like = shared
     batch, spans = unit_spans(partition, *old)
     units = unit_of_cluster[clusters.assign(_outlines(batch, spans, old[0].emissions))]
-    rows, span = spans.frames()
-    states = topology.first_state[units[span]] + spans.even_parts(
-        np.diff(topology.first_state)[units]
-    )
+    rows, states = spans._replace(unit=units).even_states(topology.first_state)
     return labelled_statistics(like, batch.frames, rows, states)
