@@ -33,7 +33,7 @@ def test_errors_fall_in_a_new_room(model, noisy, tmp_path, capsys, speaker_adapt
     old = load_model(model)
     save_model(replace(old, unadapted=old.emissions if speaker_adapted else None), tmp_path / "old")
     arguments = [tmp_path / "old", noisy.train, tmp_path / "new", "--workers", 1, "--json"]
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["adapt", *map(str, arguments)])
     info = json.loads(capsys.readouterr().out)
     assert (info["utterances"], info["speaker_adapted"]) == (16, speaker_adapted)

@@ -87,7 +87,7 @@ def scores(result):
 
 def test_the_command_writes_true_times(model, synthetic, tmp_path, capsys):
     out = tmp_path / "out"
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["align", str(model), synthetic.test, str(out), "--workers", "1", "--json"])
     result = json.loads(capsys.readouterr().out)
     assert (result["utterances"], result["flagged"], result["skipped"]) == (16, [], [])

@@ -53,7 +53,7 @@ def unigrams(folder, words):
 
 def test_the_command_finds_words_with_times_and_confidences(trained, synthetic, tmp_path, capsys):
     arguments = [trained / "model", synthetic.test, tmp_path / "out", "--workers", 1, "--json"]
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["decode", *map(str, arguments)])
     assert json.loads(capsys.readouterr().out)["utterances"] == 16
     assert dhmm.score(synthetic.test, tmp_path / "out").error_rate < 5

@@ -40,7 +40,7 @@ def test_a_lexicon_adds_its_words_and_spellings(tmp_path):
 
 
 def test_the_command_reads_a_corpus(synthetic, tmp_path, capsys):
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["lm", synthetic.train, str(tmp_path / "m.arpa.gz"), "--json"])
     assert json.loads(capsys.readouterr().out)["sentences"] == 48
     assert len(read_arpa(tmp_path / "m.arpa.gz").words) == 12

@@ -57,7 +57,7 @@ def full_disk(synthetic, tmp_path, monkeypatch, capsys):
             os.ftruncate(descriptor, 100)
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="1"):
+    with monkeypatch.context() as patch, pytest.raises(SystemExit, match=r"^1$"):
         patch.setattr(os, "fsync", fsync)
         main(["train", str(corpus), str(model), "--recipe", str(RECIPE), "--workers", "1"])
     assert f"{CHECKPOINT}: No space left on device\n       Make room" in capsys.readouterr().err

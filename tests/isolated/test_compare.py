@@ -36,7 +36,7 @@ def test_the_command_writes_tables_a_dataset_and_plots(commands, tmp_path, capsy
         f"--recipe bakis --recipe zkni --states 3 --states 5 --snr -10 --test {commands.test}"
     )
     common = ["--pattern", commands.pattern, "--workers", "1", "--json"]
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["compare", str(commands.train), str(tmp_path), *arguments.split(), *common])
     printed = json.loads(capsys.readouterr().out)
     assert len(printed["rows"]) == len(table(tmp_path, "summary.csv")) == 8
