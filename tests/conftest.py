@@ -11,6 +11,11 @@ settings.register_profile("dhmm", derandomize=True, deadline=None, max_examples=
 settings.load_profile("dhmm")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Keep a file's bytes out of a test's name: every test process must find the same names."""
+    return argname if isinstance(val, bytes) else None
+
+
 def _missing(reason):
     """Skip a test that lacks something, except in CI, where nothing may be lacking."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

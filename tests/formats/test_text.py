@@ -22,7 +22,7 @@ FORMS = {
     "windows lines": CLEAN.replace("\n", "\r\n").encode(),
     "old mac lines": CLEAN.replace("\n", "\r").encode(),
     "decomposed": unicodedata.normalize("NFD", CLEAN).encode(),
-    "gzipped": gzip.compress(CLEAN.encode()),
+    "gzipped": gzip.compress(CLEAN.encode(), mtime=0),
 }
 
 
@@ -47,7 +47,7 @@ def test_windows_1252_is_read_with_a_warning(tmp_path):
         (b"a long line of plain text, and then\nanother\0\n", "line 2: a zero byte"),
         ("é é é\n".encode() + "é\n".encode("cp1252"), "line 2: the file is in UTF-8"),
         (b"RIFF\0\0\0\0WAVE\xff\0\0\0", "not a text file"),
-        (gzip.compress(b"a" * 1000)[:-12], "gzip file is damaged"),
+        (gzip.compress(b"a" * 1000, mtime=0)[:-12], "gzip file is damaged"),
     ],
 )
 def test_what_is_ambiguous_is_refused_with_its_cause(tmp_path, content, cause):
