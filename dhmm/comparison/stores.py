@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
+
 from dhmm import locations
 from dhmm.corpus.conditions import with_noise, with_noisy_copies
 from dhmm.corpus.noise import Noise
@@ -36,16 +38,17 @@ class Stores:
             if noise or copies:
                 cause = "noise is added to audio, and this is a store"
                 raise InputError(cause, file=corpus.location, remedy="Name the corpus.")
-            return corpus.with_front_end(front_end)
+            converted = locations.join(self.folder, digest(corpus.fingerprint, front_end))
+            return store_for(corpus, front_end, self.engine, converted)
+        plain = front_end.as_stored()
         names = [
-            digest(corpus.location, front_end.analysis, rate, noise, copies)
-            for rate in (front_end.sample_rate, None)
+            digest(corpus.location, replace(plain, sample_rate=rate), noise, copies)
+            for rate in (plain.sample_rate, None)
         ]
         for known in filter(None, map(self._built.get, names)):
             if known.front_end.stores_like(front_end):
                 return known.with_front_end(front_end)
         corpus = with_noise(corpus, noise) if noise else with_noisy_copies(corpus, copies)
-        plain = FrontEnd(analysis=front_end.analysis, sample_rate=front_end.sample_rate)
         store = store_for(corpus, plain, self.engine, locations.join(self.folder, names[0]))
         self._built[names[0]] = store
-        return store.with_front_end(front_end)
+        return self.of(store, front_end)

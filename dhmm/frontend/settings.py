@@ -86,6 +86,12 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         """This front end with its sample rate fixed."""
         return msgspec.structs.replace(self, sample_rate=sample_rate)
 
+    def as_stored(self) -> "FrontEnd":
+        """Only the settings that the base frames depend on."""
+        return FrontEnd(
+            analysis=self.analysis, sample_rate=self.sample_rate, endpoints=self.endpoints
+        )
+
     def stores_like(self, other: "FrontEnd") -> bool:
         """Whether the base frames are the same. A rate not yet chosen matches any."""
         rates = {self.sample_rate, other.sample_rate} - {None}

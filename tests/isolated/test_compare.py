@@ -10,7 +10,13 @@ import xarray
 import dhmm
 from dhmm.cli import main
 from dhmm.comparison import plots, runs
+from dhmm.comparison.stores import Stores
+from dhmm.corpus.reading import read_corpus
+from dhmm.engine import Engine
 from dhmm.errors import InputError
+from dhmm.extraction import store_for
+from dhmm.frontend.endpoints import Endpoints
+from dhmm.frontend.settings import FrontEnd
 
 pytestmark = pytest.mark.filterwarnings("ignore:words with a single example")
 
@@ -118,3 +124,23 @@ def test_results_of_the_first_format_open():
     results = xarray.open_zarr(Path(__file__).parents[1] / "samples" / "comparison-1")
     assert results.attrs["format_version"] == 1
     assert results.confusion.sel(recipe="zkni", states=0, snr=np.inf).sum() == 4
+
+
+def test_each_recipe_gets_the_frames_that_train_would_give_it(commands, tmp_path):
+    corpus = read_corpus(commands.test, pattern=commands.pattern)
+    stores = Stores(str(tmp_path / "stores"), Engine())
+    whole, cut = FrontEnd(), FrontEnd(endpoints=Endpoints(margin=0.0), deltas=1)
+    found = [stores.of(corpus, each) for each in (whole, cut, FrontEnd(deltas=0))]
+    assert found[1].n_frames == store_for(corpus, cut, Engine(), tmp_path / "own").n_frames
+    assert found[1].n_frames < found[0].n_frames
+    assert found[1].location != found[0].location == found[2].location
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_feature_files_are_compared_like_audio(commands, compare, tmp_path, stored):
+    corpus = tmp_path / "features"
+    dhmm.export(commands.train, corpus, to="kaldi", pattern=commands.pattern, workers=1)
+    if stored:
+        corpus = dhmm.features(corpus, tmp_path / "store", workers=1).location
+    result = dhmm.compare(corpus, tmp_path / "out", recipes=["mono"], folds=2, workers=1)
+    assert result.rows[0].accuracy > 80
