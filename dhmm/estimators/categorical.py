@@ -192,7 +192,8 @@ class MultinomialHMM(BaseDiscreteHMM):
         return Domain("counts", None if emissions is None else emissions.n_symbols)
 
     def _start_emissions(self, found: Survey, letters: str, random: np.random.Generator) -> None:
-        self._trials_seen = np.unique(found.values.sum(axis=1))[:2]
+        totals = found.values.sum(axis=1)
+        self._trials_seen = np.unique(totals[~np.isnan(totals)])[:2]
         if "e" in letters:
             values = found.tamed()
             shares = values / np.maximum(values.sum(axis=1, keepdims=True), 1)
@@ -210,5 +211,5 @@ class MultinomialHMM(BaseDiscreteHMM):
     ) -> tuple[Array, Array]:
         """One random sequence of counts [frame, symbol], and its states."""
         if self._trials() is None:
-            raise InputError("sampling needs n_trials to be one number")
+            raise InputError("sampling needs n_trials to be one number", remedy="Set n_trials.")
         return super().sample(n_samples, random_state, currstate)

@@ -51,9 +51,13 @@ class Inference(BaseEstimator):
 
     def _trellis(self) -> Trellis:
         """Check the attributes of the hidden chain, and build its trellis."""
+        return MarkovTrellis(*self._chain())
+
+    def _chain(self) -> tuple[Array, Array]:
+        """``startprob_`` and ``transmat_``, checked."""
         n = whole_number("n_components", self.n_components)
         start = distributions("startprob_", self.startprob_, (n,))
-        return MarkovTrellis(start, distributions("transmat_", self.transmat_, (n, n)))
+        return start, distributions("transmat_", self.transmat_, (n, n))
 
     def _get_n_fit_scalars_per_param(self) -> dict[str, int]:
         """The number of free parameters under each letter."""

@@ -9,7 +9,7 @@ from dhmm.arrays import Array
 from dhmm.errors import InputError
 from dhmm.estimators.datasets import Dataset
 from dhmm.estimators.gaussian import GaussianHMM
-from dhmm.estimators.parameters import distributions, one_of, whole_number
+from dhmm.estimators.parameters import allowed_transitions, distributions, one_of, whole_number
 from dhmm.estimators.semi_markov_trellis import SemiMarkovTrellis
 from dhmm.estimators.trellis import Counts, Trellis
 from dhmm.models.durations import DurationKind, Durations, DurationStatistics
@@ -92,11 +92,9 @@ class SemiMarkovHMM(GaussianHMM):
         return frames / frames.sum()
 
     def _trellis(self) -> Trellis:
-        n, own = whole_number("n_components", self.n_components), self._durations_
-        if own.n_units != n:
-            raise InputError(f"durations_ has {own.n_units} states, not {n}")
-        start = distributions("startprob_", self.startprob_, (n,))
-        transitions = distributions("transmat_", self.transmat_, (n, n))
+        (start, transitions), own = self._chain(), self._durations_
+        if own.n_units != len(start):
+            raise InputError(f"durations_ has {own.n_units} states, not {len(start)}")
         width = max(whole_number("max_duration", self.max_duration), own.table.shape[1])
         return SemiMarkovTrellis(start, transitions, own, width)
 
@@ -135,4 +133,6 @@ class SemiMarkovHMM(GaussianHMM):
     def _get_n_fit_scalars_per_param(self) -> dict[str, int]:
         n = self.n_components
         own = self._durations_.lengths.sum() if self.duration == "histogram" else 2 * n
-        return super()._get_n_fit_scalars_per_param() | {"t": n * max(n - 2, 0), "d": int(own)}
+        others = (allowed_transitions(self.topology, n) & ~np.eye(n, dtype=bool)).sum(axis=1)
+        free = {"t": int(np.maximum(others - 1, 0).sum()), "d": int(own)}
+        return super()._get_n_fit_scalars_per_param() | free

@@ -43,25 +43,30 @@ class SemiMarkovTrellis(SequenceTrellis):
         graph = unit_loop(topology, np.arange(n), DurationWeights.of(self.durations), links)
         return graph._replace(weight=np.zeros(n), exit=np.zeros(n), last_duration=chain.survival)
 
-    def smooth_one(self, scores: Array) -> tuple[float, Array, Counts]:
-        chain, n = self._chain, len(self.start)
+    def _forward(self, scores: Array) -> tuple[float, float, tuple[Array, ...]]:
+        """The sum of the frames' peaks, the rest of the log-likelihood, and the kernels' arrays."""
         peaks = np.nan_to_num(scores.max(axis=1), neginf=0.0)  # Small sums keep their digits.
         by_state = np.ascontiguousarray(scores.T - peaks, np.float64)
-        begin, end, long, changes = np.zeros((4, *by_state.shape))
-        semi_markov.forward(chain, by_state, begin, end, long)
-        total = float(np.logaddexp.reduce(end[:, -1]))
-        transitions, stays, excess = (
-            np.zeros((n, n)),
-            np.zeros((2, *chain.table.shape)),
-            np.zeros(n),
-        )
+        begin, end, long = np.zeros((3, *by_state.shape))
+        semi_markov.forward(self._chain, by_state, begin, end, long)
+        return peaks.sum(), float(np.logaddexp.reduce(end[:, -1])), (by_state, begin, end, long)
+
+    def score_one(self, scores: Array) -> float:
+        peaks, total, _ = self._forward(scores)
+        return total + peaks
+
+    def smooth_one(self, scores: Array) -> tuple[float, Array, Counts]:
+        chain, n = self._chain, len(self.start)
+        peaks, total, forward = self._forward(scores)
+        changes, transitions = np.zeros((n, len(scores))), np.zeros((n, n))
+        stays, excess = np.zeros((2, *chain.table.shape)), np.zeros(n)
         if total > -np.inf:
             counts = changes, transitions, stays, excess
-            semi_markov.backward(chain, by_state, begin, end, long, total, *counts)
+            semi_markov.backward(chain, *forward, total, *counts)
         posteriors = np.where(scores > -np.inf, np.maximum(changes.cumsum(axis=1).T, 0.0), 0.0)
         posteriors /= np.maximum(posteriors.sum(axis=1, keepdims=True), 1e-300)
         found = {"start": posteriors[0], "transitions": transitions}
-        return total + peaks.sum(), posteriors, found | self._completed(stays, excess)
+        return total + peaks, posteriors, found | self._completed(stays, excess)
 
     def _completed(self, stays: Array, excess: Array) -> Counts:
         """A stay that was cut off counts as all the longer ones that it may have become."""

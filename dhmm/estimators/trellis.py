@@ -44,6 +44,10 @@ class SequenceTrellis(Trellis):
     """A trellis that is written for the scores [frame, state] of one whole sequence."""
 
     @abstractmethod
+    def score_one(self, scores: Array) -> float:
+        """The log-likelihood."""
+
+    @abstractmethod
     def smooth_one(self, scores: Array) -> tuple[float, Array, Counts]:
         """The log-likelihood, the posteriors [frame, state] and the counts of the chain."""
 
@@ -53,6 +57,9 @@ class SequenceTrellis(Trellis):
 
     def smooth(self, emissions: Emissions, sequences: Sequences, wanted: Wanted) -> Smoothed:
         scores, sums = evaluate(emissions, sequences, slice(None))
+        if wanted == "likelihoods":
+            pieces = np.split(scores, sequences.offsets[1:-1])
+            return Smoothed(np.array([self.score_one(each) for each in pieces]))
         log_likelihoods, posteriors = np.empty(len(sequences)), np.empty_like(scores)
         counts: Counts = {}
         for row in range(len(sequences)):
@@ -61,7 +68,7 @@ class SequenceTrellis(Trellis):
             counts = add(counts, found)
         if wanted == "counts":
             return Smoothed(log_likelihoods, None, counts | {"emissions": sums(posteriors)})
-        return Smoothed(log_likelihoods, posteriors if wanted == "posteriors" else None)
+        return Smoothed(log_likelihoods, posteriors)
 
     def best_paths(self, emissions: Emissions, sequences: Sequences) -> tuple[Array, Array]:
         scores = evaluate(emissions, sequences, slice(None)).scores

@@ -151,3 +151,11 @@ def test_the_order_of_the_sequences_does_not_matter(build):
     X = np.split(build("gmm-diag", gap=0.3).sample(300, 0)[0], 3)
     scores = [dhmm.GMMHMM(3, 2, random_state=0).fit(each).score(X) for each in (X, X[::-1])]
     assert_allclose(*scores)
+
+
+def test_frames_with_gaps_do_not_hide_the_number_of_trials(tmp_path):
+    X = np.random.default_rng(0).multinomial(6, [0.2, 0.3, 0.5], 60).astype(float)
+    X[5], X[9, 1] = np.nan, np.nan
+    dhmm.MultinomialHMM(2, random_state=0).fit(X).save(tmp_path / "model.npz")
+    counts, _ = dhmm.MultinomialHMM.load(tmp_path / "model.npz").sample(5)
+    assert counts.sum(axis=1).tolist() == [6] * 5

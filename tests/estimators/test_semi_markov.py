@@ -32,7 +32,7 @@ def test_the_trellis_equals_enumeration(n_frames, longest):
             stays[states[-1], lengths[-1] - 1 :] += odds * later / later.sum()
     total, trellis = posteriors[0].sum(), SemiMarkovTrellis(start, transitions, own, 399)
     score, found, counts = trellis.smooth_one(scores)
-    assert score == pytest.approx(np.log(total))
+    assert score == trellis.score_one(scores) == pytest.approx(np.log(total))
     assert found == pytest.approx(posteriors / total)
     assert counts["transitions"] == pytest.approx(steps / total)
     long = stays * (np.arange(1, 400) >= own.lengths[:, None]) / total
@@ -97,3 +97,15 @@ def test_the_share_of_frames_follows_the_durations(source):
 def test_a_bad_setting_is_named(setting):
     with pytest.raises(dhmm.InputError, match=next(iter(setting))):
         SemiMarkovHMM(2, **setting).fit(np.arange(9.0)[:, None])
+
+
+@pytest.mark.parametrize(
+    ("topology", "starts", "transitions"),
+    [("ergodic", 3, 8), ("left-to-right", 0, 0), ("bakis", 0, 2), (1 - np.eye(4)[::-1], 3, 4)],
+)
+def test_criteria_count_only_the_transitions_that_are_free(topology, starts, transitions):
+    X = np.random.default_rng(0).normal(np.repeat([0, 4, 8, 12], 9))[:, None]
+    model = SemiMarkovHMM(4, topology=topology, n_iter=1, random_state=0).fit(X)
+    free = starts + transitions + 4 * (2 + 2)  # Two for each Gaussian, and two for each gamma.
+    assert model.aic(X) == pytest.approx(2 * free - 2 * model.score(X))
+    assert model.score(X) == pytest.approx(model.score_samples(X)[0])
