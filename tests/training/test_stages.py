@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec import structs
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from dhmm.decoding.adaptation import adapted
@@ -18,7 +19,7 @@ from dhmm.training.stages.lda import Lda, discriminants
 from dhmm.training.stages.mllt import Mllt
 from dhmm.training.stages.reestimate import Reestimate, share_out
 from dhmm.training.stages.sat import Sat
-from dhmm.training.stages.tune import best_step
+from dhmm.training.stages.tune import Tune, best_step
 from dhmm.training.trainer import run_stages
 
 
@@ -137,3 +138,13 @@ def test_shipped_recipes_load(name):
 def test_bad_recipes(text, message):
     with pytest.raises(InputError, match=message):
         parse_recipe(text, "mine.toml")
+
+
+def test_only_a_loop_of_words_is_tuned(an4):
+    model, whole = an4.model("mono"), Run(an4.store, Engine())
+    model = replace(model, decoding=structs.replace(model.decoding, grammar="phones"))
+    assert "held_out" not in HoldOut().apply(model, whole).parts
+    held = model.with_parts(held_out=tuple(an4.store.speakers)[:5])
+    tuned = run_stages([Tune()], held, whole)
+    assert tuned.history[-1].note == "the grammar phones has no weight that is tuned"
+    assert "held_out" not in tuned.parts

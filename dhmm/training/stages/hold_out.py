@@ -24,7 +24,7 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
             raise InputError(f"share is above 0 and at most {_LARGEST_SHARE}, not {self.share}")
 
     def apply(self, model: Model, run: Run) -> Model:
-        if model.decoding.grammar == "isolated":  # It has no weight to choose.
+        if model.decoding.grammar != "loop":  # No other has weights that are tuned.
             return model
         frames, total = run.store.speakers, run.store.n_frames
         wanted, chosen, size = min(self.share * total, _MOST_FRAMES), [], 0

@@ -49,9 +49,10 @@ class Tune(Stage, frozen=True, tag="tune"):
         if not (speakers := model.parts.get("held_out")) or run.whole is None:
             return model
         unseen = Run(run.whole.select(speakers), run.engine)
-        trials = _trials(model, run, unseen)
         tuned = model.with_parts(held_out=None)
-        if not trials:
+        if (grammar := model.decoding.grammar) != "loop":
+            return tuned.noted(self.name, f"the grammar {grammar} has no weight that is tuned")
+        if not (trials := _trials(model, run, unseen)):
             return tuned.noted(self.name, "held-out words are too new; weights stay at defaults")
         listener = replace(for_new_speakers(model, run), history=())
         counts = unseen.gather(_count_errors, (listener, trials), name="tuning")
@@ -80,8 +81,6 @@ def _trials(model: Model, run: Run, unseen: Run) -> list[_Trial]:
     model = replace(
         model, decoding=structs.replace(given, max_active=min(given.max_active, _PATHS))
     )
-    if given.grammar != "loop":
-        return []
     sentences = [
         [lexicon.words[word] for word in _said(utterance, lexicon)]
         for utterance in islice(run.store.utterances(), _MOST_SENTENCES)
