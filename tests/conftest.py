@@ -95,3 +95,13 @@ def an4(data, tmp_path_factory):
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "an4-shared"
     folder.mkdir(exist_ok=True)
     return An4(data / "an4" / "etc", folder)
+
+
+@pytest.fixture(scope="session")
+def model(synthetic, tmp_path_factory):
+    """The folder of a model of monophones, trained on ``synthetic``. Read only."""
+    import dhmm
+
+    folder = tmp_path_factory.mktemp("mono") / "model"
+    dhmm.train(synthetic.train, folder, lexicon=synthetic.lexicon, recipe="mono", workers=1)
+    return folder

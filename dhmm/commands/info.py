@@ -108,7 +108,9 @@ def skipped_html(skipped: Sequence[Skipped]) -> str:
 
 
 def table(rows: dict[str, Any]) -> list[str]:
-    return [f"{name:<12}{value}" for name, value in rows.items() if value]
+    """Names and values in two columns. A value may have several lines."""
+    lines = (f"{name:<12}{value}" for name, value in rows.items() if value)
+    return [line.replace("\n", "\n" + " " * 12) for line in lines]
 
 
 def describe_front_end(front_end: FrontEnd) -> str:

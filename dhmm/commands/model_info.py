@@ -1,5 +1,7 @@
 """The description of a model that ``train`` and ``info`` give."""
 
+from textwrap import wrap
+
 import msgspec
 
 from dhmm import markup
@@ -9,6 +11,8 @@ from dhmm.frontend.settings import FrontEnd
 from dhmm.models.model import Decoding, Model, Step
 from dhmm.models.storage import FORMAT
 from dhmm.progress import clock
+
+_UNITS_SHOWN = 200
 
 
 class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag="model"):
@@ -23,6 +27,7 @@ class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
     frames: int
     unit_kind: str
     units: int
+    unit_names: tuple[str, ...]
     states: int
     components: int
     words: int
@@ -49,6 +54,7 @@ class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
             frames=fit.n_frames if fit else 0,
             unit_kind=model.lexicon.kind,
             units=len(model.topology.units),
+            unit_names=tuple(model.topology.units),
             states=model.emissions.n_emissions,
             components=model.emissions.n_components,
             words=int(model.lexicon.spoken.sum()),
@@ -85,11 +91,18 @@ class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
             "trained on": self.utterances and f"{self.utterances:,} utterances, {clock(seconds)}",
             "front end": describe_front_end(self.front_end),
             "units": f"{self.units:,} ({self.unit_kind}), silence included",
+            "unit names": self._listed_units(),
             "states": f"{self.states:,} with {self.components:,} components"
             + ", adapted to each speaker" * self.speaker_adapted,
             "words": f"{self.words:,}" + f"; the lexicon lacked {missing:,}" * bool(missing),
             "likelihood": self.log_likelihood and f"{self.log_likelihood:.3f} a frame",
         }
+
+    def _listed_units(self) -> str:
+        more = len(self.unit_names) - _UNITS_SHOWN
+        listed = " ".join(self.unit_names[:_UNITS_SHOWN])
+        listed += f" and {more:,} more; --json lists them all" * (more > 0)
+        return "\n".join(wrap(listed, 66, break_long_words=False, break_on_hyphens=False))
 
     def _choices(self) -> list[tuple[str, str]]:
         return [(s.stage, s.note) for s in self.history if s.note and s.log_likelihood is None]

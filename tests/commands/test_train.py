@@ -7,6 +7,7 @@ import soundfile
 import xarray
 
 import dhmm
+from dhmm.formats.lexicon import read_lexicon
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 
@@ -38,7 +39,7 @@ def corpus(synthetic, tmp_path):
     return Path(shutil.copytree(synthetic.test, tmp_path / "corpus"))
 
 
-@pytest.mark.parametrize(("recipe", "most"), [("mono", 12.5), ("auto", 5.6)])
+@pytest.mark.parametrize(("recipe", "most"), [("mono", 9.1), ("auto", 5.6)])
 def test_an4(an4, tmp_path, recipe, most):
     with pytest.warns(dhmm.DhmmWarning, match="cannot be recognised"):
         dhmm.decode(an4.trained(recipe), an4.test, tmp_path / "out", lm=an4.lm, workers=1)
@@ -123,3 +124,11 @@ def test_the_demo(tmp_path):
     assert "dhmm report" in str(result)
     with pytest.raises(dhmm.InputError, match="--overwrite"):
         dhmm.demo(tmp_path)
+
+
+def test_info_lists_the_phones(model, synthetic):
+    info = dhmm.info(model)
+    assert set(info.unit_names) > {
+        phone for _, phones, _ in read_lexicon(synthetic.lexicon) for phone in phones
+    }
+    assert " ".join(info.unit_names) in " ".join(str(info).split())
