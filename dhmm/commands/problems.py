@@ -65,7 +65,10 @@ def audio_problems(heard: Heard) -> Iterator[Problem]:
     remedy = "Replace these, or choose another --channel."
     yield from _if_any("warning", "silent audio", remedy, silent)
     yield from _if_any("warning", "clipped audio", "Record these at a lower gain.", clipped)
-    remedy = "Find the originals, or train on these apart: their upper frequencies are missing."
+    remedy = (
+        "Their upper frequencies are missing. Find the originals, or train with a recipe that has "
+        f"sample_rate = {min(rates, default=usual)} under [front_end]."
+    )
     yield from _if_any("warning", f"sample rates below the usual {usual} Hz", remedy, narrow)
     remedy = "Check that each transcript names its own audio, or remove the copies."
     yield from _if_any("warning", "audio that occurs twice", remedy, copies)

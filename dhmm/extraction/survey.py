@@ -80,7 +80,9 @@ def choose_rate(sightings: Sequence[Sighting], wanted: int | None) -> int:
     if low := [each.sample_rate for each in sightings if each.sample_rate < rate]:
         warnings.warn(
             f"{len(low):,} of {len(sightings):,} utterances have a sample rate as low as "
-            f"{min(low)} Hz; the front end works at {rate} Hz, so they lack its upper bands",
+            f"{min(low)} Hz; the front end works at {rate} Hz, so they lack its upper bands "
+            "and will fit badly. Find their originals, or train with a recipe that has "
+            f"sample_rate = {min(low)} under [front_end]",
             DhmmWarning,
             stacklevel=2,
         )
