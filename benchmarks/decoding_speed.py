@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import dhmm
-from benchmarks.harness import print_table
+from benchmarks.harness import peak_megabytes, print_table
 from benchmarks.recognisers import Recogniser, an4_recogniser, cmudict_recogniser, folders
 from benchmarks.sphinx import TIED_STATES, SphinxRecipe
 from dhmm.commands.decode import task_for
@@ -38,7 +38,7 @@ def ours(recogniser: Recogniser, folder: Path) -> tuple[float, float, float, flo
             recognise(model, partitions[0].read().take([0]), task)
     found = [each for one in partitions for each in recognise_partition(one, (model, task))]
     seconds, texts = time.process_time() - ready, {each.id: each.candidates[0][1] for each in found}
-    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 2**20
+    peak = peak_megabytes() / 1024
     return dhmm.score(recogniser.test, texts).error_rate, seconds, ready - began, peak
 
 

@@ -1,21 +1,14 @@
 """The peak memory of a process that fits and decodes many states, or one very long sequence."""
 
-import re
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 
 import dhmm
-from benchmarks.harness import print_table
+from benchmarks.harness import peak_megabytes, print_table
 
 CASES = (500, 60_000, 10), (5, 10_000_000, 3)
-
-
-def peak() -> float:
-    """In MiB, on Linux. ``getrusage`` would count the parent's memory too."""
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
 def measure(n_states: int, n_frames: int, width: int) -> list[object]:
@@ -24,9 +17,9 @@ def measure(n_states: int, n_frames: int, width: int) -> list[object]:
     X = np.repeat(X, 10, axis=0)
     X += random.normal(size=X.shape)
     model = dhmm.GaussianHMM(n_states, n_iter=2, random_state=0).fit(X)
-    fitted = peak()
+    fitted = peak_megabytes()
     model.predict(X)
-    return [n_states, f"{n_frames:,}", width, fitted, peak()]
+    return [n_states, f"{n_frames:,}", width, fitted, peak_megabytes()]
 
 
 def run() -> None:

@@ -1,6 +1,7 @@
 """What benchmarks share: the data, scratch folders, timing, tables and the standard splits."""
 
 import os
+import re
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -39,6 +40,12 @@ def best_time(
         work()
         times.append(clock() - start)
     return min(times)
+
+
+def peak_megabytes(pid: int | str = "self") -> float:
+    """A process's peak memory in MiB, on Linux. ``getrusage`` would count its parent's too."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) / 1024 if found else 0.0
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

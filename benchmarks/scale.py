@@ -1,8 +1,5 @@
 """A pass of Baum-Welch over 1, 10 and 100 hours on two workers: time a frame, and memory."""
 
-import re
-from pathlib import Path
-
 from benchmarks import harness
 from benchmarks.repeated import family, one_pass, prepared, repeated
 from dhmm.engine import open_engine
@@ -20,14 +17,9 @@ def run() -> None:
             passes = [one_pass(model, store, engine, folder) for _ in range(1 + (hours < 100))]
             costs[hours] = [one.processor / store.n_frames for one in (passes[0], passes[-1])]
             ratios = [f"{a / b:.2f}" for a, b in zip(costs[hours], costs[1], strict=True)]
-            client, *others = (_peak_megabytes(process.pid) for process in family())
+            client, *others = (harness.peak_megabytes(process.pid) for process in family())
             micro = 1e6 * costs[hours][1]
             rows.append((hours, len(store.partitions), *ratios, micro, client, max(others)))
     header = ["Hours", "Partitions", "First pass", "Later pass", "µs a frame"]
     print("Processor time a frame in all processes, relative to one hour; and peak memory.\n")
     harness.print_table([*header, "Client, MiB", "Largest worker, MiB"], rows)
-
-
-def _peak_megabytes(pid: int) -> int:
-    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(found[1]) >> 10 if found else 0

@@ -15,10 +15,9 @@ from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.extraction import store_for
-from dhmm.formats.lexicon import read_lexicon
 from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import Lexicon
-from dhmm.graphs.vocabulary import in_units
+from dhmm.graphs.vocabulary import read_in_units
 from dhmm.locations import Location
 from dhmm.models.fit import Origin
 from dhmm.models.storage import load_model, save_model
@@ -54,7 +53,7 @@ def adapt(
         cause = "only a model of diagonal Gaussian mixtures can be adapted"
         raise InputError(cause, file=model, remedy="Train this recipe on both corpora instead.")
     if lexicon is not None:
-        old, _ = with_entries(old, in_units(read_lexicon(lexicon), old.lexicon.units, file=lexicon))
+        old, _ = with_entries(old, read_in_units(lexicon, old.lexicon.units))
     files = {"model": model, "corpus": corpus, "lexicon": lexicon}
     job: dict[str, Any] = {name: file and locations.resolve(file) for name, file in files.items()}
     job |= {"prior_frames": prior_frames, "pattern": pattern, "channel": channel}

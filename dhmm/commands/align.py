@@ -19,12 +19,11 @@ from dhmm.decoding.resuming import map_resumably
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
-from dhmm.formats.lexicon import read_lexicon
 from dhmm.formats.text import read_text
 from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import UNKNOWN, Lexicon
 from dhmm.graphs.transcripts import transcript_of
-from dhmm.graphs.vocabulary import in_units
+from dhmm.graphs.vocabulary import read_in_units
 from dhmm.locations import Location
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
@@ -88,8 +87,7 @@ def align(
     replace the model's, and those of words in neither are guessed.
     """
     loaded = load_model(model)
-    given = [] if lexicon is None else read_lexicon(lexicon)
-    given = in_units(given, loaded.lexicon.units, file=lexicon)
+    given = read_in_units(lexicon, loaded.lexicon.units)
     files = {"model": model, "corpus": corpus}
     job: dict[str, Any] = {name: locations.resolve(file) for name, file in files.items()}
     job |= {"pattern": pattern, "channel": channel}

@@ -19,9 +19,8 @@ from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
 from dhmm.formats.arpa import read_arpa
-from dhmm.formats.lexicon import read_lexicon
 from dhmm.formats.slf import read_slf
-from dhmm.graphs.vocabulary import in_units
+from dhmm.graphs.vocabulary import read_in_units
 from dhmm.locations import Location
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
@@ -159,8 +158,7 @@ def task_for(
             raise InputError(f"--{name.replace('_', '-')} must be {_ALLOWED[name][1]}, not {value}")
     added = None
     if lexicon is not None:
-        entries = in_units(read_lexicon(lexicon), model.lexicon.units, file=lexicon)
-        model, added = with_entries(model, entries)
+        model, added = with_entries(model, read_in_units(lexicon, model.lexicon.units))
     own = None if grammar else model.parts.get("grammar")
     grammar = grammar or model.decoding.grammar
     if lm is not None:

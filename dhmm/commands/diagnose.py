@@ -13,14 +13,14 @@ from matplotlib.figure import Figure
 from dhmm import locations
 from dhmm.commands.train import open_corpus
 from dhmm.corpus.reading import Corpus
+from dhmm.corpus.source import parent
 from dhmm.decoding.timing import time_utterances
 from dhmm.engine import Engine, open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
-from dhmm.formats.lexicon import read_lexicon
 from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import Lexicon
-from dhmm.graphs.vocabulary import in_units
+from dhmm.graphs.vocabulary import read_in_units
 from dhmm.locations import Location
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
@@ -46,23 +46,33 @@ def diagnose(
     workers: int | None = None,
     scheduler: Location | None = None,
     client: Any = None,
-    work: Location | None = None,
 ) -> Diagnosis:
     """Align and recognise about ``sample`` utterances, spread over a corpus or a store.
 
     The result has each one's score, and is what ``plot_durations`` and ``plot_confusions`` take.
-    On a cluster, ``work`` is a folder that the workers share, for features that are soon removed.
+    On a cluster, features lie for a while beside the model, where the workers can see them.
     """
+    loaded, found = _loaded(model), open_corpus(corpus, pattern=pattern, channel=channel)
+    with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
+        beside = None if isinstance(model, Model) else parent(locations.resolve(model))
+        return diagnosis_of(loaded, found, lexicon, sample, engine, shared=beside)
+
+
+def diagnosis_of(
+    loaded: Model,
+    found: Corpus | Store,
+    lexicon: Location | None,
+    sample: int,
+    engine: Engine,
+    *,
+    shared: str | None,
+) -> Diagnosis:
+    """``shared`` is a folder that a cluster's workers see, for features that are soon removed."""
     if sample < 1:
         raise InputError(f"the sample must be 1 or more utterances, not {sample}")
-    loaded = _loaded(model)
-    found = open_corpus(corpus, pattern=pattern, channel=channel)
     if isinstance(found, Corpus):
         found = _sampled(found, sample, loaded)
-    with (
-        open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
-        _scratch(work) as scratch,
-    ):
+    with _scratch(None if engine.on_this_machine else shared) as scratch:
         store = store_for(found, loaded.front_end, engine, scratch)
         store = in_own_units(store, loaded, engine, scratch)
         step = max(1, store.n_utterances // sample) if isinstance(found, Store) else 1
@@ -129,8 +139,7 @@ def _loaded(model: Location | Model) -> Model:
 
 
 def _words(model: Model, store: Store, lexicon: Location | None) -> Lexicon:
-    given = [] if lexicon is None else read_lexicon(lexicon)
-    given = in_units(given, model.lexicon.units, file=lexicon)
+    given = read_in_units(lexicon, model.lexicon.units)
     return lexicon_for(store.vocabulary, model.lexicon, given)[0]
 
 

@@ -7,9 +7,11 @@ from typing import Any
 import msgspec
 
 from dhmm import locations
-from dhmm.commands.diagnose import SAMPLE, diagnose
+from dhmm.commands.diagnose import SAMPLE, diagnosis_of
 from dhmm.commands.model_info import ModelInfo
+from dhmm.commands.train import open_corpus
 from dhmm.corpus.source import parent
+from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.locations import Location
 from dhmm.models.storage import load_model
@@ -60,18 +62,9 @@ def report(
         notes.append(f"The training corpus {lost}. {_WITHOUT_CORPUS}")
         warnings.warn(notes[0], DhmmWarning, stacklevel=2)
     else:
-        diagnosis = diagnose(
-            loaded,
-            corpus,
-            lexicon=lexicon,
-            sample=sample,
-            pattern=pattern,
-            channel=channel,
-            workers=workers,
-            scheduler=scheduler,
-            client=client,
-            work=parent(out),
-        )
+        found = open_corpus(corpus, pattern=pattern, channel=channel)
+        with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
+            diagnosis = diagnosis_of(loaded, found, lexicon, sample, engine, shared=parent(out))
         if not diagnosis.scores:
             first = diagnosis.skipped[0]
             cause = f"no utterance can be aligned: {first.utterance}: {first.reason}"

@@ -1,6 +1,5 @@
 """A comparison's results as CSV files and as an xarray Dataset."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from dhmm import locations
 from dhmm.comparison.results import WORD_MEASURES, Results, Setting
 from dhmm.formats.tables import table_text
+from dhmm.formats.zarr_groups import writing_group
 from dhmm.scoring.confusion import Estimate
 
 FORMAT_VERSION = 1
@@ -99,13 +99,7 @@ def _variables(results: Results, setting: Setting) -> dict[str, tuple[tuple[str,
 
 
 def write_dataset(results: Results, location: str) -> None:
-    """As a Zarr group, whose manifest goes last."""
-    import zarr
-
-    files: dict[str, Any] = {}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        dataset(results).to_zarr(zarr.storage.MemoryStore(files), zarr_format=3)
+    """As a Zarr group, in place of any that is there."""
     locations.remove(location)
-    for name in sorted(files, key=lambda name: name == "zarr.json"):
-        locations.write_bytes(locations.join(location, name), files[name].to_bytes())
+    with writing_group(location) as store:
+        dataset(results).to_zarr(store, zarr_format=3, consolidated=False)

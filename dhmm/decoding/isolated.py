@@ -75,7 +75,7 @@ def misfits(model: Model, batch: Batch, alignment: Alignment) -> Array:
     Speech that the path calls a pause counts against the word too. With no path, it is infinite.
     """
     emissions, first_word = model.emissions, model.topology.first_state[1]
-    silent = model.tying.emissions_under(np.arange(first_word))
+    silent = model.tying.silent_emissions(model.topology)
     coefficients, shortfall = emissions.coefficients(), np.empty(len(batch.frames))
     spoken, step = alignment.state >= first_word, 1 + _SCORES_AT_ONCE // emissions.n_components
     for begin in range(0, len(shortfall), step):

@@ -40,6 +40,8 @@ _ROSTER_SECONDS = 1.0
 class ClusterEngine(Engine):
     """Runs on the workers of a scheduler. Those of our own starting are ``trusted`` unchecked."""
 
+    on_this_machine = False
+
     def __init__(self, connection: Connection, *, trusted: bool = False) -> None:
         self._connection, self._client, self._trusted = connection, connection.client, trusted
         self._topic = f"dhmm-{uuid.uuid4().hex}"

@@ -31,6 +31,8 @@ class Engine:
     and ``shared`` are pickled; ``shared`` travels once a call. ``name`` labels the tasks.
     """
 
+    on_this_machine = True  #: Whether the workers surely see this process's temporary files.
+
     def map_reduce(
         self,
         function: Callable[[Item, Any], Result],

@@ -76,6 +76,10 @@ class Tying(Digested):
             rows = rows[self.key[nodes[rows]] != LEAF]
         return self.value[nodes]
 
+    def silent_emissions(self, topology: Topology) -> Array:
+        """Those of unit 0."""
+        return self.emissions_under(np.arange(topology.first_state[1]))
+
     def emissions_under(self, states: Array) -> Array:
         """Every emission that these states can use."""
         nodes, found = np.unique(self.root[states]), [np.zeros(0, np.int64)]

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from dhmm.corpus.time_labels import is_pause
 from dhmm.errors import DhmmWarning, InputError
-from dhmm.formats.lexicon import Entry
+from dhmm.formats.lexicon import Entry, read_lexicon
 from dhmm.graphs.letter_to_sound import learn_letter_to_sound
 from dhmm.graphs.lexicon import Kind, Lexicon, reserved, unstressed
 from dhmm.graphs.spelling import fold, is_noise, words_of
 from dhmm.graphs.topology import SILENCE, SPOKEN_NOISE
 from dhmm.graphs.transcripts import SILENT_KEYS
+from dhmm.locations import Location
 
 _MOST_WHOLE_WORDS = 5000
 _FEWEST_TAUGHT = 200  # A smaller lexicon does not show how a language is spelled.
@@ -96,6 +97,11 @@ def letters_of(key: str) -> tuple[str, ...]:
     hangul = any("\uac00" <= character <= "\ud7a3" for character in key)
     text = unicodedata.normalize("NFD", key) if hangul else key
     return tuple(letter for letter in text if unicodedata.category(letter)[0] in "LMN")
+
+
+def read_in_units(lexicon: Location | None, units: Sequence[str]) -> list[Entry]:
+    """The entries of a lexicon's file, if there is one, in a model's own phones."""
+    return [] if lexicon is None else in_units(read_lexicon(lexicon), units, file=lexicon)
 
 
 def in_units(entries: Iterable[Entry], units: Sequence[str], *, file: object) -> list[Entry]:

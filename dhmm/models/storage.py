@@ -1,7 +1,6 @@
 """A model as a Zarr group: its arrays at the root, and the tree that joins them as attributes."""
 
 import json
-import warnings
 import zlib
 from typing import Any
 
@@ -13,13 +12,13 @@ from dhmm import locations
 from dhmm.arrays import Array
 from dhmm.discovery import import_all
 from dhmm.errors import InputError
+from dhmm.formats.zarr_groups import MANIFEST, writing_group
 from dhmm.locations import Location
 from dhmm.models.model import Model
 from dhmm.persistence import pack, unpack
 from dhmm.version import VERSION
 
 FORMAT = 1
-_MANIFEST = "zarr.json"
 _DAMAGED = "Copy the model again, or train it again."
 
 
@@ -30,17 +29,11 @@ def save_model(model: Model, location: Location) -> None:
     tree, arrays, dimensions = pack(model)
     checksums = {name: _checksum(array) for name, array in arrays.items()}
     about = {"kind": "model", "format": FORMAT, "version": VERSION, "checksums": checksums}
-    files: dict[str, Any] = {}
-    store = zarr.storage.MemoryStore(files)
-    group = zarr.create_group(store, attributes={"dhmm": about | {"model": tree}})
-    for name, array in arrays.items():
-        chunks = tuple(max(size, 1) for size in array.shape)
-        group.create_array(name, data=array, chunks=chunks, dimension_names=dimensions[name])
-    with warnings.catch_warnings():  # It lets xarray open the group without listing its folder.
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(store)
-    for name in sorted(files, key=lambda name: name == _MANIFEST):
-        locations.write_bytes(locations.join(location, name), files[name].to_bytes(), durable=True)
+    with writing_group(location) as store:
+        group = zarr.create_group(store, attributes={"dhmm": about | {"model": tree}})
+        for name, array in arrays.items():
+            chunks = tuple(max(size, 1) for size in array.shape)
+            group.create_array(name, data=array, chunks=chunks, dimension_names=dimensions[name])
 
 
 def is_model(location: Location) -> bool:
@@ -80,7 +73,7 @@ def unpack_model(tree: Any, arrays: dict[str, Array]) -> Model:
 
 
 def _about(location: Location) -> dict[str, Any]:
-    manifest = locations.join(location, _MANIFEST)
+    manifest = locations.join(location, MANIFEST)
     if not locations.exists(manifest):
         if not locations.exists(location):
             raise InputError("there is no such model", file=location, remedy="Check the path.")

@@ -23,6 +23,12 @@ def diagonal_mixtures(model: Model, stage: str) -> DiagonalMixtures:
     return model.emissions
 
 
+def mean_and_variance(sums: Array) -> tuple[Array, Array]:
+    """Of frames whose terms ``[x, x², 1]`` have these sums."""
+    mean, square = np.split(sums[:-1] / sums[-1], 2)
+    return mean, square - mean**2
+
+
 def class_sums(
     like: DiagonalMixtures, frames: Array, rows: Array, classes: Array, n_classes: int
 ) -> Array:

@@ -17,7 +17,7 @@ from dhmm.graphs.tying import Tying
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import features_of
-from dhmm.training.gaussians import single_gaussians
+from dhmm.training.gaussians import mean_and_variance, single_gaussians
 from dhmm.training.kmeans import Clusters
 from dhmm.training.stage import Run
 from dhmm.training.word_spans import FIRST_WORD
@@ -46,8 +46,7 @@ def rebuilt(model: Model, topology: Topology, emissions: Emissions) -> Model:
 def overall_gaussian(model: Model, run: Run) -> DiagonalMixtures:
     """One Gaussian for all frames."""
     sums = run.gather(_moments, model, name="mean and variance", most_frames=_MOST_FRAMES)
-    mean, square = np.split(sums[:-1] / sums[-1], 2)
-    return DiagonalMixtures.flat(1, mean, square - mean**2)
+    return DiagonalMixtures.flat(1, *mean_and_variance(sums))
 
 
 def _moments(partition: Partition, model: Model) -> Array:

@@ -15,13 +15,6 @@ from dhmm.training.stages.adapt import Adapt
 
 
 @pytest.fixture(scope="module")
-def model(synthetic, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("adapt") / "model"
-    dhmm.train(synthetic.train, folder, lexicon=synthetic.lexicon, recipe="mono", workers=1)
-    return folder
-
-
-@pytest.fixture(scope="module")
 def noisy(tmp_path_factory):
     return write_corpus(
         tmp_path_factory.mktemp("noisy"), train_voices=2, utterances=8, noise=0.6, seed=3

@@ -22,13 +22,6 @@ RATE = 16_000
 
 
 @pytest.fixture(scope="module")
-def model(synthetic, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("align") / "model"
-    dhmm.train(synthetic.train, folder, lexicon=synthetic.lexicon, recipe="mono", workers=1)
-    return folder
-
-
-@pytest.fixture(scope="module")
 def speech():
     return list(synthesise([20], 8, words=(6, 6)))
 

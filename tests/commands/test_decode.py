@@ -19,11 +19,9 @@ ONE_OR_TWO = "N=4 L=5\nI=0\nI=1 W=ONE\nI=2 W=two\nI=3\n" + "".join(
 
 
 @pytest.fixture(scope="module")
-def trained(synthetic, tmp_path_factory):
+def trained(synthetic, model, tmp_path_factory):
     folder = tmp_path_factory.mktemp("decode")
-    dhmm.train(
-        synthetic.train, folder / "model", lexicon=synthetic.lexicon, recipe="mono", workers=1
-    )
+    shutil.copytree(model, folder / "model")
     dhmm.features(synthetic.test, folder / "store", workers=1)
     return folder
 

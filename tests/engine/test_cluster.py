@@ -10,8 +10,10 @@ import dask.config
 import pytest
 from distributed import Client, LocalCluster, Security
 
+import dhmm
 from benchmarks.processes import Processes, free_port, wait_until
 from dhmm.engine import open_engine
+from dhmm.engine.cluster import ClusterEngine
 from dhmm.errors import DhmmError, InputError
 
 
@@ -66,6 +68,16 @@ def test_a_worker_that_cannot_see_the_data_is_named(cluster, tmp_path):
             InputError, match=r"worker tcp://127.0.0.1:\d+ \(not found\) cannot see"
         ):
             engine.require_visible(unseen)
+
+
+def test_a_diagnosis_puts_its_features_where_the_workers_see_them(
+    cluster, model, synthetic, monkeypatch
+):
+    places = []
+    monkeypatch.setattr(ClusterEngine, "require_visible", lambda _, place: places.append(place))
+    assert len(dhmm.diagnose(model, synthetic.test, scheduler=cluster.address).scores) == 16
+    assert os.path.dirname(places[-1]) == str(model.parent)
+    assert not os.path.exists(places[-1])
 
 
 def test_a_worker_with_another_version_is_named_before_any_work(cluster, tmp_path):

@@ -20,13 +20,6 @@ WRONG = "<b>$_{wrong}$"
 
 
 @pytest.fixture(scope="module")
-def model(synthetic, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("report") / "model"
-    dhmm.train(synthetic.train, folder, lexicon=synthetic.lexicon, recipe="mono", workers=1)
-    return folder
-
-
-@pytest.fixture(scope="module")
 def flawed(synthetic, tmp_path_factory):
     """The test voices, an empty file, and an utterance with an odd name and a wrong transcript."""
     root = shutil.copytree(synthetic.test, tmp_path_factory.mktemp("flawed") / "corpus")

@@ -49,7 +49,7 @@ class Adapt(Stage, frozen=True, tag="adapt"):
         model = model.noted(
             self.name, log_likelihood=found.expectation.log_likelihood / fit.n_frames
         )
-        silence = model.tying.emissions_under(np.arange(model.topology.first_state[1]))
+        silence = model.tying.silent_emissions(model.topology)
         emissions = self._moved(
             diagonal_mixtures(prior, self.name), found.expectation.emissions, silence
         )

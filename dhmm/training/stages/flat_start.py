@@ -13,6 +13,7 @@ from dhmm.graphs.tying import Tying
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import features_of
+from dhmm.training.gaussians import mean_and_variance
 from dhmm.training.stage import Run, Stage
 
 _QUIET_SHARE = 0.25  # of the range between an utterance's lowest level and its highest
@@ -41,11 +42,11 @@ class FlatStart(Stage, frozen=True, tag="flat_start"):
         topology = self._topology(model.lexicon)
         tying = Tying.untied(topology, _sounds_like(model.lexicon))
         sums = run.gather(_moments, model, name="flat start", most_frames=_MOST_FRAMES)
-        flat = DiagonalMixtures.flat(tying.n_emissions, *_mean_and_variance(sums.sum(axis=0)))
+        flat = DiagonalMixtures.flat(tying.n_emissions, *mean_and_variance(sums.sum(axis=0)))
         if sums[:, -1].min() >= _FEWEST_FRAMES:
-            silent = tying.emissions_under(np.arange(topology.first_state[1]))
+            silent = tying.silent_emissions(topology)
             for rows, part in ((slice(None), sums[0]), (silent, sums[1])):
-                flat.means[rows], variance = _mean_and_variance(part)
+                flat.means[rows], variance = mean_and_variance(part)
                 flat.variances[rows] = np.maximum(variance, 0.1 * flat.spread**2)
         return replace(model, topology=topology, tying=tying, emissions=flat)
 
@@ -76,8 +77,3 @@ def _moments(partition: Partition, model: Model) -> Array:
         quiet = level < (low + _QUIET_SHARE * (high - low))[owners_of(batch.offsets)]
     frames, shares = batch.frames.astype(np.float64), np.array([~quiet, quiet], np.float64)
     return np.hstack([shares @ frames, shares @ frames**2, shares.sum(axis=1, keepdims=True)])
-
-
-def _mean_and_variance(sums: Array) -> tuple[Array, Array]:
-    mean, square = np.split(sums[:-1] / sums[-1], 2)
-    return mean, square - mean**2

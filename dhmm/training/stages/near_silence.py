@@ -52,7 +52,7 @@ class NearSilence(Stage, frozen=True, tag="near_silence"):
             settings=settings,
         )
         quiet = mixtures_of(like, clusters)
-        silent = model.tying.emissions_under(np.arange(model.topology.first_state[1]))
+        silent = model.tying.silent_emissions(model.topology)
         unadapted = model.unadapted and _joined(model.unadapted, quiet, silent)  # type: ignore[arg-type]
         return replace(model, emissions=_joined(like, quiet, silent), unadapted=unadapted)  # type: ignore[arg-type]
 

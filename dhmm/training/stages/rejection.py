@@ -13,6 +13,7 @@ from dhmm.models import rejection
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
+from dhmm.training.expectation import unadapted_features_of
 from dhmm.training.speakers import for_new_speakers
 from dhmm.training.stage import Run, Stage
 
@@ -45,9 +46,10 @@ def _misfits(partition: Partition, shared: tuple[Model, Task, float]) -> tuple[l
     mirrored = base.offsets[owner] + base.offsets[owner + 1] - 1 - np.arange(len(owner))
 
     def measure(whole: Batch) -> list[float]:
-        batch = model.features(whole).take(rows)
+        batch = whole.take(rows)
         paths = align_words(model, batch, best_strings(model, batch, task))
         return misfits(model, batch, paths).tolist()
 
-    both = measure(base), measure(base.with_frames(base.frames[mirrored]))
+    backwards = model.features(base.with_frames(base.frames[mirrored]))
+    both = measure(unadapted_features_of(partition, model)), measure(backwards)
     return tuple(map(list, zip(*both, strict=True)))
