@@ -1,6 +1,10 @@
 # Each target sets up its own environment. All it needs is Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv-test/bin
+PIP = $(@D)/bin/python -m pip install --disable-pip-version-check
+PROJECT = --quiet --editable '.$(EXTRAS)'
+# Tests start many processes, which would each compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint clean
 
@@ -20,9 +24,11 @@ lint: .venv-test/installed
 clean:
 	rm -rf .venv .venv-test dhmm-demo
 
+# The peers and tools of the tests are some 200 packages, over which pip takes minutes and uv seconds.
 .venv-test/installed: EXTRAS := [test]
+.venv-test/installed: QUICKLY = $(PIP) --quiet uv && $(BIN)/uv pip install --python $(BIN)/python $(PROJECT) ||
 .venv/installed .venv-test/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("dhmm needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.$(EXTRAS)'
+	$(QUICKLY) $(PIP) $(PROJECT)
 	@touch $@
