@@ -1,7 +1,5 @@
 """The beam search of a batch, and the strings of words and posteriors in its lattices."""
 
-import heapq
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +8,10 @@ from dhmm.arrays import Array
 from dhmm.decoding.task import Task
 from dhmm.formats.intervals import Interval
 from dhmm.graphs.graph import Graph, compile_graph
+from dhmm.graphs.merging import merged
 from dhmm.graphs.outlook import outlook_of
 from dhmm.kernels.lattice import MERGE, Lattice, record_posteriors
+from dhmm.kernels.strings import cheapest_strings
 from dhmm.kernels.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch
@@ -19,7 +19,6 @@ from dhmm.store.cache import cached
 
 _LATTICE_NATS = 8.0  # after scaling by the language model's weight
 _REACH = 10  # frames by which another path may begin a word earlier
-_STEPS_A_HYPOTHESIS = 20_000
 
 
 @dataclass(frozen=True)
@@ -41,29 +40,9 @@ class WordLattice:
     score: float
 
     def best(self, n: int, within: float = np.inf) -> list[Hypothesis]:
-        """Up to ``n`` distinct strings, best first, ``within`` so many nats of the best.
-
-        A path costs the margins that it lost by.
-        """
-        previous, arc, other, margin = (column.tolist() for column in self.records[:4])
-        word = self.word.tolist()
-        found: list[tuple[int, float]] = []
-        seen: set[tuple[int, int]] = set()
-        endings: dict[tuple[int, int], int] = {}  # A word and the ending after it; 0 is no words.
-        heap = [(0.0, len(arc) - 1, 0)]
-        while heap and len(found) < n and len(seen) < n * (_STEPS_A_HYPOTHESIS + len(arc)):
-            cost, at, ending = heapq.heappop(heap)
-            while (at, ending) not in seen:
-                seen.add((at, ending))
-                if at == 0:
-                    found.append((ending, self.score - cost))
-                elif arc[at] == MERGE and n > 1 and cost + margin[at] < within:
-                    heapq.heappush(heap, (cost + margin[at], other[at], ending))
-                elif word[at] >= 0:
-                    ending = endings.setdefault((word[at], ending), len(endings) + 1)
-                at = previous[at]
-        links = list(endings)
-        return [Hypothesis(tuple(_words_of(ending, links)), score) for ending, score in found]
+        """Up to ``n`` distinct strings, best first, ``within`` so many nats of the best."""
+        strings = cheapest_strings(self.records, self.word, n, within)
+        return [Hypothesis(words, self.score - cost) for words, cost in strings]
 
     def confidences(self, words: Array, frames: Array, scale: float) -> list[float]:
         """The posterior of each word. ``frames`` has its start, its last unit's start, and its end.
@@ -80,12 +59,6 @@ class WordLattice:
         counts = (words[place] == word) & (start[place] - _REACH <= frame) & (frame < stop[place])
         posterior = record_posteriors(self.records, scale)[rows] * counts
         return np.minimum(np.bincount(place, posterior, len(words)), 1.0).tolist()
-
-
-def _words_of(ending: int, links: list[tuple[int, int]]) -> Iterator[int]:
-    while ending:
-        word, ending = links[ending - 1]
-        yield word
 
 
 def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[WordLattice | None]:
@@ -122,7 +95,7 @@ def task_graph(model: Model, task: Task) -> Graph:
         weight = task.lm_weight * task.network.weight - task.word_penalty
         final = np.where(task.network.final > -np.inf, task.lm_weight, 1.0) * task.network.final
         network = replace(task.network, weight=weight, final=final)
-        return compile_graph(network, task.lexicon, model.topology, model.tying)
+        return merged(compile_graph(network, task.lexicon, model.topology, model.tying))
 
     weights = (task.lm_weight, task.word_penalty)
     return cached(("task", task.key, *weights, model.topology.digest, model.tying.digest), make)

@@ -19,6 +19,7 @@ def outlook_of(graph: Graph, lexicon: Lexicon, topology: Topology, ngrams: Ngram
     label_place[order] = np.arange(len(order))
     label_word = ngrams.of_word[graph.arcs.word[:-1]]
     begins = (graph.state < 0) | np.isin(graph.state, topology.first_state)
+    begins[1:] |= np.diff(graph.state) != 1  # Merging leaves parts of HMMs.
     hmm, n_hmms = np.cumsum(begins, dtype=np.int32) - 1, int(begins.sum())
     low, high = np.full(n_hmms, len(order), np.int32), np.zeros(n_hmms, np.int32)
     unigram = np.full(n_hmms, -np.inf, np.float32)

@@ -22,6 +22,7 @@ LANES = 16
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_WORDS = (types.float32, types.int32)
 
 
 class _LanesType(types.Type):
@@ -65,22 +66,22 @@ def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], A
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Sixteen values of a float32 array."""
+    """Sixteen values of a float32 array, or the bits of an int32 one."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, values, _FLOATS), align=4)
 
-    return (_lanes(array, types.intp), emit) if array.dtype == types.float32 else None
+    return (_lanes(array, types.intp), emit) if array.dtype in _WORDS else None
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write sixteen values of a float32 array."""
+    """Write sixteen values of a float32 array, or the bits of an int32 one."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _pointer(context, builder, signature, values, _FLOATS), align=4)
 
-    return (types.void(array, types.intp, _lanes), emit) if array.dtype == types.float32 else None
+    return (types.void(array, types.intp, _lanes), emit) if array.dtype in _WORDS else None
 
 
 @intrinsic
@@ -118,11 +119,33 @@ def transpose(_: Any, source: Any, start: Any, stride: Any, target: Any, index: 
     return (types.void(source, types.intp, types.intp, target, types.intp), emit) if fits else None
 
 
+@intrinsic
+def choose(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """``yes if condition else no`` for scalars, without a branch that could be mispredicted."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = builder.select(*values)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return yes(types.boolean, yes, yes), emit
+
+
+def _everywhere(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_FLOATS, None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(_INTEGERS, None))
+
+
 @_operation(_lanes, types.float32)
 def splat(builder: Any, value: Any) -> Any:
     """One value in every lane."""
-    first = builder.insert_element(ir.Constant(_FLOATS, None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(_INTEGERS, None))
+    return _everywhere(builder, value)
+
+
+@_operation(_lanes, types.int32)
+def splat_bits(builder: Any, value: Any) -> Any:
+    """One int32 in every lane, to be stored as it is."""
+    return _everywhere(builder, builder.bitcast(value, ir.FloatType()))
 
 
 @_operation(_lanes, _lanes, _lanes, _lanes)

@@ -82,7 +82,24 @@ def _multiply(coefficients: Array, first: int, count: int, terms: Array, out: Ar
         store(out, (i + 1) * LANES, b)
         store(out, (i + 2) * LANES, c)
         store(out, (i + 3) * LANES, d)
-    for i in range(count - count % 4, count):
+    if count & 2:
+        i = count & ~3
+        g = np.uintp(first + i)
+        a = b = c = d = splat(0.0)
+        for k in range(np.uintp(0), n_terms - one, two):
+            x, y = load(terms, k * LANES), load(terms, (k + one) * LANES)
+            a = fma(splat(coefficients[g, k]), x, a)
+            b = fma(splat(coefficients[g + one, k]), x, b)
+            c = fma(splat(coefficients[g, k + one]), y, c)
+            d = fma(splat(coefficients[g + one, k + one]), y, d)
+        if n_terms & one:
+            x = load(terms, (n_terms - one) * LANES)
+            a = fma(splat(coefficients[g, n_terms - one]), x, a)
+            b = fma(splat(coefficients[g + one, n_terms - one]), x, b)
+        store(out, i * LANES, a + c)
+        store(out, (i + 1) * LANES, b + d)
+    if count & 1:
+        i = count - 1
         g = np.uintp(first + i)
         a = b = c = d = splat(0.0)
         for k in range(np.uintp(0), n_terms - n_terms % np.uintp(4), np.uintp(4)):

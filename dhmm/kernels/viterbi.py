@@ -1,8 +1,9 @@
 """Beam Viterbi search over a graph: alignment and decoding both.
 
-A *token* is the best path into one state with one n-gram history. The n-gram model is applied as
-words are passed, so the graph holds each word once, weighted by its unigram probability, and
-``look_ahead`` anticipates the rest. Paths leave their trace in a ``Lattice``.
+In each frame the tokens make ``offers`` along their arcs, the offers are scored, and those in the
+beam go into a ``contest`` to become the next tokens. The n-gram model is applied as words are
+passed, so the graph holds each word once, weighted by its unigram probability, and ``look_ahead``
+anticipates the rest. Paths leave their trace in a ``Lattice``.
 """
 
 from typing import Any, NamedTuple
@@ -10,18 +11,44 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhmm.arrays import Array
+from dhmm.errors import InputError
 from dhmm.kernels.compiler import kernel, leaf
+from dhmm.kernels.contest import (
+    Contest,
+    compete,
+    cutoff_of,
+    enter_above,
+    keep_losers,
+    new_contest,
+    promote,
+)
 from dhmm.kernels.forward_backward import BEAM_GROWTH, STRAIN_LIMIT
 from dhmm.kernels.lanes import LANES
-from dhmm.kernels.lattice import MERGE, Lattice, append_record, collect, new_lattice
-from dhmm.kernels.look_ahead import NO_OUTLOOK, Memo, Outlook, look_ahead, new_memo
+from dhmm.kernels.lattice import Lattice, append_record, collect, new_lattice
+from dhmm.kernels.look_ahead import NO_OUTLOOK, Memo, Outlook, new_memo
 from dhmm.kernels.mixtures import Tile, checked_inputs, fill_tile, new_tile, score_of
-from dhmm.kernels.ngrams import NO_NGRAMS, NgramTables, follow
+from dhmm.kernels.ngrams import NO_NGRAMS, NgramTables
+from dhmm.kernels.offers import (
+    CARE,
+    END,
+    INDEX,
+    NULL,
+    WITH_HISTORY,
+    ArcTable,
+    Offers,
+    Tokens,
+    apply_ngrams,
+    arc_of,
+    arc_table,
+    make_offers,
+    new_offers,
+    new_tokens,
+)
 
-_BINS = 128
 _MOST_RECORDS = 1 << 21  # An utterance that needs more gets a narrower lattice.
+_FIRST_OFFERS, _MOST_OFFERS = 1 << 14, INDEX // 6
 _WIDENING = 0.03  # The share of the beam that is given back in a frame, after a crowded one.
-_NO_PATH, _NO_TOKENS, _NO_RECORDS = -1.0, -2.0, -3.0
+_NO_PATH, _NO_ROOM, _NO_RECORDS = -1.0, -2.0, -3.0
 
 
 class SearchSettings(NamedTuple):
@@ -43,187 +70,176 @@ class Traces(NamedTuple):
     score: Array  #: [utterance]; -inf where there is no path
 
 
-class _Tokens(NamedTuple):
-    """Two frames' tokens: each frame has half of each array. ``head`` is [2, state]."""
-
-    state: Array
-    history: Array
-    record: Array
-    sibling: Array  #: The next token of the same state, or -1.
-    score: Array
-    promise: Array  #: The part of the score that is look-ahead.
-    head: Array
-    histogram: Array
+class _Language(NamedTuple):
+    ngrams: NgramTables
+    outlook: Outlook
+    memo: Memo
 
 
-@leaf
-def _cutoff(tokens: _Tokens, begin: int, stop: int, beam: float, max_active: int) -> float:
-    """The lowest score kept, when the best is zero."""
-    if stop - begin <= max_active:
-        return -beam
-    span = min(beam, 1e4)
-    for i in range(_BINS):
-        tokens.histogram[i] = 0
-    for i in range(begin, stop):
-        tokens.histogram[int(min(-tokens.score[i] / span * _BINS, _BINS - 1))] += 1
-    count = 0
-    for i in range(_BINS):
-        count += tokens.histogram[i]
-        if count > max_active:
-            return -span * (i + 1) / _BINS
-    return -beam
+class _Work(NamedTuple):
+    """A search's working memory."""
+
+    tile: Tile
+    tokens: Tokens
+    offers: Offers
+    contest: Contest
+    lattice: Lattice
+    spare: Lattice
+
+
+def _new_work(form: Any, n_offers: int, n_records: int) -> _Work:
+    """An offer may need three tokens: its source, one for a new history, and a null state's."""
+    if n_offers > _MOST_OFFERS:
+        cause = f"the search has over {n_offers // 2:,} paths in one frame"
+        raise InputError(cause, remedy="Narrow it with --beam or --max-active.")
+    return _Work(
+        new_tile(form), new_tokens(3 * n_offers), new_offers(n_offers),
+        new_contest(2 * n_offers), new_lattice(n_records), new_lattice(n_records),
+    )  # fmt: skip
 
 
 @leaf
-def _arrive(
-    tokens: _Tokens,
-    side: int,
-    size: int,
-    state: int,
-    history: int,
-    score: float,
-    promise: float,
-    record: int,
-    arc: int,
-    t: int,
-    lattice: Lattice,
-    lattice_beam: float,
-) -> int:
-    """Offer a path to a state, tracing ``arc`` unless it is -1. Gives the side's new size."""
-    token = tokens.head[side, state]
-    while token >= 0 and tokens.history[np.uintp(token)] != history:
-        token = tokens.sibling[np.uintp(token)]
-    at = np.uintp(size if token < 0 else token)
-    margin = np.inf if token < 0 else score - tokens.score[at]
-    if margin <= -lattice_beam:
-        return size
-    if arc >= 0:
-        record = append_record(lattice, record, arc, t, 0.0)
-    if token < 0:
-        tokens.state[at], tokens.history[at], tokens.promise[at] = state, history, promise
-        tokens.sibling[at], tokens.head[side, state] = tokens.head[side, state], size
-        size += 1
-    elif margin < lattice_beam and record != tokens.record[at]:
-        other = tokens.record[at]
-        winner, loser = (record, other) if margin > 0 else (other, record)
-        record = append_record(lattice, winner, MERGE, loser, abs(margin))
-    tokens.record[at] = record
-    if margin > 0:
-        tokens.score[at] = score
-    return size
+def _lead(graph: Any, state: int, frames_left: int) -> float:
+    """The best weight among a state's arcs that can end in time, and not too soon."""
+    lead = -np.inf
+    for arc in range(graph.first_arc[state], graph.first_arc[state + 1]):
+        if 0 < graph.distance[graph.target[arc]] <= frames_left:
+            lead = max(lead, graph.weight[arc])
+    return lead
+
+
+@leaf
+def _void_late(
+    graph: Any, tokens: Tokens, offers: Offers, begin: int, stop: int, frames_left: int
+) -> tuple[Any, Any]:
+    """Void the offers that cannot end in time. Gives the best of them, and of the others."""
+    late = timely = np.float32(-np.inf)
+    for offer in range(np.uintp(begin), np.uintp(stop)):
+        distance = graph.distance[graph.target[arc_of(tokens, offers, offer)]]
+        if distance > frames_left:
+            late, offers.score[offer] = max(late, offers.score[offer]), -np.inf
+        elif distance or not frames_left:
+            timely = max(timely, offers.score[offer])
+    return late, timely
+
+
+@leaf
+def _score_offers(
+    graph: Any,
+    language: _Language,
+    lm_weight: float,
+    form: Any,
+    tile_at: int,
+    lane: int,
+    last: bool,
+    floor: Any,
+    work: _Work,
+    begin: int,
+    stop: int,
+    spare: int,
+) -> tuple[Any, int, int]:
+    """Add the n-grams' scores and the emissions', and enter the offers to null states.
+
+    Gives the best score of the others, one more than the last entry, and the next spare token.
+    """
+    tile, tokens, offers = work.tile, work.tokens, work.offers
+    ngrams, outlook, memo = language
+    best, n_entries, offer = np.float32(-np.inf), 1, np.uintp(begin)
+    while True:
+        while offer < np.uintp(stop):
+            code = offers.code[offer]
+            emission = np.uintp(code & INDEX)
+            if code & offers.parent[offer] & CARE or tile.scored_at[emission] != tile_at:
+                break
+            offers.score[offer] += tile.scores[emission * np.uintp(LANES) + np.uintp(lane)]
+            best, offer = max(best, offers.score[offer]), offer + np.uintp(1)
+        if offer == np.uintp(stop):
+            return best, n_entries, spare
+        score, parent = offers.score[offer], offers.parent[offer]
+        if code & NULL and (code & END != 0) != last:
+            score = np.float32(-np.inf)
+        hopeful = score > (-np.inf if parent & WITH_HISTORY else floor)
+        if hopeful and code & parent & CARE and len(ngrams.word):
+            score = apply_ngrams(
+                graph, ngrams, outlook, memo, lm_weight, floor, tokens, offers, offer, spare
+            )
+            spare += 1
+        if not score > floor:
+            score = np.float32(-np.inf)
+        elif code & NULL:
+            work.contest.offer[np.uintp(n_entries)] = offer
+            n_entries += 1
+        else:
+            score += score_of(form, tile, np.intp(emission), tile_at, lane)
+            best = max(best, score)
+        offers.score[offer], offer = score, offer + np.uintp(1)
 
 
 @leaf
 def _search(
     graph: Any,
+    table: ArcTable,
     farthest: int,
-    ngrams: NgramTables,
-    outlook: Outlook,
-    memo: Memo,
+    language: _Language,
     form: Any,
     inputs: Array,
     first: int,
     n_frames: int,
     start: int,
-    end: int,
     beam: float,
     settings: SearchSettings,
-    tile: Tile,
-    tokens: _Tokens,
-    lattice: Lattice,
-    spare: Lattice,
+    work: _Work,
 ) -> tuple[float, float]:
     """The best score, and the nats lost to paths that could not end in time (or a failure)."""
-    half, has_ngrams = len(tokens.state) // 2, len(ngrams.word) > 0
-    lattice.size[0] = 0
-    tokens.state[0], tokens.history[0], tokens.score[0] = start, ngrams.begin, 0.0
+    tile, tokens, offers, contest, lattice, spare = work
+    half, lattice.size[0] = len(tokens.state) // 2, 0
+    tokens.state[0], tokens.history[0], tokens.score[0] = start, language.ngrams.begin, 0.0
     tokens.record[0], tokens.promise[0] = append_record(lattice, 0, 0, 0, 0.0), 0.0
-    side, stop, leader, total, forced, cutoff = 0, 1, 0, 0.0, 0.0, -beam
+    begin, stop, leader, total, forced, cutoff = 0, 1, np.uintp(0), 0.0, 0.0, -beam
     for t in range(n_frames + 1):
-        begin, other, lane = side * half, 1 - side, t % LANES
-        if lane == 0 and t < n_frames:
+        lane, left = t % LANES, n_frames - t
+        if lane == 0 and left:
             fill_tile(form, inputs, first + t, first + n_frames, tile.terms)
         width = min(beam, _WIDENING * beam - cutoff)
-        cutoff, floor = _cutoff(tokens, begin, stop, width, settings.max_active), -np.inf
-        size, best, feasible, infeasible = other * half, -np.inf, -np.inf, -np.inf
-        # The leader goes first, to set a tight threshold. Null states join the end of the queue.
-        turn, n_emitting = begin - 1, stop
-        while turn < stop:
-            token: Any = np.uintp(leader if turn < begin else turn)
-            skip = turn == leader or (turn < n_emitting and tokens.score[token] < cutoff)
-            turn += 1
-            if skip:
-                continue
-            state = np.uintp(tokens.state[token])
-            arcs = range(graph.first_arc[state], graph.first_arc[state + np.uintp(1)])
-            if max(stop - begin, size - other * half) + np.intp(arcs.stop - arcs.start) > half:
-                return -np.inf, _NO_TOKENS
-            base = tokens.score[token]
-            own_history: Any = np.int64(tokens.history[token])
-            for arc in arcs:
-                score = base + graph.weight[arc]
-                if score < floor and own_history == 0:
-                    continue
-                target, label = graph.target[arc], graph.label[arc]
-                if target == end and t < n_frames:
-                    continue
-                if n_frames - t < farthest and graph.distance[target] > n_frames - t:
-                    infeasible = max(infeasible, score)
-                    continue
-                feasible = max(feasible, score)
-                history, promise = own_history, tokens.promise[token]
-                is_word = has_ngrams and label >= 0 and graph.word[label] >= 0
-                if has_ngrams and target == end:
-                    score += settings.lm_weight * follow(ngrams, history, ngrams.end)[0] - promise
-                    history, promise = 0, 0.0
-                elif is_word:
-                    word = ngrams.of_word[graph.word[label]]
-                    log_probability, history = follow(ngrams, history, word)
-                    score += settings.lm_weight * (log_probability - ngrams.score[word]) - promise
-                    promise = 0.0
-                    if score < floor:
-                        continue
-                if history != 0 and (is_word or outlook.hmm[target] != outlook.hmm[state]):
-                    hmm = np.int64(outlook.hmm[target])
-                    history, paid, ahead = look_ahead(graph, ngrams, outlook, memo, history, hmm)
-                    score += settings.lm_weight * (paid + ahead) - promise
-                    promise = settings.lm_weight * ahead
-                if score < floor:
-                    continue
-                traced = label >= 0 or target == end or (settings.trace_states and target != state)
-                emission = graph.emission[target]
-                if emission >= 0:
-                    score += score_of(form, tile, emission, first + t - lane, lane)
-                    if score < best + cutoff:
-                        continue
-                    best, floor = max(best, score), cutoff
-                filled = _arrive(
-                    tokens, other if emission >= 0 else side, size if emission >= 0 else stop,
-                    target, history, score, promise, tokens.record[token],
-                    np.int64(arc) if traced else -1, t, lattice, settings.lattice_beam,
-                )  # fmt: skip
-                if emission >= 0:
-                    size = filled
-                else:
-                    stop = filled
-        final = tokens.head[side, end]
-        for token in range(begin, stop):
-            tokens.head[side, tokens.state[token]] = -1
+        cutoff = cutoff_of(tokens.score, begin, stop, width, settings.max_active, contest.histogram)
+        floor = np.float32(cutoff + _lead(graph, tokens.state[leader], left))
+        lowest, best = np.float32(cutoff), np.float32(-np.inf)
+        n_offers, timely, late, other_side, null = 1, best, best, half - begin, True
+        while null:  # Emitting states make offers, and then the null states that they reach.
+            made = n_offers
+            n_offers = make_offers(graph, table, tokens, begin, stop, lowest, offers, made)
+            if n_offers < 0:
+                return -np.inf, _NO_ROOM
+            if left < farthest:
+                too_late, in_time = _void_late(graph, tokens, offers, made, n_offers, left)
+                late, timely = max(late, too_late), max(timely, in_time)
+            top, n_entries, begin = _score_offers(
+                graph, language, settings.lm_weight, form, first + t - lane, lane, left == 0,
+                floor, work, made, n_offers, stop,
+            )  # fmt: skip
+            best, null = max(best, top), n_entries > 1
+            if not null:
+                begin = other_side
+                n_entries = enter_above(offers, n_offers, best + cutoff, contest)
+            n_winners = compete(graph, tokens, offers, contest, n_entries, t, lattice)
+            if settings.lattice_beam > 0:
+                keep_losers(contest, n_entries, lattice, settings.lattice_beam)
+            zero = np.float32(0)
+            leader = promote(contest, n_winners, offers, zero if null else best, tokens, begin)
+            for entry in range(1, n_entries if null else 0):
+                offers.score[contest.offer[entry]] = -np.inf
+            stop, lowest, null = begin + n_winners, np.float32(-np.inf), null and left > 0
         if lattice.size[0] >= len(lattice.arc):
             return -np.inf, _NO_RECORDS
-        forced += max(infeasible - feasible, 0.0)
-        if t == n_frames and final >= 0:
-            collect(lattice, tokens.record[final : final + 1], settings.lattice_beam, spare)
-            return total + tokens.score[final], forced
-        if best == -np.inf:
+        if stop == begin:
             break
-        side, stop, total, top = other, size, total + best, -np.inf
-        for token in range(side * half, stop):
-            tokens.score[token] -= best
-            if tokens.score[token] > top:
-                top, leader = tokens.score[token], token
+        forced += max(np.float64(late - timely), 0.0) if late > -np.inf else 0.0
+        if left == 0:
+            collect(lattice, tokens.record[begin:stop], settings.lattice_beam, spare)
+            return total + tokens.score[begin], forced
+        total += np.float64(best)
         if lattice.size[0] > 0.75 * len(lattice.arc):
-            collect(lattice, tokens.record[side * half : stop], settings.lattice_beam, spare)
+            collect(lattice, tokens.record[begin:stop], settings.lattice_beam, spare)
             if lattice.size[0] > 0.5 * len(lattice.arc):
                 return -np.inf, _NO_RECORDS
     return -np.inf, _NO_PATH
@@ -232,32 +248,28 @@ def _search(
 @kernel
 def _search_batch(
     graph: Any,
+    table: ArcTable,
     farthest: int,
-    ngrams: NgramTables,
-    outlook: Outlook,
-    memo: Memo,
+    language: _Language,
     form: Any,
     inputs: Array,
     offsets: Array,
     utterance: int,
     settings: SearchSettings,
-    tile: Tile,
-    tokens: _Tokens,
-    lattice: Lattice,
-    spare: Lattice,
+    work: _Work,
     out: Lattice,
     lengths: Array,
     scores: Array,
 ) -> tuple[int, float]:
     """Go on from ``utterance``. Gives the first not done, and what lacked room."""
-    beam = settings.beam
+    beam, lattice = settings.beam, work.lattice
     while utterance < len(scores):
         first, n_frames = offsets[utterance], offsets[utterance + 1] - offsets[utterance]
-        start, end = np.int64(graph.start[utterance]), np.int64(graph.end[utterance])
+        start = np.int64(graph.start[utterance])
         if 0 < graph.distance[start] <= n_frames:
             score, strain = _search(
-                graph, farthest, ngrams, outlook, memo, form, inputs, first, n_frames, start, end,
-                beam, settings, tile, tokens, lattice, spare,
+                graph, table, farthest, language, form, inputs, first, n_frames, start, beam,
+                settings, work,
             )  # fmt: skip
             if strain < _NO_PATH:
                 return utterance, strain
@@ -289,27 +301,25 @@ def viterbi(
     N-grams beyond unigrams need their ``outlook``.
     """
     assert len(ngrams.backoff) < 2 or len(outlook.hmm) == len(graph.emission)
-    farthest, memo = int(graph.distance.max(initial=0)), new_memo(outlook)
+    farthest = int(graph.distance.max(initial=0))
+    language = _Language(ngrams, outlook, new_memo(outlook))
     inputs, offsets = checked_inputs(form, inputs), np.require(offsets, np.int64, ("C", "W"))
     kinds = SearchSettings.__annotations__.values()
     settings = SearchSettings(*(kind(value) for kind, value in zip(kinds, settings, strict=True)))
-    tile, n_utterances = new_tile(form), len(offsets) - 1
+    table = arc_table(graph, ngrams, outlook, settings.trace_states)
+    n_utterances = len(offsets) - 1
     lengths, scores = np.zeros(n_utterances, np.int64), np.full(n_utterances, -np.inf)
-    n_tokens, n_records, n_out = 1 << 17, 1 << 19, 2 * len(inputs) + (1 << 19)
+    n_offers, n_records, n_out = _FIRST_OFFERS, 1 << 19, 2 * len(inputs) + (1 << 19)
     done, pieces, own = 0, [new_lattice(0)], settings
     while done < n_utterances:
-        state, history, record, sibling = (np.empty(n_tokens, np.int32) for _ in range(4))
-        head, histogram = np.full((2, len(graph.emission)), -1, np.int32), np.empty(_BINS, np.int64)
-        score, promise = np.empty((2, n_tokens))
-        tokens = _Tokens(state, history, record, sibling, score, promise, head, histogram)
+        work = _new_work(form, n_offers, n_records)
         pieces.append(new_lattice(max(n_out, n_records)))
         stop = n_utterances if own is settings else done + 1
         done, lacking = _search_batch(
-            graph, farthest, ngrams, outlook, memo, form, inputs, offsets, done, own,
-            tile, tokens, new_lattice(n_records), new_lattice(n_records),
+            graph, table, farthest, language, form, inputs, offsets, done, own, work,
             pieces[-1], lengths, scores[:stop],
         )  # fmt: skip
-        n_tokens *= 4 if lacking == _NO_TOKENS else 1
+        n_offers *= 2 if lacking == _NO_ROOM else 1
         if done == stop:
             own = settings
         elif lacking == _NO_RECORDS and n_records >= _MOST_RECORDS and own.lattice_beam:

@@ -13,6 +13,7 @@ from dhmm.decoding.recognition import best_strings
 from dhmm.decoding.search import search
 from dhmm.decoding.task import grammar_task, lm_task, slf_task
 from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.errors import InputError
 from dhmm.formats.arpa import read_arpa, write_arpa
 from dhmm.formats.lexicon import Entry
 from dhmm.formats.slf import Arc, Slf
@@ -222,3 +223,14 @@ def test_long_utterances_outgrow_the_lattice_and_lose_nothing():
     assert short is None
     assert long.best(1)[0].words == tuple(paths[0].word[paths[0].word >= 0])
     assert (long.score, last.score) == (paths[0].score, paths[2].score)
+
+
+def test_a_search_that_outgrows_its_room_finds_the_same(monkeypatch):
+    model, batch = toy(3, contexts=True)
+    task = replace(grammar_task(model, "loop"), beam=np.inf, n_best=9)
+    roomy = [each.best(9) for each in search(model, batch, task, lattices=True)]
+    monkeypatch.setattr("dhmm.kernels.viterbi._FIRST_OFFERS", 2)
+    assert [each.best(9) for each in search(model, batch, task, lattices=True)] == roomy
+    monkeypatch.setattr("dhmm.kernels.viterbi._MOST_OFFERS", 8)
+    with pytest.raises(InputError, match="over 8 paths"):
+        search(model, batch, task, lattices=True)
