@@ -40,12 +40,11 @@ class _Sums(NamedTuple):
     linear: Array
     frames: float
 
-    def plus(self, other: "_Sums", weight: float = 1.0) -> "_Sums":
-        scatters, linear = (
-            self.scatters + weight * other.scatters,
-            self.linear + weight * other.linear,
-        )
-        return _Sums(scatters, linear, self.frames + weight * other.frames)
+    def plus(self, other: "_Sums") -> "_Sums":
+        return _Sums._make(own + more for own, more in zip(self, other, strict=True))
+
+    def minus(self, other: "_Sums") -> "_Sums":
+        return _Sums._make(own - less for own, less in zip(self, other, strict=True))
 
 
 def adapted(model: Model, batch: Batch, align: Aligner) -> Batch:
@@ -122,23 +121,25 @@ def _estimate(
     speech = _rows_by_group(batch, np.flatnonzero(alignment.state >= model.topology.first_state[1]))
     for _, groups in groupby(np.unique(_groups(batch)).tolist(), lambda group: group // _FOLDS):
         folds = {group: sums_of(speech.get(group, np.zeros(0, np.int64))) for group in groups}
-        whole = reduce(_Sums.plus, folds.values())
+        whole = reduce(_Sums.plus, folds.values(), prior)
+        heard = whole.frames - prior.frames
         for group, own in folds.items():
-            sums = whole.plus(own, -1.0) if whole.frames - own.frames >= _FEWEST_OTHERS else whole
-            if sums.frames >= _FEWEST_FRAMES:
-                transforms[group] = best_rows(*sums.plus(prior, _PRIOR_FRAMES))
+            if heard - own.frames >= _FEWEST_OTHERS:
+                transforms[group] = best_rows(*whole.minus(own))
+            elif heard >= _FEWEST_FRAMES:
+                transforms[group] = best_rows(*whole)
     return transforms
 
 
 @lru_cache(maxsize=2)
 def _prior(gaussians: DiagonalMixtures) -> _Sums:
-    """The expected statistics of one frame drawn from the model. Their optimum is the identity."""
+    """The expected statistics of frames drawn from the model. Their optimum is the identity."""
     means = (gaussians.means - gaussians.centre) / gaussians.spread
     variances = gaussians.variances / gaussians.spread**2
     owner = owners_of(gaussians.offsets)
-    precisions = (gaussians.weights / (owner[-1] + 1))[:, None] / variances
+    precisions = (gaussians.weights * _PRIOR_FRAMES / (owner[-1] + 1))[:, None] / variances
     vectors = np.hstack([means, np.ones((len(means), 1))])
     scatters = weighted_scatters(vectors, precisions)
     diagonal = np.arange(means.shape[1])
     scatters[:, diagonal, diagonal] += precisions.T @ variances
-    return _Sums(scatters, (precisions * means).T @ vectors, 1.0)
+    return _Sums(scatters, (precisions * means).T @ vectors, _PRIOR_FRAMES)

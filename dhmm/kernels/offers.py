@@ -96,7 +96,7 @@ def make_offers(
     stop: int,
     lowest: float,
     offers: Offers,
-    size: int,
+    size: Any,
 ) -> int:
     """Add those of the tokens not under ``lowest``. Gives the new size, or -1 for lack of room."""
     for token in range(np.uintp(begin), np.uintp(stop)):
@@ -120,7 +120,7 @@ def make_offers(
 
 
 @leaf
-def arc_of(tokens: Tokens, offers: Offers, offer: int) -> int:
+def arc_of(tokens: Tokens, offers: Offers, offer: Any) -> Any:
     """The arc that an offer takes."""
     return np.uintp(np.intp(offer) + tokens.shift[np.uintp(offers.parent[offer] & INDEX)])
 

@@ -1,5 +1,7 @@
 """Finding the states of a graph that no path can tell apart."""
 
+from typing import Any
+
 import numpy as np
 
 from dhmm.arrays import Array
@@ -11,7 +13,7 @@ _MOST_SWEEPS = 4
 
 
 @leaf
-def _mixed(key: int, value: int) -> int:
+def _mixed(key: Any, value: int) -> Any:
     return (key >> np.uint64(29) ^ key) * _MIXER + np.uint64(value)
 
 
