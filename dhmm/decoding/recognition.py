@@ -16,7 +16,7 @@ from dhmm.decoding.task import Task
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 
-_FIRST_PASS_BEAM, _FIRST_PASS_PATHS = 0.8, 0.2  # shares of the last pass's
+_FIRST_PASS_BEAM, _FIRST_PASS_PATHS = 0.7, 0.2  # shares of the last pass's
 _RESCORED_NATS = 60.0  # A string further behind is not worth scoring again.
 _RIVALS = 10  # among which an isolated word's confidence is shared
 
