@@ -38,10 +38,16 @@ def run() -> None:
 
             serial = harness.best_time(serial_part, clock=time.process_time)
             cluster = engine.cluster()
-            before = time.perf_counter(), cluster.task_seconds, _loopback_bytes()
-            engine.map_reduce(expect, store.partitions, (model, False, BEAM), name="E-step")
-            now = time.perf_counter(), cluster.task_seconds, _loopback_bytes()
-            clock, in_tasks, moved = (b - a for a, b in zip(before, now, strict=True))
+
+            def watched_pass() -> tuple[float, float]:
+                before = time.perf_counter(), cluster.task_seconds, _loopback_bytes()
+                engine.map_reduce(expect, store.partitions, (model, False, BEAM), name="E-step")
+                now = time.perf_counter(), cluster.task_seconds, _loopback_bytes()
+                clock, in_tasks, moved = (b - a for a, b in zip(before, now, strict=True))
+                return 1 - in_tasks / clock / 2, moved
+
+            passes = sorted(watched_pass() for _ in range(9))
+            (outside, moved), worst = passes[4], passes[-1][0]
 
             def nothing(count: int = 2) -> None:
                 cluster.item_seconds.clear()  # A pass of unknown cost is cut into the most tasks.
@@ -55,7 +61,8 @@ def run() -> None:
             task = (many - few) / (len(plan(Span(0, 16), 2, None)) - len(plan(Span(0, 2), 2, None)))
     rows = [
         ("Two workers against one", f"{alone.clock / both.clock:.2f}×"),
-        ("Workers' time outside tasks, idleness included", f"{1 - in_tasks / clock / 2:.1%}"),
+        ("Workers' time outside tasks, idleness included: median of 9 passes", f"{outside:.1%}"),
+        ("The same, in the worst of them", f"{worst:.1%}"),
         ("The client and scheduler's share of processor time", f"{both.own / both.processor:.1%}"),
         ("Processor time a frame, one worker", f"{1e6 * alone.processor / store.n_frames:.2f} µs"),
         ("A pass that does nothing", f"{1e3 * empty:.0f} ms"),

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, reduce
 from itertools import groupby
+from operator import add, sub
 from typing import NamedTuple
 
 import numpy as np
@@ -41,10 +42,10 @@ class _Sums(NamedTuple):
     frames: float
 
     def plus(self, other: "_Sums") -> "_Sums":
-        return _Sums._make(own + more for own, more in zip(self, other, strict=True))
+        return _Sums._make(map(add, self, other))
 
     def minus(self, other: "_Sums") -> "_Sums":
-        return _Sums._make(own - less for own, less in zip(self, other, strict=True))
+        return _Sums._make(map(sub, self, other))
 
 
 def adapted(model: Model, batch: Batch, align: Aligner) -> Batch:

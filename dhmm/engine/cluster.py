@@ -197,15 +197,22 @@ class ClusterEngine(Engine):
 def plan(
     root: Span, threads: int, item_seconds: float | None, shared_bytes: int = 0
 ) -> list[tuple[Span, bool]]:
-    """Cut the tree into tasks: one a thread if the pass is short, and never very many."""
+    """Cut the tree into tasks: one a thread if the pass is short, and never very many.
+
+    A thread's last tasks are smaller, so that one that ends early can take over a little.
+    """
     share = root.size / threads
     shortest = max(_TASK_SECONDS, shared_bytes / _BYTES_A_TASK_SECOND)
     wanted = _TASKS_A_THREAD if item_seconds is None else share * item_seconds // shortest
     largest = math.ceil(share / min(max(wanted, 1), _TASKS_A_THREAD))
 
     def is_task(span: Span) -> bool:
-        one_home = _home(span.start, root.size, threads) == _home(span.stop - 1, root.size, threads)
-        return span.size <= largest and (one_home or wanted >= _TASKS_A_THREAD)
+        first, last, after = (
+            _home(index, root.size, threads) for index in (span.start, span.stop - 1, span.stop)
+        )
+        if first != after and 2 <= wanted < _TASKS_A_THREAD:
+            return span.size <= math.ceil(largest / 4) and first == last
+        return span.size <= largest and (first == last or wanted >= _TASKS_A_THREAD)
 
     return list(cut(root, is_task))
 
@@ -244,5 +251,6 @@ def _graph(
             graph[key] = Task(key, tasks.merge, combining, *halves)
             homes[key] = []
     annotations = {"workers": homes.get, "allow_other_workers": True, "retries": _RETRIES}
+    annotations["priority"] = (dict.fromkeys(graph, 0) | {keys[s]: -s.stop for s in keys}).get
     layer = MaterializedLayer(graph, annotations=annotations)
     return HighLevelGraph({label: layer}, {label: set()}), keys

@@ -36,6 +36,11 @@ def test_a_plan_covers_each_item_once_in_few_tasks(n_items, threads, seconds):
     assert len(tasks) <= 16 * threads
 
 
+def test_each_thread_ends_with_small_tasks():
+    sizes = [span.size for span, is_task in plan(Span(0, 128), 2, 0.03) if is_task]
+    assert sizes == [16, 16, 16, 8, 4, 4] * 2
+
+
 def test_the_tree_is_balanced():
     assert fold(Span(0, 5), str, lambda a, b: f"({a}{b})") == "(((01)2)(34))"
 
