@@ -136,26 +136,33 @@ def _spelling_out(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
 
 
 def _phone_task(model: Model) -> Task:
-    """A loop of units, under the part ``phone_bigram`` if there is one."""
-    names, bigram = model.topology.units, model.parts.get("phone_bigram")
-    units = [unit for unit, name in enumerate(names) if unit and name != SPOKEN_NOISE]
+    """A loop of units, under the part ``phone_bigram`` if there is one.
+
+    If that part counts symbols, each that it has seen is a word, which is spelled as its unit.
+    """
+    names, ngrams = model.topology.units, model.parts.get("phone_bigram")
+    units = np.flatnonzero([unit > 0 and name != SPOKEN_NOISE for unit, name in enumerate(names)])
     positions = np.arange(POSITIONS) if POSITION in model.tying.key else np.array([SINGLE])
-    symbols = (np.array(units)[:, None] * POSITIONS + positions).ravel()
+    symbols, tokens, n_tokens = units[:, None] * POSITIONS + positions, units, len(names)
+    if ngrams is not None and ngrams.of_symbols:
+        seen = ngrams.pairs[np.isin(ngrams.pairs[:, -1] // POSITIONS, units), -1]
+        tokens = np.union1d(seen, np.setdiff1d(units, seen // POSITIONS) * POSITIONS + SINGLE)
+        symbols, n_tokens = tokens[:, None], len(names) * POSITIONS
     pause = model.lexicon.pause * (1.0 if model.lexicon.kind in ("labels", "words") else 0.25)
     lexicon = replace(
         model.lexicon,
-        words=tuple(names[unit] for unit in units),
-        first_pronunciation=offsets_of([len(positions)] * len(units)),
-        first_symbol=np.arange(len(symbols) + 1),
-        symbols=symbols,
-        probability=np.ones(len(symbols)),
-        pause_after=np.full(len(units), pause),
+        words=tuple(names[unit] for unit in symbols[:, 0] // POSITIONS),
+        first_pronunciation=offsets_of([symbols.shape[1]] * len(symbols)),
+        first_symbol=np.arange(symbols.size + 1),
+        symbols=symbols.ravel(),
+        probability=np.ones(symbols.size),
+        pause_after=np.full(len(symbols), pause),
         pause=pause,
     )
-    if bigram is None:
+    if ngrams is None:
         weights = np.full(len(units), -np.log(len(units) + 1))
         return _task(model, "phones", lexicon, word_loop(np.arange(len(units)), weights, lexicon))
-    return _ngram_task(model, "phones", lexicon, bigram.arpa(names), units)
+    return _ngram_task(model, "phones", lexicon, ngrams.arpa(n_tokens), tokens)
 
 
 def _ngram_task(model: Model, grammar: str, lexicon: Lexicon, arpa: Arpa, of_word: Any) -> Task:

@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dhmm.arrays import Array, owners_of
+from dhmm.decoding.alignment import Spans
+from dhmm.errors import InputError
 from dhmm.graphs.graph import PAUSE
+from dhmm.graphs.tying import POSITION, POSITIONS
 from dhmm.models.model import Model
-from dhmm.models.phone_bigram import PhoneBigram
+from dhmm.models.phone_bigram import PhoneNgrams
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
@@ -16,20 +19,32 @@ from dhmm.training.stage import Run, Stage
 
 _PAUSE_SMOOTHING = 10.0
 _RAREST = 0.05
+_HIGHEST_ORDER = 5
 
 
 @dataclass(frozen=True)
 class _Counts(Additive):
     pronunciations: Array
     junctions: Array  #: [word, whether a pause follows], between words only
-    phone_pairs: dict[int, int]
+    phone_ngrams: dict[tuple[int, ...], int]
 
 
 class Pronunciations(Stage, frozen=True, tag="pronunciations"):
-    """Counts on the best paths. A word's commonest pronunciation costs nothing."""
+    """Counts on the best paths. A word's commonest pronunciation costs nothing.
+
+    Phones get n-grams of ``phone_order``. If the trees ask where a phone stands in its word, the
+    n-grams tell those positions apart too.
+    """
+
+    phone_order: int = 2
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.phone_order <= _HIGHEST_ORDER:
+            raise InputError(f"phone_order is from 2 to {_HIGHEST_ORDER}, not {self.phone_order}")
 
     def apply(self, model: Model, run: Run) -> Model:
-        counts, lexicon = run.gather(_count, model, name="pronunciations"), model.lexicon
+        lexicon, of_symbols = model.lexicon, POSITION in model.tying.key
+        counts = run.gather(_count, (model, self.phone_order, of_symbols), name="pronunciations")
         said = counts.pronunciations + lexicon.probability
         most = np.maximum.reduceat(said, lexicon.first_pronunciation[:-1])
         paused, met = counts.junctions[:, 1], counts.junctions.sum(axis=1)
@@ -41,12 +56,14 @@ class Pronunciations(Stage, frozen=True, tag="pronunciations"):
             pause=pause,
             pause_after=np.clip(after, _RAREST, 1 - _RAREST),
         )
-        keys, times = np.array(sorted(counts.phone_pairs.items()), np.int64).reshape(-1, 2).T
-        bigram = PhoneBigram(np.stack(np.divmod(keys, len(lexicon.units)), axis=1), times.copy())
-        return replace(model, lexicon=lexicon).with_parts(phone_bigram=bigram)
+        rows = sorted((*ngram, times) for ngram, times in counts.phone_ngrams.items())
+        table = np.array(rows, np.int64).reshape(-1, self.phone_order + 1)
+        ngrams = PhoneNgrams(table[:, :-1].copy(), table[:, -1].copy(), of_symbols)
+        return replace(model, lexicon=lexicon).with_parts(phone_bigram=ngrams)
 
 
-def _count(partition: Partition, model: Model) -> _Counts:
+def _count(partition: Partition, shared: tuple[Model, int, bool]) -> _Counts:
+    model, order, of_symbols = shared
     lexicon, (_, alignment) = model.lexicon, align_partition(partition, model)
     word, owner = alignment.words.item, owners_of(alignment.words.offsets)
     spoken = np.flatnonzero(word != PAUSE)
@@ -56,7 +73,14 @@ def _count(partition: Partition, model: Model) -> _Counts:
     )
     said = np.bincount(alignment.pronunciation[spoken], minlength=len(lexicon.probability))
     phones = alignment.phones
-    units = np.insert(np.where(phones.item == 0, -1, phones.item), phones.offsets, 0)
-    units = units[units >= 0]
-    pairs = units[:-1] * len(lexicon.units) + units[1:]
-    return _Counts(said, junctions.reshape(-1, 2), dict(Counter(pairs[pairs > 0].tolist())))
+    tokens = phones.item * POSITIONS + alignment.position if of_symbols else phones.item
+    return _Counts(said, junctions.reshape(-1, 2), _ngrams(phones, tokens, order))
+
+
+def _ngrams(phones: Spans, tokens: Array, order: int) -> dict[tuple[int, ...], int]:
+    counts = Counter[tuple[int, ...]]()
+    for own in map(slice, phones.offsets, phones.offsets[1:]):
+        if spoken := tokens[own][phones.item[own] > 0].tolist():
+            padded = [0] * (order - 1) + spoken + [0]
+            counts.update(zip(*(padded[i:] for i in range(order)), strict=False))
+    return dict(counts)
