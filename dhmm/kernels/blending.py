@@ -7,7 +7,7 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel
 from dhmm.kernels.lanes import LANES, load, store
-from dhmm.kernels.mixtures import Tile, _mix, checked_inputs, fill_tile, new_tile
+from dhmm.kernels.mixtures import Tile, checked_inputs, fill_tile, mix, new_tile
 
 _FLOOR = 1e-4
 
@@ -25,7 +25,7 @@ def _blend(
             stop += 1
         start = form.offsets[emission[frame]]
         count = form.offsets[emission[frame] + 1] - start
-        total = _mix(form.coefficients, start, count, form.partitioned, tile.terms, shares)[0]
+        total = mix(form.coefficients, start, count, form.partitioned, tile.terms, shares)[0]
         for m in range(count):
             store(shares, m * LANES, load(shares, m * LANES) / total)
             for t in range(frame, stop):

@@ -1,8 +1,8 @@
 """Forward-backward over a graph, keeping only the band of states inside the beam.
 
-The forward pass is scaled, so it takes no logarithm for each arc, and it scores an emission only
-when a state in the band needs it. The backward pass runs on posteriors directly, from the forward
-probabilities alone: it scores nothing and cannot overflow.
+The forward pass is scaled by powers of two, so it takes no logarithms, and it scores an emission
+only when a state in the band needs it. The backward pass runs on posteriors directly, from the
+forward probabilities alone: it scores nothing and cannot overflow.
 """
 
 import math
@@ -12,8 +12,18 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf
-from dhmm.kernels.lanes import LANES, exp64
-from dhmm.kernels.mixtures import Tile, checked_inputs, fill_tile, new_tile, score_of
+from dhmm.kernels.lanes import (
+    LANES,
+    LEAST,
+    exp_in_parts,
+    floor_log2,
+    load,
+    log,
+    splat,
+    store,
+    two_to,
+)
+from dhmm.kernels.mixtures import Tile, checked_inputs, density_of, fill_tile, new_tile
 
 #: The range of a scaled float64, in nats. A wider beam, or none, is this beam.
 WIDEST_BEAM = 600.0
@@ -68,12 +78,31 @@ class _Found(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """One value for each state of the graph."""
+    """One value for each state of the graph, but for the last."""
 
     mass: Array
     candidate: Array
-    value: Array
+    powers: Array
     ratio: Array
+    tile_powers: Array  #: [emission, lane]: the powers of two that go with the tile's ``scores``
+
+
+@leaf
+def _score(
+    form: Any, tile: Tile, scratch: _Scratch, emission: int, first: int, scale: float, handicap: Any
+) -> None:
+    """Leave an emission's likelihoods on a tile as factors, and powers of two."""
+    total, best = density_of(form, tile, emission)
+    if scale != 1:
+        total, best = splat(1.0), best + log(total)
+    at, tile.scored_at[emission] = emission * LANES, first
+    store(tile.scores, at, best)
+    for lane in range(min(LANES, len(handicap.of_frame) - first)):
+        own = handicap.of_emission[emission] == handicap.of_frame[first + lane]
+        tile.scores[at + lane] -= handicap.nats * own
+    factors, powers = exp_in_parts(load(tile.scores, at) * splat(scale))
+    store(tile.scores, at, factors * total)
+    store(scratch.tile_powers, at, powers)
 
 
 @leaf
@@ -87,17 +116,16 @@ def _forward(
     start: int,
     end: int,
     beam: float,
-    acoustic_scale: float,
+    scale: float,
     handicap: Handicap,
     tile: Tile,
     band: _Band,
     scratch: _Scratch,
 ) -> tuple[float, float]:
     """The log-likelihood, and the nats lost to paths that could not end in time (or a failure)."""
-    mass, candidate, value = scratch.mass, scratch.candidate, scratch.value
+    mass, candidate, powers = scratch.mass, scratch.candidate, scratch.powers
     band.layer[0], band.state[0], band.alpha[0], band.arriving[0] = 0, start, 1.0, 1.0
-    size, log_likelihood, forced, cutoff = 1, 0.0, 0.0, math.exp(-beam)
-    ending, product = 0.0, 1.0
+    size, bits, forced, cutoff, ending = 1, 0.0, 0.0, math.exp(-beam), 0.0
     for t in range(n_frames + 1):
         n, entry, n_emitting, full = 0, band.layer[t], size, False
         while entry < size:
@@ -134,50 +162,40 @@ def _forward(
         lane = t % LANES
         if lane == 0:
             fill_tile(form, inputs, first + t, first + n_frames, tile.terms)
-        stop, best, kept, lost = size, -np.inf, 0.0, 0.0
+        stop, top, kept, lost = size, np.int64(LEAST), 0.0, 0.0
         for i in range(n):
-            target = candidate[i]
+            target = candidate[np.uintp(i)]
             arriving, mass[target] = mass[target], 0.0
             if graph.distance[target] > n_frames - t:
                 lost += arriving
                 continue
-            score = score_of(form, tile, graph.emission[target], first + t - lane, lane)
-            if handicap.nats:
-                own = handicap.of_emission[graph.emission[target]] == handicap.of_frame[first + t]
-                score -= handicap.nats * own
-            at = np.uintp(stop)
-            band.state[at], band.arriving[at], value[np.uintp(stop - size)] = (
-                target,
-                arriving,
-                score,
-            )
-            best, kept, stop = max(best, score), kept + arriving, stop + 1
-        top = 0.0
-        for i in range(stop - size):
-            alpha = band.arriving[np.uintp(size + i)] * exp64((value[i] - best) * acoustic_scale)
-            value[i], top = alpha, max(top, alpha)
-        if not top > 1e-305:
+            emission = np.uintp(graph.emission[target])
+            if tile.scored_at[emission] != first + t - lane:
+                _score(form, tile, scratch, np.intp(emission), first + t - lane, scale, handicap)
+            at, own = np.uintp(stop), emission * np.uintp(LANES) + np.uintp(lane)
+            alpha, power = arriving * tile.scores[own], np.int64(scratch.tile_powers[own])
+            band.state[at], band.arriving[at], band.alpha[at] = target, arriving, alpha
+            powers[np.uintp(stop - size)], top = power, max(top, power + floor_log2(alpha))
+            kept, stop = kept + arriving, stop + 1
+        if top == np.int64(LEAST):
             return -np.inf, _NO_PATH
         if lost > 0.0:
             forced += math.log(kept + lost) - math.log(kept)
-        log_likelihood += best * acoustic_scale
-        if product * top > 1e-280 and product < 1e280:  # Logarithms are slow, so scales pile up.
-            product *= top
-        else:
-            log_likelihood, product = log_likelihood + math.log(product) + math.log(top), 1.0
-        begin, scale = size, 1.0 / top
-        for i in range(stop - begin):
-            at, source, alpha = np.uintp(size), np.uintp(begin + i), value[i] * scale
+        begin, bits = size, bits + top
+        for i in range(np.uintp(stop - begin)):
+            at, source = np.uintp(size), np.uintp(begin) + i
+            alpha = band.alpha[source] * two_to(max(powers[i] - top, -1023))
             band.state[at], band.arriving[at] = band.state[source], band.arriving[source]
             band.alpha[at] = alpha
             size += alpha > cutoff
-    return log_likelihood + math.log(product) + math.log(ending), forced
+    return bits * math.log(2) + math.log(ending), forced
 
 
 @leaf
 def _backward(
     graph: Any,
     probability: Array,
+    greatest: float,
     first: int,
     n_frames: int,
     end: int,
@@ -189,14 +207,17 @@ def _backward(
     """Append posteriors, last frame first. Gives the new sizes, and how far a likely state trailed.
 
     ``ratio`` is a state's posterior over its probability of being arrived at. The states that
-    have one are packed at the end of their layer, so that they can be cleared quickly.
+    have one are packed at the end of their layer, so that they can be cleared quickly. Their sum,
+    times the ``greatest`` probability of an arc, rules out most of the band at a glance.
     """
     n_states, n_arcs, deepest = found.size[0], found.size[1], 1.0
-    later_live, later_stop = 0, 0
+    later_live, later_stop, most = 0, 0, np.inf
     for t in range(n_frames, -1, -1):
         live = stop = band.layer[t + 1]
         for entry in range(stop - 1, band.layer[t] - 1, -1):
             state, alpha = np.uintp(band.state[np.uintp(entry)]), band.alpha[np.uintp(entry)]
+            if alpha * most < 0.01 * floor:
+                continue
             arcs = range(graph.first_arc[state], graph.first_arc[state + np.uintp(1)])
             onward = 1.0 / alpha if t == n_frames and state == np.uintp(end) else 0.0
             for arc in arcs:
@@ -210,7 +231,7 @@ def _backward(
                 found.arc[at], found.arc_weight[at] = arc, count
                 n_arcs += count > floor
             if graph.emission[state] < 0:
-                ratio[state] = onward
+                ratio[state], most = onward, most + onward * greatest
                 onward = 0.0
             else:
                 at = np.uintp(min(n_states, len(found.frame) - 1))
@@ -222,8 +243,10 @@ def _backward(
             band.state[np.uintp(live)], band.arriving[np.uintp(live)] = state, onward
         for entry in range(later_live, later_stop):
             ratio[band.state[np.uintp(entry)]] = 0.0
+        most = 0.0
         for entry in range(live, stop):
             ratio[band.state[np.uintp(entry)]] = band.arriving[np.uintp(entry)]
+            most += band.arriving[np.uintp(entry)] * greatest
         later_live, later_stop = live, stop
     return n_states, n_arcs, -math.log(deepest)
 
@@ -232,6 +255,7 @@ def _backward(
 def _forward_backward(
     graph: Any,
     probability: Array,
+    greatest: float,
     form: Any,
     inputs: Array,
     offsets: Array,
@@ -263,8 +287,9 @@ def _forward_backward(
         n_states, n_arcs = found.size[0], found.size[1]
         if strain != _NO_PATH:
             n_states, n_arcs, depth = _backward(
-                graph, probability, first, n_frames, end, floor, band, scratch.ratio, found
-            )
+                graph, probability, greatest, first, n_frames, end, floor, band, scratch.ratio,
+                found,
+            )  # fmt: skip
             strain = max(strain, depth)
         if beam < widest_beam and (strain == _NO_PATH or strain > STRAIN_LIMIT * beam):
             beams[utterance] = min(beam * BEAM_GROWTH, widest_beam)
@@ -306,8 +331,9 @@ def forward_backward(
     scratch = _Scratch(
         np.zeros(n_states),
         np.empty(n_states + 1, np.uint32),
-        np.empty(n_states),
+        np.empty(n_states, np.int64),
         np.zeros(n_states),
+        np.empty_like(tile.scores),
     )
     beams = np.full(n_utterances, min(float(beam), WIDEST_BEAM))
     log_likelihoods = np.full(n_utterances, -np.inf)
@@ -317,8 +343,8 @@ def forward_backward(
         state, layer = np.empty(band_size, np.uint32), np.empty(longest + 2, np.int64)
         band = _Band(layer, state, np.empty(band_size), np.empty(band_size))
         done, band_full = _forward_backward(
-            graph, probability, form, inputs, offsets, done, float(widest_beam),
-            float(acoustic_scale), handicap, float(floor),
+            graph, probability, float(probability.max(initial=0)), form, inputs, offsets, done,
+            float(widest_beam), float(acoustic_scale), handicap, float(floor),
             tile, band, scratch, found, beams, log_likelihoods,
         )  # fmt: skip
         if band_full and band_size == _LARGEST_BAND:

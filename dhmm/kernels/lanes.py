@@ -18,6 +18,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from dhmm.kernels.compiler import leaf
 
 LANES = 16
+LEAST = -1e15
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
@@ -96,6 +97,17 @@ def add_into(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.void(array, types.intp, _lanes), emit) if array.dtype == types.float64 else None
 
 
+def _zipped(run: int, group: int) -> list[list[int]]:
+    """Two shuffles that take runs of lanes from two vectors in turn, within each group of lanes."""
+    lanes = np.arange(2 * LANES).reshape(2, LANES // group, 2, group // run // 2, run)
+    return lanes.transpose(2, 1, 3, 0, 4).reshape(2, LANES).tolist()  # type: ignore[no-any-return]
+
+
+# A bit of the row's index, and its shuffles. Each is one instruction, whether a register has 4, 8
+# or 16 lanes; shuffles of single lanes across a whole vector would take AVX2 five times as long.
+_TRANSPOSING = ((2, _zipped(1, 4)), (1, _zipped(1, 4)), (4, _zipped(4, 8)), (8, _zipped(8, 16)))
+
+
 @intrinsic
 def transpose(_: Any, source: Any, start: Any, stride: Any, target: Any, index: Any) -> Any:
     """Turn sixteen rows of sixteen values, ``stride`` apart, into as many vectors end to end."""
@@ -107,11 +119,12 @@ def transpose(_: Any, source: Any, start: Any, stride: Any, target: Any, index: 
             return builder.bitcast(builder.gep(data, [at]), _FLOATS.as_pointer())
 
         rows = [builder.load(row(0, values[1], values[2], i), align=4) for i in range(LANES)]
-        half = LANES // 2
-        zips = [[side + i // 2 + i % 2 * LANES for i in range(LANES)] for side in (0, half)]
-        for _ in range(4):  # Each perfect shuffle moves one bit from the row's index to the lane's.
-            pairs = [(rows[i], rows[i + half], order) for i in range(half) for order in zips]
-            rows = [builder.shuffle_vector(a, b, ir.Constant(_INTEGERS, z)) for a, b, z in pairs]
+        for bit, orders in _TRANSPOSING:
+            for i in (i for i in range(LANES) if not i & bit):
+                pair = rows[i], rows[i + bit]
+                rows[i], rows[i + bit] = (
+                    builder.shuffle_vector(*pair, ir.Constant(_INTEGERS, each)) for each in orders
+                )
         for i, vector in enumerate(rows):
             builder.store(vector, row(3, values[4], cgutils.intp_t(LANES), i), align=4)
 
@@ -208,8 +221,16 @@ def _exponent(builder: Any, a: Any) -> Any:
 
 
 @_operation(types.float64, types.int64)
-def _double_from_bits(builder: Any, bits: Any) -> Any:
-    return builder.bitcast(bits, ir.DoubleType())
+def two_to(builder: Any, n: Any) -> Any:
+    """A scalar ``2.0 ** n`` for ``n`` up to 1023, but zero for -1023, which is the least."""
+    return builder.bitcast(builder.shl(builder.add(n, n.type(1023)), n.type(52)), ir.DoubleType())
+
+
+@_operation(types.int64, types.float64)
+def floor_log2(builder: Any, x: Any) -> Any:
+    """Of a scalar that is not negative; -1023 at the least."""
+    bits = builder.bitcast(x, ir.IntType(64))
+    return builder.sub(builder.lshr(bits, bits.type(52)), bits.type(1023))
 
 
 def _define_operator(function: Any, instruction: str) -> None:
@@ -233,14 +254,28 @@ _LOG_2 = 0.6931471805599453
 
 
 @leaf
+def _exp_near_zero(r: Any) -> Any:
+    p = fma(splat(1 / 720), r, splat(1 / 120))
+    p = fma(fma(fma(p, r, splat(1 / 24)), r, splat(1 / 6)), r, splat(0.5))
+    return fma(fma(p, r, splat(1.0)), r, splat(1.0))
+
+
+@leaf
 def exp(x: Any) -> Any:
     """``exp(x)`` for ``x <= 88``, within 3e-6; never less than ``exp(-60)``, so never denormal."""
     x = maximum(x, splat(-60.0))
     rounded = fma(x, splat(1 / _LOG_2), splat(_ROUNDER))
     r = fma(rounded - splat(_ROUNDER), splat(-_LOG_2), x)
-    p = fma(splat(1 / 720), r, splat(1 / 120))
-    p = fma(fma(fma(p, r, splat(1 / 24)), r, splat(1 / 6)), r, splat(0.5))
-    return fma(fma(p, r, splat(1.0)), r, splat(1.0)) * _power_of_two(rounded)
+    return _exp_near_zero(r) * _power_of_two(rounded)
+
+
+@leaf
+def exp_in_parts(x: Any) -> tuple[Any, Any]:
+    """``exp(x)`` of any size, as a factor near one and a power of two. NaN counts as ``LEAST``."""
+    x = maximum(x, splat(LEAST))
+    n = fma(x, splat(1 / _LOG_2), splat(_ROUNDER)) - splat(_ROUNDER)
+    r = maximum(fma(n, splat(-_LOG_2), x), splat(-1.0))
+    return _exp_near_zero(splat(0.0) - maximum(splat(0.0) - r, splat(-1.0))), n
 
 
 @leaf
@@ -252,15 +287,3 @@ def log(x: Any) -> Any:
     s2 = s * s
     p = fma(fma(fma(splat(2 / 7), s2, splat(2 / 5)), s2, splat(2 / 3)), s2, splat(2.0))
     return fma(n, splat(_LOG_2), p * s)
-
-
-@leaf
-def exp64(x: float) -> float:
-    """Scalar ``exp(x)`` over the range of float64, within 1e-8, inlined; zero below ``-700``."""
-    clipped = max(x, -700.0)
-    n = np.int64(clipped * (1 / _LOG_2) + 1023.5)
-    r = clipped - (n - 1023) * _LOG_2
-    r2 = r * r
-    low = (1.0 + r) + r2 * (1 / 2 + r * (1 / 6))
-    high = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
-    return (low + r2 * r2 * high) * _double_from_bits(n << 52) if x > -700.0 else 0.0

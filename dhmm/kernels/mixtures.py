@@ -1,4 +1,4 @@
-"""Scoring and accumulating mixtures, a tile of sixteen frames at a time.
+"""Scoring mixtures, a tile of sixteen frames at a time.
 
 The frames of a tile lie across the lanes of a vector, and components are broadcast against them.
 The product with the coefficients and the log-sum over components are therefore fused, need no
@@ -12,9 +12,7 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.kernels import lanes
 from dhmm.kernels.compiler import kernel, leaf, subroutine
-from dhmm.kernels.lanes import LANES, add_into, fma, load, splat, store
-
-_BLOCK = LANES * LANES
+from dhmm.kernels.lanes import LANES, fma, load, splat, store
 
 
 class Tile(NamedTuple):
@@ -26,7 +24,7 @@ class Tile(NamedTuple):
     scored_at: Array  #: [emission]: the first frame of the tile that its scores belong to
 
 
-def _aligned(size: int) -> Array:
+def aligned_zeros(size: int) -> Array:
     """Zeros that begin on a cache line, so that no vector straddles two."""
     memory = np.zeros(size + LANES, np.float32)
     return memory[-memory.ctypes.data % 64 // 4 :][:size]
@@ -36,9 +34,9 @@ def new_tile(form: Any) -> Tile:
     """A tile for this family."""
     n_emissions = len(form.offsets) - 1
     return Tile(
-        _aligned(-(-form.coefficients.shape[1] // LANES) * _BLOCK),
-        _aligned(int(np.diff(form.offsets).max()) * LANES),
-        _aligned(n_emissions * LANES),
+        aligned_zeros(-(-form.coefficients.shape[1] // LANES) * LANES * LANES),
+        aligned_zeros(int(np.diff(form.offsets).max()) * LANES),
+        aligned_zeros(n_emissions * LANES),
         np.full(n_emissions, -1, np.int64),
     )
 
@@ -113,7 +111,7 @@ def _multiply(coefficients: Array, first: int, count: int, terms: Array, out: Ar
 
 
 @subroutine
-def _mix(
+def mix(
     coefficients: Array, first: int, count: int, partitioned: bool, terms: Array, shares: Array
 ) -> tuple[Any, Any]:
     """One emission on a tile: leaves unnormalised ``shares``; gives their sum and its scale."""
@@ -131,17 +129,24 @@ def _mix(
 
 
 @leaf
+def density_of(form: Any, tile: Tile, emission: int) -> tuple[Any, Any]:
+    """An emission's densities on the tile are the first of these times ``exp`` of the second."""
+    first = form.offsets[emission]
+    count = form.offsets[emission + 1] - first
+    total, best = mix(
+        form.coefficients, first, count, form.partitioned, tile.terms, tile.components
+    )
+    return splat(1.0) if form.partitioned else total, best
+
+
+@leaf
 def score_of(form: Any, tile: Tile, emission: int, first_frame: int, lane: int) -> float:
     """The log-density of one frame of the tile that begins at ``first_frame``."""
     e = np.uintp(emission)
     if tile.scored_at[e] != first_frame:
         tile.scored_at[e] = first_frame
-        first = form.offsets[emission]
-        count = form.offsets[emission + 1] - first
-        total, best = _mix(
-            form.coefficients, first, count, form.partitioned, tile.terms, tile.components
-        )
-        store(tile.scores, emission * LANES, best if form.partitioned else best + lanes.log(total))
+        total, best = density_of(form, tile, emission)
+        store(tile.scores, emission * LANES, best + lanes.log(total))
     return tile.scores[np.uintp(emission * LANES + lane)]
 
 
@@ -168,114 +173,3 @@ def checked_inputs(form: Any, inputs: Array) -> Array:
     if inputs.ndim != 2 or inputs.shape[1] != len(form.centre):
         raise ValueError(f"the emissions take {len(form.centre)} values, not {inputs.shape[1:]}")
     return np.require(inputs, np.float32, ("C", "W"))
-
-
-@leaf
-def _add_rows(shares: Array, at: int, bits: int, rows: Array, sums: Array, component: int) -> None:
-    """Add the rows of terms that ``bits`` names, weighted by their shares, to one component.
-
-    ``rows`` is [block of sixteen terms, frame, term].
-    """
-    padded = sums.shape[1]
-    k = 0
-    while k < padded:
-        five = padded - k >= 5 * LANES
-        a = b = c = d = e = splat(0.0)
-        left = bits
-        while left:
-            lane = lanes.lowest_bit(left)
-            left &= left - 1
-            share, row = splat(shares[np.uintp(at + lane)]), (k + lane) * LANES
-            a = fma(share, load(rows, row), a)
-            if five:
-                b = fma(share, load(rows, row + _BLOCK), b)
-                c = fma(share, load(rows, row + 2 * _BLOCK), c)
-                d = fma(share, load(rows, row + 3 * _BLOCK), d)
-                e = fma(share, load(rows, row + 4 * _BLOCK), e)
-        to = component * padded + k
-        add_into(sums, to, a)
-        if five:
-            add_into(sums, to + LANES, b)
-            add_into(sums, to + 2 * LANES, c)
-            add_into(sums, to + 3 * LANES, d)
-            add_into(sums, to + 4 * LANES, e)
-        k += 5 * LANES if five else LANES
-
-
-@kernel
-def _accumulate(
-    form: Any,
-    inputs: Array,
-    frame: Array,
-    emission: Array,
-    weight: Array,
-    floor: float,
-    tile: Tile,
-    present: Array,
-    rows: Array,
-    sums: Array,
-) -> None:
-    padded = sums.shape[1]
-    posteriors, shares = tile.scores, tile.components
-    entry = 0
-    while entry < len(frame):
-        first, n_present = frame[entry], 0
-        while entry < len(frame) and frame[entry] < first + LANES:
-            e = emission[entry]
-            if tile.scored_at[e] != first:
-                tile.scored_at[e] = first
-                store(posteriors, e * LANES, splat(0.0))
-                present[n_present] = e
-                n_present += 1
-            posteriors[e * LANES + frame[entry] - first] += weight[entry]
-            entry += 1
-        fill_tile(form, inputs, np.int64(first), len(inputs), tile.terms)
-        for block in range(0, padded, LANES):
-            lanes.transpose(tile.terms, block * LANES, LANES, rows, block * LANES)
-        for i in range(n_present):
-            start = form.offsets[present[i]]
-            count = form.offsets[present[i] + 1] - start
-            scale = load(posteriors, present[i] * LANES)
-            if count == 1:
-                store(shares, 0, splat(1.0))
-            else:
-                mixed = _mix(form.coefficients, start, count, form.partitioned, tile.terms, shares)
-                scale = scale / mixed[0]
-            for m in range(count):
-                share = load(shares, m * LANES) * scale
-                bits = lanes.bits_above(share, splat(floor))
-                if bits == 0:
-                    continue
-                store(shares, m * LANES, share)
-                _add_rows(shares, m * LANES, bits, rows, sums, start + m)
-
-
-def accumulate(
-    form: Any,
-    inputs: Array,
-    frame: Array,
-    emission: Array,
-    weight: Array,
-    *,
-    floor: float = 1e-4,
-) -> Array:
-    """Weighted sums of terms, float64 [component, term], from posteriors sorted by frame.
-
-    A component's posterior under ``floor`` is left out.
-    """
-    n_components, n_terms = form.coefficients.shape
-    padded = -(-n_terms // LANES) * LANES
-    sums = np.zeros((n_components, padded))
-    _accumulate(
-        form,
-        checked_inputs(form, inputs),
-        np.require(frame, np.int32, ("C", "W")),
-        np.require(emission, np.int32, ("C", "W")),
-        np.require(weight, np.float32, ("C", "W")),
-        float(floor),
-        new_tile(form),
-        np.empty(len(form.offsets), np.int64),
-        _aligned(LANES * padded),
-        sums,
-    )
-    return sums[:, :n_terms]

@@ -13,8 +13,8 @@ from dhmm.emissions.family import Emissions, MixtureStatistics
 from dhmm.errors import InputError
 from dhmm.graphs.graph import Graph
 from dhmm.graphs.transcripts import transcript_network
+from dhmm.kernels.accumulation import accumulate
 from dhmm.kernels.forward_backward import forward_backward
-from dhmm.kernels.mixtures import accumulate
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.statistics import Additive
@@ -167,7 +167,8 @@ def summarise(
         graph, rows = transcript_graph(partition, model, batch), np.flatnonzero(~aligned).tolist()
         skipped = tuple((ids[i].id, why_no_path(graph, i, lengths[i])) for i in rows)  # type: ignore[assignment]
     means = scores / lengths
-    worst = [(float(means[i]), ids[i].id) for i in np.argsort(means) if aligned[i]][:_WORST_KEPT]
+    order = np.argsort(means)
+    worst = [(float(means[i]), ids[i].id) for i in order[aligned[order]][:_WORST_KEPT]]
     return Expectation(
         statistics,
         posteriors.transition_counts,

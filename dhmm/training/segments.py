@@ -14,8 +14,8 @@ from dhmm.engine import Engine
 from dhmm.errors import InputError
 from dhmm.graphs.graph import Arcs
 from dhmm.graphs.topology import EXIT, Topology
+from dhmm.kernels.accumulation import accumulate
 from dhmm.kernels.forward_backward import WIDEST_BEAM, forward_backward
-from dhmm.kernels.mixtures import accumulate
 from dhmm.statistics import Additive
 from dhmm.training.kmeans import KMeans, Points, kmeans
 from dhmm.training.word_spans import labelled_statistics

@@ -9,7 +9,7 @@ from dhmm.emissions.family import Emissions, MixtureStatistics
 from dhmm.errors import InputError
 from dhmm.graphs.transcripts import transcript_of
 from dhmm.graphs.tying import POSITIONS
-from dhmm.kernels.mixtures import accumulate
+from dhmm.kernels.accumulation import accumulate
 from dhmm.models.model import Model
 from dhmm.persistence import digest
 from dhmm.store.batch import Batch

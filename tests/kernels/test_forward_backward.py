@@ -15,8 +15,9 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import word_strings
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import Tying
-from dhmm.kernels.forward_backward import forward_backward
-from dhmm.kernels.mixtures import accumulate, score_all
+from dhmm.kernels.accumulation import accumulate
+from dhmm.kernels.forward_backward import Handicap, forward_backward
+from dhmm.kernels.mixtures import score_all
 from dhmm.store.partition import MemoryPartition
 from dhmm.training.expectation import features_of, transcript_graph
 
@@ -123,6 +124,32 @@ def test_scores_equal_plain_densities(seed, width, n_frames):
     mixtures, frames = random_mixtures(random, 5, width, 11), random.normal(size=(n_frames, width))
     expected = plain_scores(mixtures, frames)[0]
     np.testing.assert_allclose(score_all(mixtures.linear_form, frames), expected, atol=1e-4)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 45), st.integers(1, 70), st.sampled_from([0.2, 0.9]))
+def test_sums_equal_plain_ones_from_few_posteriors_or_many(seed, width, n_frames, share):
+    random = np.random.default_rng(seed)
+    mixtures, frames = random_mixtures(random, 5, width, 9), random.normal(size=(n_frames, width))
+    posteriors = random.random((n_frames, 5)) * (random.random((n_frames, 5)) < share)
+    where = np.nonzero(posteriors)
+    sums = accumulate(mixtures.linear_form, frames, *where, posteriors[where], floor=0)
+    np.testing.assert_allclose(sums, plain_statistics(mixtures, frames, posteriors), atol=2e-3)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.1, 1.0]), st.sampled_from([1.0, 30.0]))
+def test_scores_are_scaled_after_their_handicap(seed, scale, spread):
+    random, arcs = np.random.default_rng(seed), tiny_graph([[0, 1, 0]]).arcs
+    mixtures, frames = random_mixtures(random, 6, 2), random.normal(size=(37, 2))
+    frames[20] *= spread
+    handicap = Handicap(*(random.integers(3, size=n, dtype=np.int32) for n in (6, 37)), 1.5)
+    own = handicap.of_frame[:, None] == handicap.of_emission
+    expected = plain_forward_backward(
+        arcs, 0, scale * (plain_scores(mixtures, frames)[0] - 1.5 * own)
+    )
+    options = {"beam": np.inf, "acoustic_scale": scale, "handicap": handicap}
+    found = forward_backward(arcs, mixtures.linear_form, frames, np.array([0, 37]), **options)
+    np.testing.assert_allclose(dense(found, arcs, 37, 6), expected[1], atol=2e-3)
+    assert found.log_likelihood[0] == pytest.approx(expected[0], abs=2e-3)
 
 
 def plain_forward_backward(arcs, utterance, scores):

@@ -9,21 +9,31 @@ def apply(values, exps, logs, wide):
     for i in range(0, len(values), lanes.LANES):
         lanes.store(exps, i, lanes.exp(lanes.load(values, i)))
         lanes.store(logs, i, lanes.log(lanes.load(exps, i)))
-    for i in range(len(values)):
-        wide[i] = lanes.exp64(10.0 * values[i])
+        factors, powers = lanes.exp_in_parts(lanes.load(values, i) * lanes.splat(8.0))
+        lanes.store(wide[0], i, factors)
+        lanes.store(wide[1], i, powers)
     first = lanes.load(values, 0)
     return lanes.total(first), lanes.lowest_bit(lanes.bits_above(first, lanes.splat(values[4])))
 
 
 def test_polynomials_match_numpy():
     values = np.linspace(-59, 40, 4096, dtype=np.float32)
-    exps, logs, wide = np.empty_like(values), np.empty_like(values), np.empty(len(values))
+    exps, logs, wide = np.empty_like(values), np.empty_like(values), np.stack([values, values])
     total, first_above = apply(values, exps, logs, wide)
     np.testing.assert_allclose(exps, np.exp(values.astype(float)), rtol=3e-6)
     np.testing.assert_allclose(logs, np.log(exps.astype(float)), atol=2e-7, rtol=2e-7)
-    np.testing.assert_allclose(wide, np.exp(10 * values.astype(float)), rtol=1e-8)
+    joined = np.ldexp(wide[0].astype(float), wide[1].astype(int))
+    np.testing.assert_allclose(joined, np.exp(8 * values.astype(float)), rtol=3e-5)
     np.testing.assert_allclose(total, values[:16].sum(), rtol=1e-6)
     assert first_above == 5
+
+
+def test_exp_in_parts_stays_finite():
+    values = np.resize(np.float32([-np.inf, np.nan, -1e37, -3e9, -7e5, 1e8]), 16)
+    wide = np.stack([values, values])
+    apply(values, values.copy(), values.copy(), wide)
+    logs = np.log(wide[0].astype(float)) + np.log(2) * wide[1]
+    np.testing.assert_allclose(logs, np.fmax(8 * values, lanes.LEAST), rtol=1e-6)
 
 
 def test_transpose():

@@ -18,7 +18,7 @@ from dhmm.decoding.task import Task
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.emissions.gaussian import GaussianPrior
-from dhmm.kernels.mixtures import accumulate
+from dhmm.kernels.accumulation import accumulate
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 

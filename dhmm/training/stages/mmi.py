@@ -15,8 +15,8 @@ from dhmm.errors import InputError
 from dhmm.graphs.graph import Graph
 from dhmm.graphs.network import word_loop
 from dhmm.graphs.transcripts import transcript_of
+from dhmm.kernels.accumulation import accumulate
 from dhmm.kernels.forward_backward import NO_HANDICAP, Handicap, forward_backward
-from dhmm.kernels.mixtures import accumulate
 from dhmm.models.model import Model
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
