@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.decoding.alignment import Spans
 from dhmm.decoding.phone_lengths import PhoneLengths
 from dhmm.decoding.placement import Placement, scorer_of
 from dhmm.frontend.analysis import Analysis
@@ -23,7 +24,8 @@ from dhmm.store.batch import Batch
 
 _REACH = 10  # states either side of the path
 _ALONE_WEIGHT = 0.06  # of the model's log-likelihoods
-_SHARED_WEIGHTS = 0.03, 0.04  # of the same, and of its monophones'
+_SHARED_WEIGHTS = 0.04, 0.03  # of the same, and of its monophones'
+_PAUSE_WEIGHTS = 0.0, 0.09  # the same again, in a pause and in the phones on either side
 _CHANGE_WEIGHT, _OWN_WEIGHT = 1.5, 0.15
 _FREEDOM = 8.0  # of the Student's t round a phone's own mean
 _SMEAR = 0.4  # A window spreads a loud sound so many frames into a quiet one.
@@ -125,7 +127,10 @@ def _steps(topology: Topology) -> tuple[Array, Array]:
 
 
 def _scores(model: Model, placement: Placement, base: Batch, contexts: Array, band: Array) -> Array:
-    """The flattened log-likelihoods of the band."""
+    """The flattened log-likelihoods of the band.
+
+    A triphone next to a pause learns the pause's first or last frames, so it has no say there.
+    """
     emission = placement.model.tying.emissions_of(contexts).astype(np.int32)
     scores = score_band(*placement.scorer, emission.take(band, mode="clip"))
     kept: BoundaryModel | None = model.parts.get("boundary_model")
@@ -134,7 +139,18 @@ def _scores(model: Model, placement: Placement, base: Batch, contexts: Array, ba
     frames = kept.front_end.finish(base.frames, base.offsets, base.speakers)
     emission = np.append(kept.emission, kept.emissions.n_emissions)[contexts[:, 0]].astype(np.int32)
     others = score_band(*scorer_of(kept.emissions, frames), emission.take(band, mode="clip"))
-    return _SHARED_WEIGHTS[0] * scores + _SHARED_WEIGHTS[1] * others
+    near = _near_pauses(placement.alignment.phones, len(frames))
+    weights = np.array([_SHARED_WEIGHTS, _PAUSE_WEIGHTS], np.float32)[near.astype(int)]
+    return weights[:, :1] * scores + weights[:, 1:] * others
+
+
+def _near_pauses(phones: Spans, n_frames: int) -> Array:
+    """Whether each frame is in a pause, or in a phone that meets one in its own utterance."""
+    pause, joined = phones.item == 0, np.diff(owners_of(phones.offsets)) == 0
+    near = pause.copy()
+    near[1:] |= pause[:-1] & joined
+    near[:-1] |= pause[1:] & joined
+    return near[_row_of_frames(phones.start, n_frames)]
 
 
 def _row_of_frames(starts: Array, n_frames: int) -> Array:
