@@ -20,6 +20,7 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _DECIMAL = re.compile(r"[-+]?(\d*[.,]\d+|\d+\.)([eE][-+]?\d+)?|\d+[eE][-+]\d+")
 _FRACTION = re.compile(r"\d+[.．]\d+")
 _DISAMBIGUATION = re.compile(r"#\d+")
+_NOT_PHONES = re.compile(r"\[.*\]|#?[-+\d.,eE ]*\d")  # HTK's output symbol, or numbers
 _COLUMNS = {
     "word": ("word", "words", "orthography", "spelling", "grapheme", "graphemes"),
     "probability": ("probability", "prob"),
@@ -28,7 +29,10 @@ _COLUMNS = {
 _HEADINGS = re.compile(
     "".join(rf"(?=.*\b({'|'.join(_COLUMNS[name])})\b)" for name in ("word", "phones")), re.I
 )
-_CELLS = {mark: re.compile(rf'("[^"]+"|[^\s"{mark}]+) *{mark}.') for mark in ";,"}
+_CELLS = {  # One word in the first cell, or in the second of two.
+    mark: re.compile(rf'("[^"]+"|[^\s"{mark}]+) *{mark}.|[^\t/{mark}]+{mark}[^\s{mark}]+$')
+    for mark in ";,"
+}
 _QUOTED_CELL = re.compile(r'(^|\t)"[^\t]* [^\t]*"(\t|$)')
 _IPA_LETTER = re.compile("[\u0250-\u02ff]")
 _NO_SOUND = frozenset("/[]ˈˌ'.‿-\u200d")
@@ -52,6 +56,7 @@ def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[
     """
     lines = [(number, line) for number, line in read_lines(location) if not _COMMENT.match(line)]
     lines = _without_spreadsheet_marks(lines, location)
+    _check_columns(lines, location)
     tabbed = [line for _, line in lines if "\t" in line]
     phrases = sum(" " in line.partition("\t")[0].strip() for line in tabbed)
     tab_ends_word = len(tabbed) == len(lines) and 4 * phrases < len(lines)
@@ -119,6 +124,31 @@ def _without_spreadsheet_marks(
         rows = ((n, next(csv.reader([line[:100_000]], delimiter=mark))) for n, line in lines)
         lines = [(n, line) for n, cells in rows if (line := "\t".join(cells).strip())]
     return lines
+
+
+def _check_columns(lines: list[tuple[int, str]], location: Location) -> None:
+    """Without headings, a column of notes or of words would pass for more phones."""
+    swapped, crowded = [], []
+    for number, line in lines:
+        word, tab, rest = line.partition("\t")
+        if tab and " " in word.strip() and len(rest.split()) == 1:
+            swapped.append(number)
+        elif "\t" in rest.strip():
+            cells = [cell.strip() for cell in _TRAILING_COMMENT.sub("", rest).split("\t")]
+            cells = [cell for cell in cells if cell and not _NOT_PHONES.fullmatch(cell)]
+            if len(cells) > 1 and any(" " in cell for cell in cells):
+                crowded.append(number)
+    remedy = "Begin the file with a row of headings, among them 'word' and 'pronunciation'."
+    if 2 * len(swapped) > len(lines):
+        cause = "the first column seems to hold phones, and the second words"
+        raise InputError(cause, file=location, line=swapped[0], remedy=remedy)
+    if 2 * len(crowded) > len(lines):
+        cause = "there is more than one column after the word, and it is unclear which has phones"
+        raise InputError(cause, file=location, line=crowded[0], remedy=remedy)
+    if crowded:
+        cause = f"several columns are read as one pronunciation (such lines: {len(crowded)})"
+        message = f"{location}, line {crowded[0]}: {cause}. {remedy}"
+        warnings.warn(message, DhmmWarning, stacklevel=3)
 
 
 def _is_unspaced_ipa(entries: list[Entry]) -> bool:

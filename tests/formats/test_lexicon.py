@@ -91,3 +91,24 @@ def test_real_lexicons(data, path, entries, last):
     lexicon = read_lexicon(data / path)
     assert (len(lexicon), " ".join(lexicon[-1].phones)) == (entries, last)
     assert all(phone.rstrip("012").isalpha() for entry in lexicon for phone in entry.phones)
+
+
+@pytest.mark.parametrize("mark", ["\t", ",", ";"])
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (["yes|Y EH S|checked", "no|N OW|new"], "more than one column"),
+        (["yes|adverb|Y EH S", "no|adverb|N OW"], "more than one column"),
+        (["Y EH S|yes", "N OW|no"], "first column seems to hold phones"),
+    ],
+)
+def test_columns_without_headings_are_not_guessed_at(tmp_path, mark, rows, cause):
+    (tmp_path / "lexicon").write_text("\n".join(rows).replace("|", mark))
+    with pytest.raises(InputError, match=f"line 1.*{cause}"):
+        read_lexicon(tmp_path / "lexicon")
+
+
+def test_a_note_on_one_line_is_pointed_out(tmp_path):
+    (tmp_path / "lexicon").write_text("yes\tY EH S\nno\tN OW\tcheck this\ngo\t0.5\tG OW\t# fine\n")
+    with pytest.warns(DhmmWarning, match=r"line 2: several columns .*\(such lines: 1\)"):
+        read_lexicon(tmp_path / "lexicon")
