@@ -57,12 +57,22 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+    return _once_a_type(numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
 
 
 def leaf(function: Callable[..., Any]) -> Any:
     """A subroutine for inner loops: it allocates nothing, so arrays pass in free of charge."""
-    return numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False, forceinline=True)(function)
+    options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    return _once_a_type(numba.njit(**_OPTIONS, **options)(function))
+
+
+def _once_a_type(dispatcher: Any) -> Any:
+    """Numba would compile a callee again for each constant that a caller's variable starts as."""
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda arguments, keywords: template(
+            tuple(map(numba.types.unliteral, arguments)), keywords
+        )
+    return dispatcher
 
 
 def _sources(module: Path, found: dict[str, str]) -> dict[str, str]:
