@@ -214,6 +214,18 @@ def _power_of_two(builder: Any, rounded: Any) -> Any:
 
 
 @_operation(_lanes, _lanes)
+def _less_rounder(builder: Any, rounded: Any) -> Any:
+    """By way of its bits: the compiler may cancel a subtraction against the addition before it."""
+    whole = builder.sub(builder.bitcast(rounded, _INTEGERS), _integers(0x4B400000))
+    return builder.sitofp(whole, _FLOATS)
+
+
+@_operation(_lanes, _lanes)
+def _nearest_integer(builder: Any, a: Any) -> Any:
+    return _call(builder, "llvm.rint.v16f32", _FLOATS, a)
+
+
+@_operation(_lanes, _lanes)
 def _exponent(builder: Any, a: Any) -> Any:
     """The ``n`` for which ``a / 2 ** n`` lies between the square roots of 1/2 and 2."""
     shifted = builder.sub(builder.bitcast(a, _INTEGERS), _integers(0x3F3504F3))
@@ -262,10 +274,10 @@ def _exp_near_zero(r: Any) -> Any:
 
 @leaf
 def exp(x: Any) -> Any:
-    """``exp(x)`` for ``x <= 88``, within 3e-6; never less than ``exp(-60)``, so never denormal."""
+    """``exp(x)`` for ``x <= 88``, within 5e-6; never less than ``exp(-60)``, so never denormal."""
     x = maximum(x, splat(-60.0))
     rounded = fma(x, splat(1 / _LOG_2), splat(_ROUNDER))
-    r = fma(rounded - splat(_ROUNDER), splat(-_LOG_2), x)
+    r = fma(_less_rounder(rounded), splat(-_LOG_2), x)
     return _exp_near_zero(r) * _power_of_two(rounded)
 
 
@@ -273,7 +285,7 @@ def exp(x: Any) -> Any:
 def exp_in_parts(x: Any) -> tuple[Any, Any]:
     """``exp(x)`` of any size, as a factor near one and a power of two. NaN counts as ``LEAST``."""
     x = maximum(x, splat(LEAST))
-    n = fma(x, splat(1 / _LOG_2), splat(_ROUNDER)) - splat(_ROUNDER)
+    n = _nearest_integer(x * splat(1 / _LOG_2))
     r = maximum(fma(n, splat(-_LOG_2), x), splat(-1.0))
     return _exp_near_zero(splat(0.0) - maximum(splat(0.0) - r, splat(-1.0))), n
 

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 
 from dhmm.kernels import lanes
@@ -20,12 +24,18 @@ def test_polynomials_match_numpy():
     values = np.linspace(-59, 40, 4096, dtype=np.float32)
     exps, logs, wide = np.empty_like(values), np.empty_like(values), np.stack([values, values])
     total, first_above = apply(values, exps, logs, wide)
-    np.testing.assert_allclose(exps, np.exp(values.astype(float)), rtol=3e-6)
+    np.testing.assert_allclose(exps, np.exp(values.astype(float)), rtol=5e-6)
     np.testing.assert_allclose(logs, np.log(exps.astype(float)), atol=2e-7, rtol=2e-7)
     joined = np.ldexp(wide[0].astype(float), wide[1].astype(int))
     np.testing.assert_allclose(joined, np.exp(8 * values.astype(float)), rtol=3e-5)
     np.testing.assert_allclose(total, values[:16].sum(), rtol=1e-6)
     assert first_above == 5
+
+
+def test_polynomials_need_no_fused_multiplication():
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    code = f"import runpy; runpy.run_path({__file__!r})['test_polynomials_match_numpy']()"
+    subprocess.run([sys.executable, "-c", code], env=plain, check=True)
 
 
 def test_exp_in_parts_stays_finite():
