@@ -64,7 +64,7 @@ def _accumulate(
     frame: Array,
     emission: Array,
     weight: Array,
-    order: Array,
+    gathering: bool,
     floor: float,
     tile: Tile,
     present: Array,
@@ -72,19 +72,22 @@ def _accumulate(
     rows: Array,
     sums: Array,
 ) -> None:
-    """A tile has sixteen frames in a row or, given an ``order``, those of sixteen posteriors."""
+    """A tile has sixteen frames in a row or, if ``gathering``, those of sixteen posteriors."""
     padded, width = sums.shape[1], inputs.shape[1]
     posteriors, shares = tile.scores, tile.components
     entry = 0
     while entry < len(frame):
         name, first, present[-1] = entry, np.int64(frame[entry]), 0
-        if len(order):
+        if gathering:
             entry = min(name + LANES, len(frame))
             for lane in range(entry - name):
-                i = np.uintp(order[np.uintp(name + lane)])
+                i = np.uintp(name + lane)
+                ahead = frame[np.uintp(min(name + lane + LANES, len(frame) - 1))] * width
+                lanes.prefetch(inputs, ahead + width - 1)
                 _note(tile, name, emission[i], lane, weight[i], present)
                 for block in range(0, width, LANES):
                     column = min(block, width - LANES)
+                    lanes.prefetch(inputs, ahead + block)
                     store(gathered, lane * width + column, load(inputs, frame[i] * width + column))
             fill_tile(form, gathered, np.int64(0), entry - name, tile.terms)
         else:
@@ -128,18 +131,18 @@ def accumulate(
     n_components, n_terms = form.coefficients.shape
     padded = -(-n_terms // LANES) * LANES
     sums, n_emissions = np.zeros((n_components, padded)), len(form.offsets) - 1
-    order = np.zeros(0, np.intp)
     # An emission is mixed on all sixteen frames of a tile, so it pays to gather its own few.
     sparse, mixed = len(frame) < 2 * len(inputs), n_components > 2 * n_emissions
-    if sparse and mixed and len(form.centre) >= LANES:
+    if gathering := sparse and mixed and len(form.centre) >= LANES:
         order = np.argsort(emission.astype(np.uint16), kind="stable")  # Few bits sort quickly.
+        frame, emission, weight = (each.take(order) for each in (frame, emission, weight))
     _accumulate(
         form,
         checked_inputs(form, inputs),
         np.require(frame, np.int32, ("C", "W")),
         np.require(emission, np.int32, ("C", "W")),
         np.require(weight, np.float32, ("C", "W")),
-        order,
+        gathering,
         float(floor),
         new_tile(form),
         np.empty(n_emissions + 1, np.int64),

@@ -56,12 +56,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call. It is cached as a part of them."""
-    return _once_a_type(numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+    """Compile a function that only kernels call. It allocates nothing, and is cached with them."""
+    return _once_a_type(numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)(function))
 
 
 def leaf(function: Callable[..., Any]) -> Any:
-    """A subroutine for inner loops: it allocates nothing, so arrays pass in free of charge."""
+    """A subroutine for inner loops, which is inlined."""
     options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     return _once_a_type(numba.njit(**_OPTIONS, **options)(function))
 

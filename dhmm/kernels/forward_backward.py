@@ -67,7 +67,7 @@ class _Band(NamedTuple):
 
 
 class _Found(NamedTuple):
-    """The posteriors of states and of arcs so far, and how many there are of each."""
+    """The posteriors of states so far, and how many; and those of one utterance's arcs."""
 
     frame: Array
     state: Array
@@ -210,7 +210,7 @@ def _backward(
     have one are packed at the end of their layer, so that they can be cleared quickly. Their sum,
     times the ``greatest`` probability of an arc, rules out most of the band at a glance.
     """
-    n_states, n_arcs, deepest = found.size[0], found.size[1], 1.0
+    n_states, n_arcs, deepest = found.size[0], 0, 1.0
     later_live, later_stop, most = 0, 0, np.inf
     for t in range(n_frames, -1, -1):
         live = stop = band.layer[t + 1]
@@ -268,6 +268,7 @@ def _forward_backward(
     band: _Band,
     scratch: _Scratch,
     found: _Found,
+    counts: Array,
     beams: Array,
     log_likelihoods: Array,
 ) -> tuple[int, bool]:
@@ -284,7 +285,7 @@ def _forward_backward(
         )  # fmt: skip
         if strain == _NO_ROOM:
             return utterance, True
-        n_states, n_arcs = found.size[0], found.size[1]
+        n_states, n_arcs = found.size[0], 0
         if strain != _NO_PATH:
             n_states, n_arcs, depth = _backward(
                 graph, probability, greatest, first, n_frames, end, floor, band, scratch.ratio,
@@ -301,8 +302,9 @@ def _forward_backward(
             found.frame[a], found.frame[b] = found.frame[b], found.frame[a]
             found.state[a], found.state[b] = found.state[b], found.state[a]
             found.weight[a], found.weight[b] = found.weight[b], found.weight[a]
-        found.size[0], found.size[1] = n_states, n_arcs
-        log_likelihoods[utterance] = log_likelihood
+        for i in range(np.uintp(n_arcs)):
+            counts[np.uintp(found.arc[i])] += found.arc_weight[i]
+        found.size[0], log_likelihoods[utterance] = n_states, log_likelihood
         utterance += 1
     return utterance, False
 
@@ -338,14 +340,14 @@ def forward_backward(
     beams = np.full(n_utterances, min(float(beam), WIDEST_BEAM))
     log_likelihoods = np.full(n_utterances, -np.inf)
     band_size, found = min(256 * (longest + 2), _LARGEST_BAND), _new_found(8 * len(inputs) + 8)
-    done = 0
+    done, counts = 0, np.zeros(len(graph.target))
     while done < n_utterances:
         state, layer = np.empty(band_size, np.uint32), np.empty(longest + 2, np.int64)
         band = _Band(layer, state, np.empty(band_size), np.empty(band_size))
         done, band_full = _forward_backward(
             graph, probability, float(probability.max(initial=0)), form, inputs, offsets, done,
             float(widest_beam), float(acoustic_scale), handicap, float(floor),
-            tile, band, scratch, found, beams, log_likelihoods,
+            tile, band, scratch, found, counts, beams, log_likelihoods,
         )  # fmt: skip
         if band_full and band_size == _LARGEST_BAND:
             done += 1
@@ -355,8 +357,7 @@ def forward_backward(
             smaller, found = found, _new_found(4 * len(found.frame))
             for old, new in zip(smaller, found, strict=True):
                 new[: len(old)] = old
-    n, n_arcs = found.size
-    counts = np.bincount(found.arc[:n_arcs], found.arc_weight[:n_arcs], len(graph.target))
+    n = found.size[0]
     return Occupation(
         found.frame[:n], found.state[:n], found.weight[:n], counts, log_likelihoods, beams
     )
@@ -365,4 +366,4 @@ def forward_backward(
 def _new_found(size: int) -> _Found:
     frame, state, arc = (np.empty(size, np.int32) for _ in range(3))
     weight, arc_weight = (np.empty(size, np.float32) for _ in range(2))
-    return _Found(frame, state, weight, arc, arc_weight, np.zeros(2, np.int64))
+    return _Found(frame, state, weight, arc, arc_weight, np.zeros(1, np.int64))

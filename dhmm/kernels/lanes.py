@@ -86,6 +86,18 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for a value's line of memory ahead of its use. It may lie past the array's end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = _pointer(context, builder, signature, values, ir.IntType(8))
+        reading_data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, *reading_data)
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
 def add_into(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Add to sixteen values of a float64 array."""
 

@@ -55,6 +55,7 @@ def fill_tile(form: Any, inputs: Array, first: int, stop: int, terms: Array) -> 
             for d in range(width):
                 terms[np.uintp(d * LANES + lane)] = inputs[frame, np.uintp(d)]
     for d in range(width):
+        lanes.prefetch(inputs, (first + LANES) * width + d * LANES)
         z = (load(terms, d * LANES) - splat(form.centre[d])) * splat(form.scale[d])
         store(terms, d * LANES, z)
         if form.squares:
