@@ -85,7 +85,11 @@ def _timed(
     frames = np.array([spans.start[rows], last, spans.stop[rows]]) - origin
     confidences: Sequence[float | None] = [best.confidence] * len(last)
     if lattice and len(last) and best.confidence is None:
-        confidences = lattice.confidences(spans.item[rows], frames, scale)
+        words = spans.item[rows]
+        if task.grammar == "phones":  # A phone may be several words, one for each position.
+            alike = np.array([*(task.lexicon.index[word] for word in task.lexicon.words), -1])
+            lattice, words = replace(lattice, word=alike[lattice.word]), alike[words]
+        confidences = lattice.confidences(words, frames, scale)
     intervals = alignment.intervals(spans, utterance, task.lexicon.words, model.front_end)
     scored = (i._replace(score=c) for i, c in zip(intervals, confidences, strict=True) if i.label)
     return replace(best, spans=tuple(scored))

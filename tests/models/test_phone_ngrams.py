@@ -6,8 +6,10 @@ import arpa
 import numpy as np
 import pytest
 
+import dhmm
 from dhmm.corpus.synthesis import LEXICON
 from dhmm.decoding.parts.phone_bigram import rescore
+from dhmm.decoding.recognition import recognise
 from dhmm.decoding.search import Hypothesis
 from dhmm.decoding.task import grammar_task
 from dhmm.engine import Engine
@@ -16,6 +18,7 @@ from dhmm.formats.arpa import write_arpa
 from dhmm.graphs.tying import BEGIN, END, POSITIONS, SINGLE
 from dhmm.models.phone_bigram import PhoneNgrams
 from dhmm.models.storage import load_model
+from dhmm.store.store import Store
 from dhmm.training.stage import Run
 from dhmm.training.stages.pronunciations import Pronunciations
 from dhmm.training.stages.tree import Tree
@@ -76,3 +79,14 @@ def test_positions_are_counted_once_trees_ask_about_them(an4):
 def test_an_order_out_of_range_is_refused(order):
     with pytest.raises(InputError, match="phone_order is from 2 to 5"):
         Pronunciations(phone_order=order)
+
+
+def test_a_phone_s_confidence_is_not_divided_among_its_positions(model, synthetic, tmp_path):
+    model = load_model(model)
+    units = range(2, len(model.topology.units))
+    strings = [(unit * POSITIONS + position,) for unit in units for position in (BEGIN, END)]
+    model = model.with_parts(phone_bigram=counted(strings, 2, of_symbols=True))
+    dhmm.features(synthetic.test, tmp_path / "store", workers=1)
+    batch = Store.open(tmp_path / "store").partitions[0].read()
+    found = recognise(model, batch, grammar_task(model, "phones"))
+    assert np.mean([span.score for each in found for span in each[0].spans]) > 0.7
