@@ -237,7 +237,7 @@ class _Narrow(_Scaled):
         flows: Array,
     ) -> float:
         n, size = len(flows), dense_narrow.STATES
-        memory = aligned(size, size + dense_narrow.TILE)
+        memory = aligned(size, size + 2 * dense_narrow.TILE)
         found, ratios = memory[:size], memory[size:]
         after = (np.zeros(n), False) if following is None else (following, True)
         matrices = self._padded, self._transposed

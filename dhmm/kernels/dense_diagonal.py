@@ -20,14 +20,13 @@ from dhmm.kernels.dense_lanes import (
     minus,
     ones,
     plus,
-    prefetch,
     splat,
     store,
     times,
     total,
 )
 from dhmm.kernels.dense_mixing import mix_lanes, new_shares
-from dhmm.kernels.lanes import lowest_bit
+from dhmm.kernels.lanes import lowest_bit, prefetch
 
 _PAIR = 2 * WIDTH
 _TILE = 64  # Frames that are summed together: a bit for each fills a word.

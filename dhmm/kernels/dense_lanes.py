@@ -104,17 +104,6 @@ def store_some(_: Any, array: Any, index: Any, count: Any, value: Any) -> Any:
     return types.void(array, types.intp, types.int64, _doubles), emit
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for a value to be brought into the cache. The index may be out of bounds."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _pointer(context, builder, signature, values, ir.IntType(8))
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, *map(ir.IntType(32), (0, 2, 1)))
-
-    return types.void(array, types.intp), emit
-
-
 def _column(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
     """The addresses of a column's values in eight rows; those past the end are the last row."""
     array = context.make_array(signature.args[0])(context, builder, values[0])

@@ -44,9 +44,14 @@ def _load_row(values: Array, at: int, n: int, rest: Any) -> tuple[Any, Any]:
 
 
 @leaf
-def _store_row(values: Array, at: int, n: int, low: Any, high: Any) -> None:
-    store_some(values, at, n, low)
-    store_some(values, at + WIDTH, n - WIDTH, high)
+def _store_row(values: Array, at: int, stop: int, low: Any, high: Any) -> None:
+    """It may spill over later rows, up to ``stop``: some processors are slow to store less."""
+    if at + STATES <= stop:
+        store(values, at, low)
+        store(values, at + WIDTH, high)
+    else:
+        store_some(values, at, stop - at, low)
+        store_some(values, at + WIDTH, stop - at - WIDTH, high)
 
 
 @leaf
@@ -133,7 +138,7 @@ def forward(
                     logarithm += math.log(mass)
                 a, b = _load_row(tile, row * n, n, zero)
                 a, b = _joint(low, a), _joint(high, b)
-                _store_row(filtered, (first + row) * n, n, a, b)
+                _store_row(filtered, (first + row) * n, stop * n, a, b)
                 low, high = _multiply(a, b, matrix, n)
                 mass = total(plus(a, b))
         log_likelihoods[piece] = logarithm + math.log(mass)
@@ -142,62 +147,45 @@ def forward(
 
 
 @leaf
-def _add_scaled(weight: float, low: Any, high: Any, sums: tuple[Any, Any]) -> tuple[Any, Any]:
-    return fma(splat(weight), low, sums[0]), fma(splat(weight), high, sums[1])
-
-
-@leaf
-def _add_row(values: tuple[Any, Any], matrix: Array, row: int) -> None:
-    at = row * STATES
-    store(matrix, at, plus(load(matrix, at), values[0]))
-    store(matrix, at + WIDTH, plus(load(matrix, at + WIDTH), values[1]))
-
-
-@leaf
-def _store_inverse(values: tuple[Any, Any], matrix: Array, row: int) -> None:
-    one, least = splat(1.0), splat(LEAST_PRIOR)
-    store(matrix, row * STATES, over(one, maximum(values[0], least)))
-    store(matrix, row * STATES + WIDTH, over(one, maximum(values[1], least)))
-
-
-@leaf
 def _invert_priors(filtered: Array, first: int, count: int, matrix: Array, out: Array) -> None:
-    """``1 / (filtered[first:][:count] @ matrix)``, four rows at a time."""
-    last = first + count - 1
-    for row in range(0, count, 4):
-        t = first + row
-        j, k, m = min(t + 1, last), min(t + 2, last), min(t + 3, last)
-        a = b = c = d = (splat(0.0), splat(0.0))
-        for state in range(filtered.shape[1]):
-            x, y = load(matrix, state * STATES), load(matrix, state * STATES + WIDTH)
-            a = _add_scaled(filtered[np.uintp(t), np.uintp(state)], x, y, a)
-            b = _add_scaled(filtered[np.uintp(j), np.uintp(state)], x, y, b)
-            c = _add_scaled(filtered[np.uintp(k), np.uintp(state)], x, y, c)
-            d = _add_scaled(filtered[np.uintp(m), np.uintp(state)], x, y, d)
-        _store_inverse(a, out, row)
-        _store_inverse(b, out, row + 1)
-        _store_inverse(c, out, row + 2)
-        _store_inverse(d, out, row + 3)
+    """``1 / (filtered[first:][:count] @ matrix)``, four vectors at a time: more would not stay in
+    AVX2's registers."""
+    last, n = first + count - 1, filtered.shape[1]
+    for half in range(0, n, WIDTH):
+        for row in range(0, count, 4):
+            t = first + row
+            j, k, m = min(t + 1, last), min(t + 2, last), min(t + 3, last)
+            a = b = c = d = splat(0.0)
+            for state in range(n):
+                x = load(matrix, state * STATES + half)
+                a = fma(splat(filtered[np.uintp(t), np.uintp(state)]), x, a)
+                b = fma(splat(filtered[np.uintp(j), np.uintp(state)]), x, b)
+                c = fma(splat(filtered[np.uintp(k), np.uintp(state)]), x, c)
+                d = fma(splat(filtered[np.uintp(m), np.uintp(state)]), x, d)
+            at = row * STATES + half
+            for prior in (a, b, c, d):
+                store(out, at, over(splat(1.0), maximum(prior, splat(LEAST_PRIOR))))
+                at += STATES
 
 
 @leaf
 def _add_flows(filtered: Array, first: int, count: int, ratios: Array, flows: Array) -> None:
-    """Add ``filtered[first:][:count].T @ ratios``, four rows at a time."""
+    """Add ``filtered[first:][:count].T @ ratios``, likewise."""
     last = filtered.shape[1] - 1
-    for i in range(0, last + 1, 4):
-        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        a = b = c = d = (splat(0.0), splat(0.0))
-        for row in range(count):
-            x, y = load(ratios, row * STATES), load(ratios, row * STATES + WIDTH)
-            t = np.uintp(first + row)
-            a = _add_scaled(filtered[t, np.uintp(i)], x, y, a)
-            b = _add_scaled(filtered[t, np.uintp(j)], x, y, b)
-            c = _add_scaled(filtered[t, np.uintp(k)], x, y, c)
-            d = _add_scaled(filtered[t, np.uintp(m)], x, y, d)
-        _add_row(a, flows, i)
-        _add_row(b, flows, i + 1)
-        _add_row(c, flows, i + 2)
-        _add_row(d, flows, i + 3)
+    for half in range(0, last + 1, WIDTH):
+        for i in range(0, last + 1, 4):
+            j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+            a = b = c = d = splat(0.0)
+            for row in range(count):
+                x, t = load(ratios, row * STATES + half), np.uintp(first + row)
+                a = fma(splat(filtered[t, np.uintp(i)]), x, a)
+                b = fma(splat(filtered[t, np.uintp(j)]), x, b)
+                c = fma(splat(filtered[t, np.uintp(k)]), x, c)
+                d = fma(splat(filtered[t, np.uintp(m)]), x, d)
+            at = i * STATES + half
+            for flow in (a, b, c, d):
+                store(flows, at, plus(load(flows, at), flow))
+                at += STATES
 
 
 @kernel
@@ -216,7 +204,7 @@ def backward(
 
     If the last piece ``continues``, ``following`` holds the posteriors of its next frame.
     The expected transitions are the matrix multiplied, element by element, with ``flows``,
-    whose rows past the last state mean nothing. ``ratios`` is room for a tile.
+    whose rows past the last state mean nothing. ``ratios`` is room for two tiles, of zeros.
     """
     n, negligible, floored = filtered.shape[1], splat(NEGLIGIBLE), splat(2 * FLOOR)
     zero = doubt = splat(0.0)
@@ -239,7 +227,11 @@ def backward(
                 store(ratios, at + WIDTH, y)
                 low, high = times(a, low), times(b, high)
                 low, high = if_above(low, negligible, low), if_above(high, negligible, high)
-                _store_row(posteriors, t * n, n, low, high)
+                store(ratios, at + TILE * STATES, low)
+                store(ratios, at + TILE * STATES + WIDTH, high)
                 doubt = plus(doubt, plus(if_above(floored, a, low), if_above(floored, b, high)))
+            for t in range(start, stop):
+                at = (TILE + t - start) * STATES
+                _store_row(posteriors, t * n, stop * n, load(ratios, at), load(ratios, at + WIDTH))
             _add_flows(filtered, start, stop - start, ratios, flows)
     return total(doubt)
