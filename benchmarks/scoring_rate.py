@@ -16,14 +16,14 @@ def scoring_rate(per_state: int) -> float:
     form = flat.split(np.full(flat.n_emissions, per_state)).linear_form
     frames = np.random.default_rng(0).standard_normal((FRAMES, WIDTH), np.float32)
     return (
-        2 * FRAMES * form.coefficients.size / best_time(lambda: score_all(form, frames), repeats=5)
+        2 * FRAMES * form.coefficients.size / best_time(lambda: score_all(form, frames), repeats=15)
     )
 
 
 def run() -> None:
     square = np.random.default_rng(0).standard_normal((SIDE, SIDE), np.float32)
     with threadpool_limits(1):
-        limit = 2 * SIDE**3 / best_time(lambda: square @ square, repeats=5)
+        limit = 2 * SIDE**3 / best_time(lambda: square @ square, repeats=15)
     rates = {size: scoring_rate(size) for size in (4, 6, 8, 16)}
     print_table(
         ["Gaussians a state", "dhmm, GFLOP/s", "Matrix product, GFLOP/s", "Share, %"],

@@ -28,10 +28,9 @@ def run() -> None:
         store = repeated(source, 10, folder)
         with open_engine(workers=1) as engine:
             statistics = expect(store.partitions[0], (model, False, BEAM))
-            alone = [one_pass(model, store, engine, folder) for _ in range(2)][-1]
+            alone = min(one_pass(model, store, engine, folder) for _ in range(4))
         with open_engine(workers=2) as engine:
-            one_pass(model, store, engine, folder)
-            both = one_pass(model, store, engine, folder)
+            both = min(one_pass(model, store, engine, folder) for _ in range(4))
 
             def serial_part() -> None:
                 save(Reestimate().maximise(model, statistics), folder)
