@@ -80,7 +80,7 @@ def measure(name: str, jobs: list[Job], peer_repeats: int) -> list[object]:
         seconds([peer_step(job, "scaling") for job in jobs], expected, peer_repeats),
         seconds([peer_step(job, "log") for job in jobs], expected, 1),
     )
-    ours = seconds([own_step(job) for job in jobs], expected, 5)
+    ours = seconds([own_step(job) for job in jobs], expected, 20)  # about as long as the peer
     whole = best_time(lambda: [job.model.set_params(n_iter=1).fit(*job[1:]) for job in jobs])
     return [name, sum(len(job.X) for job in jobs), theirs, ours, theirs / ours, theirs / whole]
 

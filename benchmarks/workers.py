@@ -26,11 +26,13 @@ def run() -> None:
     model = load_model(location)
     with harness.scratch() as folder:
         store = repeated(source, 10, folder)
-        with open_engine(workers=1) as engine:
+        with open_engine(workers=1) as single, open_engine(workers=2) as engine:
             statistics = expect(store.partitions[0], (model, False, BEAM))
-            alone = min(one_pass(model, store, engine, folder) for _ in range(4))
-        with open_engine(workers=2) as engine:
-            both = min(one_pass(model, store, engine, folder) for _ in range(4))
+            turns = [  # By turns, since a shared machine's speed drifts.
+                [one_pass(model, store, each, folder) for each in (single, engine)]
+                for _ in range(10)
+            ]
+            alone, both = map(min, zip(*turns, strict=True))
 
             def serial_part() -> None:
                 save(Reestimate().maximise(model, statistics), folder)
@@ -45,8 +47,8 @@ def run() -> None:
                 clock, in_tasks, moved = (b - a for a, b in zip(before, now, strict=True))
                 return 1 - in_tasks / clock / 2, moved
 
-            passes = sorted(watched_pass() for _ in range(9))
-            (outside, moved), worst = passes[4], passes[-1][0]
+            passes = sorted(watched_pass() for _ in range(15))
+            (outside, moved), best, worst = passes[7], passes[0][0], passes[-1][0]
 
             def nothing(count: int = 2) -> None:
                 cluster.item_seconds.clear()  # A pass of unknown cost is cut into the most tasks.
@@ -60,8 +62,8 @@ def run() -> None:
             task = (many - few) / (len(plan(Span(0, 16), 2, None)) - len(plan(Span(0, 2), 2, None)))
     rows = [
         ("Two workers against one", f"{alone.clock / both.clock:.2f}×"),
-        ("Workers' time outside tasks, idleness included: median of 9 passes", f"{outside:.1%}"),
-        ("The same, in the worst of them", f"{worst:.1%}"),
+        ("Workers' time outside tasks, idleness included: median of 15 passes", f"{outside:.1%}"),
+        ("The same, in the best and the worst of them", f"{best:.1%}, {worst:.1%}"),
         ("The client and scheduler's share of processor time", f"{both.own / both.processor:.1%}"),
         ("Processor time a frame, one worker", f"{1e6 * alone.processor / store.n_frames:.2f} µs"),
         ("A pass that does nothing", f"{1e3 * empty:.0f} ms"),
