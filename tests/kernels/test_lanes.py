@@ -32,8 +32,9 @@ def test_polynomials_match_numpy():
     assert first_above == 5
 
 
-def test_polynomials_need_no_fused_multiplication():
+def test_polynomials_need_no_fused_multiplication(tmp_path):
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    plain["NUMBA_CACHE_DIR"] = str(tmp_path)  # A script's kernels cannot be loaded again.
     code = f"import runpy; runpy.run_path({__file__!r})['test_polynomials_match_numpy']()"
     subprocess.run([sys.executable, "-c", code], env=plain, check=True)
 
