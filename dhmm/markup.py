@@ -4,6 +4,7 @@ import html
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+_BREAKS = re.compile("[\t\n\r]+")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -12,8 +13,8 @@ class Markup(str):
 
 
 def printable(text: object) -> str:
-    """Text without the characters that HTML and SVG forbid."""
-    return _UNPRINTABLE.sub("\ufffd", str(text))
+    """Text on one line, without the characters that HTML and SVG forbid."""
+    return _UNPRINTABLE.sub("\ufffd", _BREAKS.sub(" ", str(text)))
 
 
 def tag(name: str, /, *children: object, **attributes: object) -> Markup:

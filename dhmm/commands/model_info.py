@@ -8,7 +8,7 @@ from dhmm import markup
 from dhmm.commands.info import describe_front_end, skipped_html, skipped_lines, table
 from dhmm.errors import Skipped
 from dhmm.frontend.settings import FrontEnd
-from dhmm.models.model import Decoding, Model, Step
+from dhmm.models.model import Decoding, Model, Step, choices_of
 from dhmm.models.storage import FORMAT
 from dhmm.progress import clock
 
@@ -68,7 +68,7 @@ class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
         )
 
     def __str__(self) -> str:
-        notes = [f"  {stage}: {note}" for stage, note in self._choices()]
+        notes = [f"  {stage}: {note}" for stage, note in choices_of(self.history)]
         return "\n".join(
             [*table(self._rows()), *["choices"] * bool(notes), *notes, *skipped_lines(self.skipped)]
         )
@@ -77,7 +77,9 @@ class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
         from dhmm.reporting.figures import image  # Matplotlib is slow to import.
         from dhmm.reporting.model_plots import passes_of, training_figure
 
-        parts = [markup.facts(self._rows() | dict(self._choices())), skipped_html(self.skipped)]
+        parts = [markup.facts(self._rows()), skipped_html(self.skipped)]
+        if choices := choices_of(self.history):
+            parts.append(markup.table(("stage", "what was chosen"), choices))
         if passes_of(self.history):
             parts.append(image(training_figure(self.history), "Log-likelihood at each pass"))
         return "".join(parts)
@@ -103,6 +105,3 @@ class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
         listed = " ".join(self.unit_names[:_UNITS_SHOWN])
         listed += f" and {more:,} more; --json lists them all" * (more > 0)
         return "\n".join(wrap(listed, 66, break_long_words=False, break_on_hyphens=False))
-
-    def _choices(self) -> list[tuple[str, str]]:
-        return [(s.stage, s.note) for s in self.history if s.note and s.log_likelihood is None]

@@ -47,6 +47,11 @@ class Step(msgspec.Struct, frozen=True, kw_only=True):
     n_components: int = 0
 
 
+def choices_of(history: tuple[Step, ...]) -> list[tuple[str, str]]:
+    """The stage and the note of each step that is a choice."""
+    return [(s.stage, s.note) for s in history if s.note and s.log_likelihood is None]
+
+
 @persistent("model")
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:

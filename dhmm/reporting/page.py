@@ -12,7 +12,7 @@ import soundfile
 from dhmm.decoding.timing import Timed
 from dhmm.errors import InputError, Skipped
 from dhmm.markup import Markup, facts, table, tag
-from dhmm.models.model import Model
+from dhmm.models.model import Model, choices_of
 from dhmm.reporting.corpus_plots import plot_confusions, plot_durations
 from dhmm.reporting.diagnosis import Diagnosis
 from dhmm.reporting.figures import image
@@ -85,7 +85,7 @@ def _training(model: Model) -> Iterator[Markup]:
             "new states begin. Likelihoods of different features cannot be compared.",
         )
         yield image(training_figure(model.history), "Log-likelihood and size at each pass")
-    if choices := [(s.stage, s.note) for s in model.history if s.note and s.log_likelihood is None]:
+    if choices := choices_of(model.history):
         yield table(("stage", "what was chosen"), choices)
 
 

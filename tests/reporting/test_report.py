@@ -2,6 +2,7 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 import soundfile
@@ -156,6 +157,16 @@ def test_a_model_whose_corpus_has_gone_still_gets_a_page(model, tmp_path):
         with pytest.warns(dhmm.DhmmWarning, match="no longer at"):
             dhmm.report(tmp_path / "model", out, workers=1, overwrite=overwrite)
     assert out.read_text(encoding="utf-8").count("<img") == 2
+
+
+def test_a_notebook_shows_every_unit_and_every_choice(model):
+    loaded = load_model(model)
+    twice = tuple(Step(stage="tree", note=f"{count} tied states") for count in (445, 441))
+    names = tuple(f"unit{number}" for number in range(40))
+    info = ModelInfo.of(replace(loaded, history=twice), str(model))
+    shown = msgspec.structs.replace(info, unit_names=names)._repr_html_()
+    assert " ".join(names) in shown
+    assert all(step.note in shown for step in twice)
 
 
 def test_models_and_stores_show_in_a_notebook(model, flawed, tmp_path):
