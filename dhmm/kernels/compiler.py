@@ -31,7 +31,7 @@ _NO_CACHE = (
     "Compiling kernels, as every process must while it has no folder to keep them in. "
     "Set NUMBA_CACHE_DIR to one that is writable."
 )
-_KERNEL_IMPORT = re.compile(r"^from dhmm\.kernels(?:\.(\w+))? import (\w+)", re.MULTILINE)
+_KERNEL_IMPORT = re.compile(r"^from dhmm\.kernels(?:\.(\w+))? import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -78,8 +78,9 @@ def _once_a_type(dispatcher: Any) -> Any:
 def _sources(module: Path, found: dict[str, str]) -> dict[str, str]:
     if module.name not in found and module.is_file():
         found[module.name] = module.read_text(encoding="utf-8")
-        for submodule, name in _KERNEL_IMPORT.findall(found[module.name]):
-            _sources(Path(__file__).with_name(f"{submodule or name}.py"), found)
+        for submodule, names in _KERNEL_IMPORT.findall(found[module.name]):
+            for name in [submodule] if submodule else re.findall(r"\w+", names):
+                _sources(Path(__file__).with_name(f"{name}.py"), found)
     return found
 
 
