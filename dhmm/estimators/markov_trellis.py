@@ -218,13 +218,16 @@ class _Narrow(_Scaled):
     def __init__(self, start: Array, transitions: Array) -> None:
         super().__init__(start, transitions)
         n, size = len(start), dense_narrow.STATES
+        self._lanes = dense_narrow.lanes_for(n)
         self._padded, self._transposed = aligned(size, 2 * size).reshape(2, size, size)
         self._padded[:n, :n], self._transposed[:n, :n] = self._matrix, self._matrix.T
 
     def forward(self, scores: Array, bounds: Array, entering: Array, filtered: Array) -> _Filtering:
         found, leaving = np.empty(len(bounds) - 1), np.empty(len(entering))
         tile = np.empty(dense_narrow.TILE * dense_narrow.STATES)
-        dense_narrow.forward(scores, bounds, entering, self._padded, tile, filtered, leaving, found)
+        dense_narrow.forward(
+            self._lanes, scores, bounds, entering, self._padded, tile, filtered, leaving, found
+        )
         return found, leaving, None
 
     def backward(
@@ -237,11 +240,13 @@ class _Narrow(_Scaled):
         flows: Array,
     ) -> float:
         n, size = len(flows), dense_narrow.STATES
-        memory = aligned(size, size + 2 * dense_narrow.TILE)
-        found, ratios = memory[:size], memory[size:]
+        memory = aligned(size, n + 2 + 2 * dense_narrow.TILE)
+        found, ratios = memory[: n + 2], memory[n + 2 :]
         after = (np.zeros(n), False) if following is None else (following, True)
         matrices = self._padded, self._transposed
-        doubt = dense_narrow.backward(filtered, bounds, *after, *matrices, ratios, found, out)
+        doubt = dense_narrow.backward(
+            self._lanes, filtered, bounds, *after, *matrices, ratios, found, out
+        )
         flows += found[:n, :n]
         return doubt
 

@@ -2,19 +2,21 @@
 
 The lanes hold neighbouring states of one frame. A row whose length is no multiple of eight is
 reached by ``load_some`` and ``store_some``, which touch only the first ``count`` values.
+``zeros_for`` makes a vector of another width, on which loads, stores and arithmetic work too.
 """
 
 import ctypes
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import extending
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import models, register_model
 
 from dhmm.arrays import Array
-from dhmm.kernels.compiler import leaf
 from dhmm.kernels.lanes import _call, _operation, _pointer
 
 WIDTH = 8
@@ -22,23 +24,67 @@ WIDTH = 8
 intrinsic: Any = extending.intrinsic  # Its own annotations count the typing context as an argument.
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_SHORTS = ir.VectorType(ir.IntType(32), WIDTH)
-_LONGS = ir.VectorType(ir.IntType(64), WIDTH)
 
 
 class _DoublesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Doubles")
+    """More than eight lanes are held in parts: LLVM would take twelve apart into single values."""
+
+    def __init__(self, width: int) -> None:
+        self.width, self.starts = width, range(0, width, WIDTH)
+        self.parts = [ir.VectorType(ir.DoubleType(), min(width - k, WIDTH)) for k in self.starts]
+        self.held = ir.LiteralStructType(self.parts) if width > WIDTH else self.parts[0]
+        super().__init__(name=f"Doubles{width}")
+
+    def split(self, builder: Any, value: Any) -> list[Any]:
+        """The parts of a vector, or of a number in every lane."""
+        if value.type != self.held:
+            return [_broadcast(builder, value, part.count) for part in self.parts]
+        return cgutils.unpack_tuple(builder, value) if self.width > WIDTH else [value]
+
+    def join(self, builder: Any, parts: list[Any]) -> Any:
+        """The vector of these parts."""
+        return cgutils.make_anonymous_struct(builder, parts) if self.width > WIDTH else parts[0]
+
+    def places(self, context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+        """The address of each part, from the first two arguments: an array and a flat index."""
+        array, index = values[:2]
+        return [
+            _pointer(context, builder, signature, (array, builder.add(index, index.type(k))), part)
+            for k, part in zip(self.starts, self.parts, strict=True)
+        ]
+
+    def masks(self, builder: Any, count: Any) -> list[Any]:
+        """For each part, which of its lanes are among the first ``count``."""
+        return [
+            _first(builder, builder.sub(count, count.type(k)), part.count)
+            for k, part in zip(self.starts, self.parts, strict=True)
+        ]
 
 
-_doubles = _DoublesType()
-_binary = _operation(_doubles, _doubles, _doubles)
+_doubles = _DoublesType(WIDTH)
 
 
 @register_model(_DoublesType)
 class _DoublesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _DOUBLES)
+        super().__init__(manager, kind, kind.held)
+
+
+def _lanewise(emit: Callable[..., Any]) -> Any:
+    """An operation on two or three vectors of one width. A number stands for a vector of it."""
+
+    def typed(*operands: Any) -> Any:
+        (kind,) = {each for each in operands if isinstance(each, _DoublesType)}
+        arguments = [each if each == kind else types.float64 for each in operands]
+
+        def emit_wide(_: Any, builder: Any, __: Any, values: Any) -> Any:
+            parts = zip(*(kind.split(builder, value) for value in values), strict=True)
+            return kind.join(builder, [emit(builder, *each) for each in parts])
+
+        return kind(*arguments), emit_wide
+
+    typers = {3: lambda _, a, b: typed(a, b), 4: lambda _, a, b, c: typed(a, b, c)}
+    return intrinsic(typers[emit.__code__.co_argcount])
 
 
 def aligned(size: int, count: int) -> Array:
@@ -49,35 +95,57 @@ def aligned(size: int, count: int) -> Array:
     return np.ndarray((count, size), np.float64, memory, -address % 64)
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(value.type, WIDTH), None)
+def _broadcast(builder: Any, value: Any, width: int = WIDTH) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, width), None)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(_SHORTS, None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
 
-def _first(builder: Any, count: Any) -> Any:
-    lanes = ir.Constant(_LONGS, list(range(WIDTH)))
-    return builder.icmp_signed("<", lanes, _broadcast(builder, count))
+def _first(builder: Any, count: Any, width: int = WIDTH) -> Any:
+    lanes = ir.VectorType(ir.IntType(64), width)(list(range(width)))
+    return builder.icmp_signed("<", lanes, _broadcast(builder, count, width))
+
+
+@intrinsic
+def zeros_for(_: Any, places: Any) -> Any:
+    """A vector with a lane for each item of a tuple, whose length is known when compiling."""
+    kind = _DoublesType(len(places))
+    return kind(places), lambda *_: kind.held(None)
+
+
+@intrinsic
+def width_of(_: Any, a: Any) -> Any:
+    """The number of lanes, as a constant."""
+    return types.int64(a), lambda *_: ir.IntType(64)(a.width)
+
+
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    places = signature.return_type.places(context, builder, signature, values)
+    return signature.return_type.join(builder, [builder.load(each, align=8) for each in places])
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """Eight values, from a flat index."""
+    return _doubles(array, types.intp), _load
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, values, _DOUBLES), align=8)
 
-    return _doubles(array, types.intp), emit
+@intrinsic
+def load_like(_: Any, array: Any, index: Any, like: Any) -> Any:
+    """As many values as another vector has."""
+    return like(array, types.intp, like), _load
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write eight values."""
+    """Write a vector."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _pointer(context, builder, signature, values, _DOUBLES), align=8)
+        places = value.places(context, builder, signature, values)
+        for part, place in zip(value.split(builder, values[2]), places, strict=True):
+            builder.store(part, place, align=8)
 
-    return types.void(array, types.intp, _doubles), emit
+    return types.void(array, types.intp, value), emit
 
 
 @intrinsic
@@ -85,11 +153,14 @@ def load_some(_: Any, array: Any, index: Any, count: Any, rest: Any) -> Any:
     """At most ``count`` values; the other lanes are those of ``rest``."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _pointer(context, builder, signature, values, _DOUBLES)
-        operands = pointer, ir.IntType(32)(8), _first(builder, values[2]), values[3]
-        return _call(builder, "llvm.masked.load.v8f64.p0", _DOUBLES, *operands)
+        places, parts = rest.places(context, builder, signature, values), []
+        masks, others = rest.masks(builder, values[2]), rest.split(builder, values[3])
+        for place, mask, other in zip(places, masks, others, strict=True):
+            name = f"llvm.masked.load.v{other.type.count}f64.p0"
+            parts.append(_call(builder, name, other.type, place, ir.IntType(32)(8), mask, other))
+        return rest.join(builder, parts)
 
-    return _doubles(array, types.intp, types.int64, _doubles), emit
+    return rest(array, types.intp, types.int64, rest), emit
 
 
 @intrinsic
@@ -97,11 +168,13 @@ def store_some(_: Any, array: Any, index: Any, count: Any, value: Any) -> Any:
     """Write at most ``count`` values."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _pointer(context, builder, signature, values, _DOUBLES)
-        operands = values[3], pointer, ir.IntType(32)(8), _first(builder, values[2])
-        _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), *operands)
+        places = value.places(context, builder, signature, values)
+        masks, parts = value.masks(builder, values[2]), value.split(builder, values[3])
+        for place, mask, part in zip(places, masks, parts, strict=True):
+            name = f"llvm.masked.store.v{part.type.count}f64.p0"
+            _call(builder, name, ir.VoidType(), part, place, ir.IntType(32)(8), mask)
 
-    return types.void(array, types.intp, types.int64, _doubles), emit
+    return types.void(array, types.intp, types.int64, value), emit
 
 
 def _column(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -146,19 +219,28 @@ def store_column(_: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 splat = _operation(_doubles, types.float64)(_broadcast)
-plus = _binary(lambda builder, a, b: builder.fadd(a, b))
-minus = _binary(lambda builder, a, b: builder.fsub(a, b))
-times = _binary(lambda builder, a, b: builder.fmul(a, b))
-over = _binary(lambda builder, a, b: builder.fdiv(a, b))
+plus = _lanewise(lambda builder, a, b: builder.fadd(a, b))
+minus = _lanewise(lambda builder, a, b: builder.fsub(a, b))
+times = _lanewise(lambda builder, a, b: builder.fmul(a, b))
+over = _lanewise(lambda builder, a, b: builder.fdiv(a, b))
 # Numba lets an instruction be reordered unless it has flags of its own. This one stays as it is
 # written, so that a tree of sums is not made into a chain.
-fixed_plus = _binary(lambda builder, a, b: builder.fadd(a, b, flags=["nsz"]))
+fixed_plus = _lanewise(lambda builder, a, b: builder.fadd(a, b, flags=["nsz"]))
 
 
-@_operation(_doubles, _doubles, types.int64)
-def splat_lane(builder: Any, a: Any, lane: Any) -> Any:
-    """One lane's value in all. It is a single instruction if ``lane`` is a constant."""
-    return _broadcast(builder, builder.extract_element(a, lane))
+@intrinsic
+def lane_of(_: Any, a: Any, lane: Any) -> Any:
+    """One lane's value. It costs little if ``lane`` is a constant."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        result = ir.DoubleType()(0.0)
+        for start, part in zip(a.starts, a.split(builder, values[0]), strict=True):
+            within = builder.sub(values[1], values[1].type(start))
+            here = builder.icmp_unsigned("<", within, within.type(part.type.count))
+            result = builder.select(here, builder.extract_element(part, within), result)
+        return result
+
+    return types.float64(a, types.int64), emit
 
 
 @_operation(_doubles, types.int64)
@@ -167,22 +249,24 @@ def ones(builder: Any, count: Any) -> Any:
     return builder.uitofp(_first(builder, count), _DOUBLES)
 
 
-@_operation(_doubles, _doubles, _doubles, _doubles)
+@_lanewise
 def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """``a * b + c``."""
-    return _call(builder, "llvm.fmuladd.v8f64", _DOUBLES, a, b, c)
+    return _call(builder, f"llvm.fmuladd.v{a.type.count}f64", a.type, a, b, c)
 
 
-@_binary
-def maximum(builder: Any, a: Any, b: Any) -> Any:
+def _greater(builder: Any, a: Any, b: Any) -> Any:
     """The greater in each lane; ``b`` where ``a`` is NaN."""
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@_operation(_doubles, _doubles, _doubles, _doubles)
+maximum = _lanewise(_greater)
+
+
+@_lanewise
 def if_above(builder: Any, a: Any, b: Any, value: Any) -> Any:
     """``value`` where ``a > b``, else zero."""
-    return builder.select(builder.fcmp_ordered(">", a, b), value, ir.Constant(_DOUBLES, None))
+    return builder.select(builder.fcmp_ordered(">", a, b), value, a.type(None))
 
 
 @_operation(types.int64, _doubles, _doubles)
@@ -192,63 +276,23 @@ def bits_above(builder: Any, a: Any, b: Any) -> Any:
     return builder.zext(bits, ir.IntType(64))
 
 
-@_operation(types.float64, _doubles)
-def total(builder: Any, a: Any) -> Any:
-    """The sum of the lanes."""
-    zero = ir.DoubleType()(0.0)
-    return _call(builder, "llvm.vector.reduce.fadd.v8f64", zero.type, zero, a, fastmath=["reassoc"])
+def _reduction(combine: Callable[..., Any]) -> Any:
+    """Combine the lanes in a fixed order: four at a time, and then those four in pairs."""
+
+    def emit(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def some(a: Any, first: int, count: int) -> Any:
+            lanes = ir.VectorType(ir.IntType(32), count)(list(range(first, first + count)))
+            return builder.shuffle_vector(a, a, lanes)
+
+        parts = signature.args[0].split(builder, values[0])
+        fours = [some(part, k, 4) for part in parts for k in range(0, part.type.count, 4)]
+        result = reduce(partial(combine, builder), fours)
+        for half in (2, 1):
+            result = combine(builder, some(result, 0, half), some(result, half, half))
+        return builder.extract_element(result, ir.IntType(32)(0))
+
+    return intrinsic(lambda _, a: (types.float64(a), emit))
 
 
-@_operation(types.float64, _doubles)
-def greatest(builder: Any, a: Any) -> Any:
-    """The greatest of the lanes, none of which is NaN."""
-    return _call(builder, "llvm.vector.reduce.fmax.v8f64", ir.DoubleType(), a, fastmath=["nnan"])
-
-
-@_operation(_doubles, _doubles)
-def _rounded(builder: Any, a: Any) -> Any:
-    return _call(builder, "llvm.rint.v8f64", _DOUBLES, a)
-
-
-@_binary
-def _shifted(builder: Any, a: Any, exponent: Any) -> Any:
-    """``a * 2 ** exponent``, where that is a normal number."""
-    whole = builder.sext(builder.fptosi(exponent, _SHORTS), _LONGS)
-    bits = builder.shl(whole, ir.Constant(_LONGS, [52] * WIDTH))
-    return builder.bitcast(builder.add(builder.bitcast(a, _LONGS), bits), _DOUBLES)
-
-
-@_operation(_doubles, _doubles)
-def _exponent(builder: Any, a: Any) -> Any:
-    """``floor(log2(a))``, where ``a`` is positive and normal."""
-    bits = builder.lshr(builder.bitcast(a, _LONGS), ir.Constant(_LONGS, [52] * WIDTH))
-    biased = builder.sitofp(builder.trunc(bits, _SHORTS), _DOUBLES)
-    return builder.fsub(biased, ir.Constant(_DOUBLES, [1023.0] * WIDTH))
-
-
-@leaf
-def log(x: Any) -> Any:
-    """``log(x)`` for positive, normal ``x``, within 1e-15."""
-    n, one = _exponent(times(x, splat(1.4142135623730951))), splat(1.0)
-    mantissa = _shifted(x, minus(splat(0.0), n))
-    s = over(minus(mantissa, one), plus(mantissa, one))
-    square = times(s, s)
-    fourth = times(square, square)
-    even = fma(fma(splat(2 / 17), fourth, splat(2 / 13)), fourth, splat(2 / 9))
-    even = fma(fma(even, fourth, splat(2 / 5)), fourth, splat(2.0))
-    odd = fma(fma(splat(2 / 15), fourth, splat(2 / 11)), fourth, splat(2 / 7))
-    odd = fma(odd, fourth, splat(2 / 3))
-    return fma(n, splat(0.6931471805599453), times(fma(odd, square, even), s))
-
-
-@leaf
-def exp(x: Any) -> Any:
-    """``exp(x)`` for ``|x| < 700``, within 1e-13."""
-    n = _rounded(times(x, splat(1.4426950408889634)))
-    r = fma(n, splat(-0.6931471805599453), x)
-    square = times(r, r)
-    even = fma(fma(splat(1 / 3628800), square, splat(1 / 40320)), square, splat(1 / 720))
-    odd = fma(fma(splat(1 / 39916800), square, splat(1 / 362880)), square, splat(1 / 5040))
-    even = fma(fma(fma(even, square, splat(1 / 24)), square, splat(1 / 2)), square, splat(1.0))
-    odd = fma(fma(fma(odd, square, splat(1 / 120)), square, splat(1 / 6)), square, splat(1.0))
-    return _shifted(fma(odd, r, even), n)
+total = _reduction(lambda builder, a, b: builder.fadd(a, b, flags=["nsz"]))
+greatest = _reduction(_greater)

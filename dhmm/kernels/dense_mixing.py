@@ -7,13 +7,12 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf
+from dhmm.kernels.dense_exp import exp, log
 from dhmm.kernels.dense_lanes import (
     WIDTH,
-    exp,
     if_above,
     load,
     load_column,
-    log,
     maximum,
     minus,
     over,

@@ -16,10 +16,10 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf
+from dhmm.kernels.dense_exp import exp
 from dhmm.kernels.dense_lanes import (
     WIDTH,
     aligned,
-    exp,
     fma,
     greatest,
     if_above,

@@ -50,7 +50,8 @@ def test_against_every_path(seed, n, length, spread):
 @pytest.mark.filterwarnings("ignore::dhmm.DhmmWarning")
 @pytest.mark.parametrize(
     ("n", "spread"),
-    [(7, 1), (8, 40), (10, 1), (11, 2), (13, 1), (16, 2), (17, 1), (18, 40), (33, 2)],
+    [(n, 1) for n in (4, 5, 9, 10, 13, 17)]
+    + [(8, 40), (11, 2), (12, 40), (16, 2), (18, 40), (33, 2)],
 )
 @pytest.mark.parametrize("kept", [1, 1 << 25])
 def test_long_sequences_in_blocks(monkeypatch, n, spread, kept):
