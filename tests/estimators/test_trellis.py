@@ -50,7 +50,7 @@ def test_against_every_path(seed, n, length, spread):
 @pytest.mark.filterwarnings("ignore::dhmm.DhmmWarning")
 @pytest.mark.parametrize(
     ("n", "spread"),
-    [(n, 1) for n in (4, 5, 9, 10, 13, 17)]
+    [(n, 1) for n in (4, 5, 7, 9, 10, 13, 17)]
     + [(8, 40), (11, 2), (12, 40), (16, 2), (18, 40), (33, 2)],
 )
 @pytest.mark.parametrize("kept", [1, 1 << 25])
