@@ -13,11 +13,11 @@ from benchmarks.harness import peak_megabytes, print_table
 from benchmarks.recognisers import Recogniser, an4_recogniser, cmudict_recogniser, folders
 from benchmarks.sphinx import TIED_STATES, SphinxRecipe
 from dhmm.commands.decode import task_for
-from dhmm.decoding.output import recognise_partition
-from dhmm.decoding.recognition import recognise
 from dhmm.formats.lexicon import read_lexicon
 from dhmm.graphs.lexicon import unstressed
 from dhmm.models.storage import load_model
+from dhmm.recognition.output import recognise_partition
+from dhmm.recognition.recognise import recognise
 from dhmm.store.store import Store
 
 US_ENGLISH = Path("/usr/share/pocketsphinx/model/en-us/en-us")  # Debian's pocketsphinx-en-us

@@ -10,10 +10,10 @@ import dhmm
 from benchmarks.digits import PATTERN, clips, linked
 from benchmarks.harness import best_time, print_table, scratch
 from dhmm.arrays import offsets_of
-from dhmm.decoding.recognition import best_strings
-from dhmm.decoding.task import grammar_task
 from dhmm.engine import open_engine
 from dhmm.models.storage import load_model
+from dhmm.recognition.recognise import best_strings
+from dhmm.search.task import grammar_task
 from dhmm.store.store import Store
 
 

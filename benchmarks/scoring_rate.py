@@ -5,7 +5,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import best_time, print_table
 from dhmm.emissions.diagonal import DiagonalMixtures
-from dhmm.kernels.mixtures import score_all
+from dhmm.kernels.mixtures.scoring import score_all
 
 FRAMES, WIDTH, COMPONENTS, SIDE = 20_000, 39, 2400, 2048
 

@@ -6,19 +6,19 @@ from functools import partial
 import numpy as np
 
 from benchmarks.harness import best_time, print_table
-from dhmm.decoding.parts import segmental
-from dhmm.decoding.task import grammar_task
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.formats.lexicon import Entry
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import SILENCE, Topology, left_to_right
 from dhmm.graphs.tying import Tying
+from dhmm.methods.segmental import search as segmental
+from dhmm.methods.segmental.parts import Segmental
+from dhmm.methods.segmental.stages.segmental import smoothed_bigram
 from dhmm.models.durations import Durations, DurationStatistics
 from dhmm.models.model import Model
-from dhmm.models.segmental import Segmental
+from dhmm.search.task import grammar_task
 from dhmm.store.batch import Batch
-from dhmm.training.stages.segmental import smoothed_bigram
 
 UNITS, STATES, COMPONENTS, VALUES = 130, 3, 5, 25
 

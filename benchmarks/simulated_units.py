@@ -8,14 +8,14 @@ import numpy as np
 
 import dhmm
 from dhmm.arrays import Array, offsets_of
-from dhmm.decoding.segments import Segmentation, best_string, exact, segment_scores
-from dhmm.decoding.thesis_search import thesis_search
 from dhmm.engine import Engine
-from dhmm.graphs.segments import DurationWeights, unit_loop
+from dhmm.graphs.segment_graphs import DurationWeights, unit_loop
 from dhmm.graphs.topology import Topology, left_to_right
-from dhmm.kernels.mixtures import score_all
+from dhmm.kernels.mixtures.scoring import score_all
+from dhmm.methods.segmental.segmentations import Segmentation, best_string, exact, segment_scores
+from dhmm.methods.segmental.thesis_search import thesis_search
+from dhmm.methods.segmental.unit_training import Segments, SegmentTrainer
 from dhmm.models.durations import Durations, DurationStatistics
-from dhmm.training.segments import Segments, SegmentTrainer
 
 STATES, COMPONENTS, UNITS = 3, 5, 10
 LONGEST, LAST_STAY = 20, 5

@@ -7,10 +7,8 @@ from typing import Any
 import msgspec
 
 from dhmm import locations
-from dhmm.commands.claim import claim
 from dhmm.commands.model_info import ModelInfo
 from dhmm.commands.train import finished_model
-from dhmm.decoding.task import with_entries
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError
@@ -18,9 +16,11 @@ from dhmm.extraction import store_for
 from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.vocabulary import read_in_units
+from dhmm.jobs.claim import claim
 from dhmm.locations import Location
 from dhmm.models.fit import Origin
 from dhmm.models.storage import load_model, save_model
+from dhmm.search.task import with_entries
 from dhmm.store.store import Store
 from dhmm.training.stage import Run
 from dhmm.training.stages.adapt import PRIOR_FRAMES, Adapt

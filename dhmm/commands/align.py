@@ -6,16 +6,14 @@ from typing import Any
 import msgspec
 
 from dhmm import locations, progress
-from dhmm.commands.claim import claim
-from dhmm.commands.info import skipped_lines, table
-from dhmm.decoding.aligned_files import (
+from dhmm.aligner.aligned_files import (
     UNKNOWN_WORDS,
     AlignedFiles,
     AlignedPartition,
     Verdict,
     align_partition,
 )
-from dhmm.decoding.resuming import map_resumably
+from dhmm.commands.info import skipped_lines, table
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
@@ -24,12 +22,14 @@ from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import UNKNOWN, Lexicon
 from dhmm.graphs.transcripts import transcript_of
 from dhmm.graphs.vocabulary import read_in_units
+from dhmm.jobs.claim import claim
+from dhmm.jobs.resuming import map_resumably
 from dhmm.locations import Location
+from dhmm.methods.unit_discovery.relabelling import in_own_units
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.store.manifest import nothing_usable
 from dhmm.store.store import Store
-from dhmm.training.relabelling import in_own_units
 
 _SHOWN = 5
 

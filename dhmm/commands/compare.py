@@ -11,7 +11,6 @@ from typing import Any
 import msgspec
 
 from dhmm import locations, progress
-from dhmm.commands.claim import claim
 from dhmm.commands.decode import task_for
 from dhmm.commands.info import skipped_lines
 from dhmm.commands.train import (
@@ -30,14 +29,15 @@ from dhmm.corpus.conditions import original_speaker
 from dhmm.corpus.noise import Noise
 from dhmm.corpus.reading import Corpus, require_transcripts
 from dhmm.corpus.utterance import Utterance
-from dhmm.decoding.task import GRAMMARS, Task
 from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError, Skipped
 from dhmm.formats.lexicon import Entry, read_lexicon
 from dhmm.graphs.lexicon import Kind
+from dhmm.jobs.claim import claim
 from dhmm.locations import Location
 from dhmm.models.model import Model
 from dhmm.persistence import digest
+from dhmm.search.task import GRAMMARS, Task
 from dhmm.store.batch import speaker_of
 from dhmm.store.store import Store
 from dhmm.training.recipe import Recipe, load_recipe

@@ -8,23 +8,28 @@ from typing import Any
 import msgspec
 
 from dhmm import locations, progress
-from dhmm.commands.claim import claim
 from dhmm.commands.info import skipped_lines, table
-from dhmm.decoding.output import Recognised, recognise_partition, write_recognised, write_textgrids
-from dhmm.decoding.parts.segmental import with_search
-from dhmm.decoding.resuming import map_resumably
-from dhmm.decoding.spool import Spool
-from dhmm.decoding.task import GRAMMARS, Task, grammar_task, lm_task, slf_task, with_entries
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
 from dhmm.formats.arpa import read_arpa
 from dhmm.formats.slf import read_slf
 from dhmm.graphs.vocabulary import read_in_units
+from dhmm.jobs.claim import claim
+from dhmm.jobs.resuming import map_resumably
+from dhmm.jobs.spool import Spool
 from dhmm.locations import Location
+from dhmm.methods.segmental.search import with_search
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
+from dhmm.recognition.output import (
+    Recognised,
+    recognise_partition,
+    write_recognised,
+    write_textgrids,
+)
+from dhmm.search.task import GRAMMARS, Task, grammar_task, lm_task, slf_task, with_entries
 
 
 class Decoded(msgspec.Struct, frozen=True, kw_only=True):

@@ -11,10 +11,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dhmm import locations
+from dhmm.aligner.align import time_utterances
 from dhmm.commands.train import open_corpus
 from dhmm.corpus.reading import Corpus
 from dhmm.corpus.source import parent
-from dhmm.decoding.timing import time_utterances
 from dhmm.engine import Engine, open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
@@ -22,13 +22,13 @@ from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.vocabulary import read_in_units
 from dhmm.locations import Location
+from dhmm.methods.unit_discovery.relabelling import in_own_units
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.reporting.diagnosis import Diagnosis, diagnose_partitions
 from dhmm.reporting.model_plots import occupancy_figure, training_figure
 from dhmm.reporting.spectrograms import Excerpt, alignment_figure
 from dhmm.store.store import Store
-from dhmm.training.relabelling import in_own_units
 
 #: So many utterances of a larger corpus are looked at.
 SAMPLE = 2000

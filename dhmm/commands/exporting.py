@@ -6,7 +6,6 @@ from typing import Any, Literal
 import msgspec
 
 from dhmm import locations
-from dhmm.commands.claim import claim
 from dhmm.commands.importing import Converted, is_dictionary, resolved, write_files
 from dhmm.commands.info import skipped_lines, table
 from dhmm.commands.train import open_corpus
@@ -14,6 +13,7 @@ from dhmm.corpus.feature_files import probe_features
 from dhmm.corpus.reading import Corpus
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
+from dhmm.exchange.htk.exporting import htk_files, kind_of, unused_by_htk
 from dhmm.extraction import store_for
 from dhmm.extraction.exporting import Destination, export_store, labels_of
 from dhmm.formats.htk_config import Config, read_config
@@ -25,8 +25,8 @@ from dhmm.frontend.external import External
 from dhmm.frontend.htk_settings import analysis_of, sample_rate_of
 from dhmm.frontend.qualifiers import parse_kind
 from dhmm.frontend.settings import FrontEnd
+from dhmm.jobs.claim import claim
 from dhmm.locations import Location
-from dhmm.models.htk.exporting import htk_files, kind_of, unused_by_htk
 from dhmm.models.storage import is_model, load_model
 from dhmm.scoring.transcripts import read_side
 from dhmm.store.store import Store

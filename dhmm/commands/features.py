@@ -3,12 +3,12 @@
 from typing import Any
 
 from dhmm import locations
-from dhmm.commands.claim import claim
 from dhmm.commands.info import StoreInfo
 from dhmm.corpus.reading import read_corpus
 from dhmm.engine import open_engine
 from dhmm.errors import InputError
 from dhmm.extraction import store_for
+from dhmm.jobs.claim import claim
 from dhmm.locations import Location
 from dhmm.store.manifest import is_store
 from dhmm.training.recipe import load_recipe

@@ -9,25 +9,25 @@ from typing import Any
 import msgspec
 
 from dhmm import locations
-from dhmm.commands.claim import claim
 from dhmm.commands.features import features
 from dhmm.commands.info import StoreInfo, table
 from dhmm.commands.model_info import ModelInfo
 from dhmm.corpus.layouts.label_files import mlf_entries, settle_levels
 from dhmm.corpus.reading import read_corpus
 from dhmm.corpus.time_labels import is_pause
-from dhmm.decoding.task import slf_task
 from dhmm.errors import InputError
+from dhmm.exchange.htk.contexts import Contexts
+from dhmm.exchange.htk.importing import Choices, Files, import_model, model_files
 from dhmm.formats.ctm import ctm_lines
 from dhmm.formats.htk_dictionary import read_htk_dictionary
 from dhmm.formats.names import as_id
 from dhmm.formats.slf import read_slf
 from dhmm.frontend.external import External
+from dhmm.jobs.claim import claim
 from dhmm.locations import Location
 from dhmm.models.grammar import Grammar
-from dhmm.models.htk.contexts import Contexts
-from dhmm.models.htk.importing import Choices, Files, import_model, model_files
 from dhmm.models.storage import save_model
+from dhmm.search.task import slf_task
 
 #: How each kind of file begins, once marks of byte order and the zeros of UTF-16 are gone.
 _OPENINGS = {

@@ -12,13 +12,13 @@ from dhmm.arrays import Array
 from dhmm.commands.decode import task_for
 from dhmm.corpus.audio import load_audio
 from dhmm.corpus.utterance import Utterance
-from dhmm.decoding.recognition import recognise
-from dhmm.decoding.search import Hypothesis
 from dhmm.errors import InputError
 from dhmm.extraction.building import frames_of_waveform
 from dhmm.frontend.external import External
 from dhmm.locations import Location
 from dhmm.models.storage import load_model
+from dhmm.recognition.recognise import recognise
+from dhmm.search.beam import Hypothesis
 from dhmm.store.batch import Batch
 
 

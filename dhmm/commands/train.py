@@ -7,7 +7,6 @@ from typing import Any, Literal, TypeAlias, get_args
 import msgspec
 
 from dhmm import locations
-from dhmm.commands.claim import Claim, claim
 from dhmm.commands.model_info import ModelInfo
 from dhmm.corpus.conditions import with_noisy_copies
 from dhmm.corpus.reading import Corpus, read_corpus, require_transcripts
@@ -17,7 +16,9 @@ from dhmm.extraction import store_for
 from dhmm.formats.lexicon import Entry, read_lexicon
 from dhmm.graphs.lexicon import Kind, Lexicon
 from dhmm.graphs.vocabulary import count_keys, first_lexicon, in_units
+from dhmm.jobs.claim import Claim, claim
 from dhmm.locations import Location
+from dhmm.methods.unit_discovery.stages.tandem import with_tandem
 from dhmm.models.fit import Origin
 from dhmm.models.model import Model
 from dhmm.models.storage import is_model, load_model, save_model
@@ -26,7 +27,6 @@ from dhmm.store.store import Store
 from dhmm.training.long_recordings import with_long_utterances_cut
 from dhmm.training.recipe import load_recipe
 from dhmm.training.stage import Run
-from dhmm.training.stages.tandem import with_tandem
 from dhmm.training.trainer import blank_model, inputs_digest, run_stages
 
 Units: TypeAlias = Literal["phones", "words", "letters"]

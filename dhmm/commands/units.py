@@ -9,20 +9,21 @@ import numpy as np
 
 from dhmm import locations
 from dhmm.arrays import Array
-from dhmm.commands.claim import claim
 from dhmm.commands.info import skipped_lines, table
 from dhmm.corpus.phone_maps import class_of, is_timit, read_phone_map
 from dhmm.corpus.utterance import Utterance
-from dhmm.decoding.output import Recognised, write_recognised, write_textgrids
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import derive_store, store_for
 from dhmm.formats.names import safe_relative_path
 from dhmm.frontend.external import External
 from dhmm.frontend.settings import FrontEnd
+from dhmm.jobs.claim import claim
 from dhmm.locations import Location
-from dhmm.models.inventory import Inventory
+from dhmm.methods.unit_discovery.inventory import Inventory
+from dhmm.methods.unit_discovery.labelled_frames import labelled_frames
 from dhmm.models.storage import load_model
+from dhmm.recognition.output import Recognised, write_recognised, write_textgrids
 from dhmm.scoring.units import (
     balanced_accuracy,
     count_detections,
@@ -34,7 +35,6 @@ from dhmm.statistics import Additive, add
 from dhmm.store.batch import Batch
 from dhmm.store.manifest import is_store
 from dhmm.store.partition import Partition
-from dhmm.training.labelled_frames import labelled_frames
 
 _SECONDS_PLOTTED = 6.0
 

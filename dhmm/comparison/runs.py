@@ -9,16 +9,16 @@ import msgspec
 
 from dhmm import locations, progress
 from dhmm.comparison.results import Outcome, Setting, Trial
-from dhmm.decoding.recognition import recognise
-from dhmm.decoding.task import Task
 from dhmm.engine import Engine
 from dhmm.errors import InputError
 from dhmm.models.model import Model
 from dhmm.persistence import digest
+from dhmm.recognition.recognise import recognise
 from dhmm.scoring.confusion import margin
 from dhmm.scoring.edits import pair_up, tokens_of
 from dhmm.scoring.matching import plain_words
 from dhmm.scoring.transcripts import Transcript
+from dhmm.search.task import Task
 from dhmm.store.partition import Partition
 from dhmm.store.store import Store
 from dhmm.training.stage import Run, Stage

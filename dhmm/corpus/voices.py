@@ -160,7 +160,7 @@ def _fricated(controls: _Target, voice: Voice, random: np.random.Generator) -> A
 
 
 def _filtered(source: Array, frequencies: Array, bandwidths: Array) -> Array:
-    from dhmm.kernels.resonators import resonate
+    from dhmm.kernels.audio.resonators import resonate
 
     source += 1e-12  # Keeps a resonator at rest away from denormal numbers, which are slow.
     resonate(source, frequencies / SAMPLE_RATE, bandwidths / SAMPLE_RATE, _HOP)

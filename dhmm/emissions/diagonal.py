@@ -65,7 +65,7 @@ class DiagonalMixtures(Emissions):
         return cls(offsets, np.ones(n_emissions), means, variances, mean, np.sqrt(variance))
 
     def terms(self, frames: Array) -> Array:
-        from dhmm.kernels.dense_terms import diagonal_terms
+        from dhmm.kernels.dense.terms import diagonal_terms
 
         terms = np.empty((len(frames), 2 * len(self.centre) + 1))
         diagonal_terms(*kernel_arguments(frames, self.centre, self.spread), terms)
@@ -130,7 +130,7 @@ class DiagonalMixtures(Emissions):
         return max(self.n_components, len(self.centre) // 4)
 
     def mix(self, frames: Array) -> Evaluation:
-        from dhmm.kernels import dense_diagonal
+        from dhmm.kernels.dense import diagonal as dense_diagonal
 
         arguments = kernel_arguments(frames, self.centre, self.spread)
         offsets = np.array(self.offsets, np.int64)
@@ -141,7 +141,7 @@ class DiagonalMixtures(Emissions):
         return Evaluation(found[0], partial(self._sums, arguments[0], found[1]))
 
     def _sums(self, frames: Array, shares: Array, posteriors: Array) -> Array:
-        from dhmm.kernels import dense_diagonal
+        from dhmm.kernels.dense import diagonal as dense_diagonal
 
         arguments = kernel_arguments(frames, self.centre, self.spread)
         posteriors = self._checked_posteriors(frames, posteriors)

@@ -160,7 +160,7 @@ class Emissions(ABC):
         scores, sums = evaluation = self.evaluate(frames)
         if self.n_components == self.n_emissions:
             return evaluation
-        from dhmm.kernels import dense_mixing
+        from dhmm.kernels.dense import mixing as dense_mixing
 
         shares, offsets = dense_mixing.new_shares(*scores.shape), np.array(self.offsets, np.int64)
         mixed = np.empty((len(scores), self.n_emissions))

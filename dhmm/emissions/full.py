@@ -56,7 +56,7 @@ class FullMixtures(Emissions):
         return cls(*shared, covariances, mixtures.centre, mixtures.spread, tied)
 
     def terms(self, frames: Array) -> Array:
-        from dhmm.kernels.dense_terms import full_terms
+        from dhmm.kernels.dense.terms import full_terms
 
         terms = np.empty((len(frames), len(self.centre) + len(self._pairs[0]) + 1))
         full_terms(*kernel_arguments(frames, self.centre, self.spread), terms)

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from dhmm.engine.cluster import ClusterEngine
 
 _START_SECONDS = 15.0
-_PRELOADED = ("dhmm.training", "dhmm.decoding", "dhmm.extraction", "dhmm.kernels")
+_WORKERS_PACKAGES = "aligner extraction kernels methods recognition search training"
+_PRELOADED = tuple(f"dhmm.{name}" for name in _WORKERS_PACKAGES.split())
 
 
 class LocalEngine(Engine):

@@ -16,9 +16,11 @@ from dhmm.emissions.family import Emissions
 from dhmm.engine.memory import keep_freed_memory
 from dhmm.estimators.sequences import Sequences, runs
 from dhmm.estimators.trellis import Smoothed, Trellis, Wanted, evaluate
-from dhmm.kernels import dense_exact, dense_narrow, dense_scaled
-from dhmm.kernels.dense_lanes import aligned
-from dhmm.kernels.dense_scaled import TRANSITION_FLOOR, in_strips
+from dhmm.kernels.dense import exact as dense_exact
+from dhmm.kernels.dense import narrow as dense_narrow
+from dhmm.kernels.dense import scaled as dense_scaled
+from dhmm.kernels.dense.lanes import aligned
+from dhmm.kernels.dense.scaled import TRANSITION_FLOOR, in_strips
 from dhmm.statistics import add
 
 _VALUES_A_BLOCK = 1 << 16

@@ -3,7 +3,6 @@
 import inspect
 import io
 import zipfile
-from importlib import import_module
 from typing import Any, Self
 
 import msgspec
@@ -75,7 +74,7 @@ class Saveable:
 
 def _named(name: str) -> type:
     if name not in _CLASSES:
-        import_all(import_module(__package__))
+        import_all("dhmm.estimators")
     if name not in _CLASSES:
         raise InputError(f"it holds an unknown estimator, {name!r}", remedy="Upgrade dhmm.")
     return _CLASSES[name]

@@ -7,10 +7,10 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.estimators.trellis import Counts, SequenceTrellis
-from dhmm.graphs.segments import DurationWeights, unit_loop
+from dhmm.graphs.segment_graphs import DurationWeights, unit_loop
 from dhmm.graphs.topology import Topology, left_to_right
-from dhmm.kernels import semi_markov
-from dhmm.kernels.segments import SegmentGraph, best_segments
+from dhmm.kernels.dense import semi_markov
+from dhmm.kernels.segmental.explicit_durations import SegmentGraph, best_segments
 from dhmm.models.durations import Durations
 
 

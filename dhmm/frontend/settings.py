@@ -131,7 +131,7 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             return np.delete(whole, self.analysis.level_column or 0, axis=1)
         if self.normalise == "none" and not self.deltas and self.speech_range is None:
             return base
-        from dhmm.kernels.features import LANES, finish_frames
+        from dhmm.kernels.audio.features import LANES, finish_frames
 
         width = self.base_width
         shifts, scales = np.zeros((2, len(speakers), width + -width % LANES), np.float32)
@@ -143,7 +143,7 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     def moments(self, base: Array, offsets: Array) -> tuple[Moments, Array]:
         """Each utterance's moments once its peak is subtracted, and those peaks, ``[N, D]``."""
-        from dhmm.kernels.features import LANES, sum_moments
+        from dhmm.kernels.audio.features import LANES, sum_moments
 
         base, offsets = np.ascontiguousarray(base, np.float32), np.array(offsets, np.int64)
         n, width = len(offsets) - 1, self.base_width

@@ -10,7 +10,7 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import Network
 from dhmm.graphs.topology import Topology
 from dhmm.graphs.tying import SINGLE, Tying
-from dhmm.kernels import expansion
+from dhmm.kernels.graphs import expansion
 
 #: The word, pronunciation and network arc of a pause's label.
 PAUSE = -1

@@ -10,7 +10,7 @@ import numpy as np
 
 from dhmm.arrays import Array, offsets_of
 from dhmm.graphs.graph import Graph
-from dhmm.kernels.twins import twins
+from dhmm.kernels.graphs.twins import twins
 
 
 def merged(graph: Graph) -> Graph:

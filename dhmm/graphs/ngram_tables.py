@@ -6,7 +6,7 @@ import numpy as np
 
 from dhmm.arrays import Array, offsets_of
 from dhmm.formats.arpa import Arpa
-from dhmm.kernels.ngrams import NgramTables
+from dhmm.kernels.search.ngrams import NgramTables
 
 _NEVER = -99.0
 

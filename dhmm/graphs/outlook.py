@@ -6,8 +6,8 @@ from dhmm.arrays import Array, offsets_of, owners_of, take_rows
 from dhmm.graphs.graph import Graph, tree_order
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology
-from dhmm.kernels.look_ahead import NO_OUTLOOK, Outlook, survey
-from dhmm.kernels.ngrams import NgramTables
+from dhmm.kernels.search.look_ahead import NO_OUTLOOK, Outlook, survey
+from dhmm.kernels.search.ngrams import NgramTables
 
 
 def outlook_of(graph: Graph, lexicon: Lexicon, topology: Topology, ngrams: NgramTables) -> Outlook:

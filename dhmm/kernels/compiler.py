@@ -31,7 +31,7 @@ _NO_CACHE = (
     "Compiling kernels, as every process must while it has no folder to keep them in. "
     "Set NUMBA_CACHE_DIR to one that is writable."
 )
-_KERNEL_IMPORT = re.compile(r"^from dhmm\.kernels(?:\.(\w+))? import (\([^)]*\)|.*)", re.MULTILINE)
+_KERNEL_IMPORT = re.compile(r"^from dhmm\.kernels([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -75,19 +75,30 @@ def _once_a_type(dispatcher: Any) -> Any:
     return dispatcher
 
 
-def _sources(module: Path, found: dict[str, str]) -> dict[str, str]:
-    if module.name not in found and module.is_file():
-        found[module.name] = module.read_text(encoding="utf-8")
-        for submodule, names in _KERNEL_IMPORT.findall(found[module.name]):
-            for name in [submodule] if submodule else re.findall(r"\w+", names):
-                _sources(Path(__file__).with_name(f"{name}.py"), found)
+def _sources(module: Path) -> dict[Path, str]:
+    """The text of a module, and of every kernel module that it imports, however indirectly."""
+    found: dict[Path, str] = {}
+    waiting = [module]
+    while waiting:
+        file = waiting.pop()
+        if file not in found and file.is_file():
+            found[file] = file.read_text(encoding="utf-8")
+            waiting += _imported_files(found[file])
     return found
+
+
+def _imported_files(source: str) -> Iterator[Path]:
+    """``from a import b`` may mean ``a.py`` or ``a/b.py``, so both are given."""
+    for dotted, names in _KERNEL_IMPORT.findall(source):
+        imported = Path(__file__).parent.joinpath(*dotted.split("."))
+        yield imported.with_suffix(".py")
+        yield from (imported / f"{name}.py" for name in re.findall(r"\w+", names))
 
 
 @cache
 def _cache_folder(module: Path) -> Path | None:
     """The first writable place for a module's compiled kernels."""
-    digest = hashlib.sha256(repr(sorted(_sources(module, {}).items())).encode()).hexdigest()
+    digest = hashlib.sha256(repr(sorted(_sources(module).values())).encode()).hexdigest()
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
         folder = Path(root, "dhmm", f"numba-{numba.__version__}", f"{module.stem}-{digest[:16]}")

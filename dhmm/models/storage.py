@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-import dhmm.emissions
-import dhmm.models
 from dhmm import locations
 from dhmm.arrays import Array
 from dhmm.discovery import import_all
@@ -67,8 +65,8 @@ def load_model(location: Location) -> Model:
 
 def unpack_model(tree: Any, arrays: dict[str, Array]) -> Model:
     """Put a packed model together, whichever families and parts it has."""
-    import_all(dhmm.emissions)
-    import_all(dhmm.models)
+    for package in ("dhmm.emissions", "dhmm.models", "dhmm.methods"):
+        import_all(package)
     return unpack(tree, arrays)
 
 

@@ -8,7 +8,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from dhmm.errors import InputError
-from dhmm.graphs.segments import implied_durations
+from dhmm.graphs.segment_graphs import implied_durations
 from dhmm.markup import printable
 from dhmm.models.durations import Durations, DurationStatistics
 from dhmm.reporting.diagnosis import Diagnosis

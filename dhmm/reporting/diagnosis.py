@@ -8,16 +8,16 @@ from operator import add
 
 import numpy as np
 
-from dhmm.decoding.cutting import LONG, batches_of, cut
-from dhmm.decoding.recognition import recognise
-from dhmm.decoding.task import Task, grammar_task
-from dhmm.decoding.timing import Timed, time_utterances
+from dhmm.aligner.align import Timed, time_utterances
+from dhmm.aligner.cutting import LONG, batches_of, cut
 from dhmm.engine import Engine
 from dhmm.errors import Skipped
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.models.model import Model
+from dhmm.recognition.recognise import recognise
 from dhmm.scoring.edits import ErrorCounts, pair_up, tokens_of
+from dhmm.search.task import Task, grammar_task
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from msgspec.structs import replace
 
+from dhmm.aligner.align import Timed
+from dhmm.aligner.doubt import THRESHOLD
 from dhmm.arrays import Array
 from dhmm.corpus.audio import load_audio, probe
-from dhmm.decoding.doubt import THRESHOLD
-from dhmm.decoding.timing import Timed
 from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval
 from dhmm.markup import printable

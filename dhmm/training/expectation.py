@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.decoding.adaptation import speaker_transforms, transformed
-from dhmm.decoding.alignment import Alignment, align_graph, graph_of, why_no_path
 from dhmm.emissions.family import Emissions, MixtureStatistics
 from dhmm.errors import InputError
 from dhmm.graphs.graph import Graph
 from dhmm.graphs.transcripts import transcript_network
-from dhmm.kernels.accumulation import accumulate
-from dhmm.kernels.forward_backward import forward_backward
+from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.kernels.search.forward_backward import forward_backward
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
+from dhmm.search.adaptation import speaker_transforms, transformed
+from dhmm.search.best_paths import Alignment, align_graph, graph_of, why_no_path
 from dhmm.statistics import Additive
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached

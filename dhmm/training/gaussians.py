@@ -8,7 +8,7 @@ from dhmm.arrays import Array
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.errors import InputError
-from dhmm.kernels.accumulation import accumulate
+from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.models.model import Model
 from dhmm.training.expectation import Posteriors
 

@@ -10,12 +10,10 @@ import numpy as np
 from msgspec import structs
 
 from dhmm import progress
+from dhmm.aligner.align import Timed, time_utterances
+from dhmm.aligner.cutting import LONG, batches_of, cut, find_anchors, pieces_at
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
-from dhmm.decoding.alignment import graph_of
-from dhmm.decoding.cutting import LONG, batches_of, cut, find_anchors, pieces_at
-from dhmm.decoding.resuming import map_resumably
-from dhmm.decoding.timing import Timed, time_utterances
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.engine import Engine
 from dhmm.errors import InputError, Skipped
@@ -23,8 +21,10 @@ from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.transcripts import transcript_network, transcript_of
 from dhmm.graphs.tying import Tying
+from dhmm.jobs.resuming import map_resumably
 from dhmm.models.model import Model
 from dhmm.persistence import digest
+from dhmm.search.best_paths import graph_of
 from dhmm.store import chunks, manifest
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition

@@ -4,12 +4,11 @@ import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import msgspec
 
-import dhmm.training.stages
 from dhmm import locations
 from dhmm.corpus.noise import Noise
 from dhmm.discovery import import_all
@@ -20,7 +19,12 @@ from dhmm.locations import Location
 from dhmm.models.model import Decoding
 from dhmm.training.stage import Stage
 
-_SHIPPED = resources.files("dhmm.training") / "recipes"
+_PACKAGE = Path(__file__).parents[1]
+_SHIPPED = {
+    file.stem: file
+    for folders in ("training", "methods/*")
+    for file in _PACKAGE.glob(f"{folders}/recipes/*.toml")
+}
 
 
 @dataclass(frozen=True)
@@ -45,14 +49,13 @@ class _File(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 
 def shipped_recipes() -> list[str]:
     """The names of the recipes that come with dhmm."""
-    files = (file.name for file in _SHIPPED.iterdir())
-    return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
+    return sorted(_SHIPPED)
 
 
 def recipe_text(source: Location) -> str:
     """The TOML of a shipped recipe or of a file."""
     if source in shipped_recipes():
-        return (_SHIPPED / f"{source}.toml").read_text(encoding="utf-8")
+        return _SHIPPED[str(source)].read_text(encoding="utf-8")
     if not locations.exists(source):
         remedy = f"Name a TOML file, or one of: {', '.join(shipped_recipes())}."
         raise InputError(f"there is no recipe {str(source)!r}", remedy=remedy)
@@ -106,6 +109,7 @@ def stage_kinds() -> dict[str, type[Stage]]:
         for child in kind.__subclasses__():
             yield from (child, *descendants(child))
 
-    import_all(dhmm.training.stages)
+    import_all("dhmm.training.stages")
+    import_all("dhmm.methods")
     tags = {str(kind.__struct_config__.tag): kind for kind in descendants(Stage)}
     return {tag: tags[tag] for tag in sorted(tags) if tag[0].islower()}

@@ -18,8 +18,8 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import word_strings
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import Tying
-from dhmm.kernels.accumulation import accumulate
-from dhmm.kernels.forward_backward import forward_backward
+from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.kernels.search.forward_backward import forward_backward
 
 _RATES = 1.09 ** np.arange(-5, 5)  # as shares of the whole recording's
 _ROUNDS = ((10, 8), (4, 8), (2, 10))  # so many tries get so many passes

@@ -12,12 +12,12 @@ from dhmm.errors import InputError
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import Tying
+from dhmm.methods.unit_discovery.relabelling import relabelled
 from dhmm.models.model import Model
 from dhmm.persistence import digest, pack, unpack
 from dhmm.store.store import Store
 from dhmm.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from dhmm.training.recipe import Recipe, parse_stages
-from dhmm.training.relabelling import relabelled
 from dhmm.training.speakers import for_new_speakers
 from dhmm.training.stage import Run, Stage
 from dhmm.version import VERSION

@@ -10,16 +10,16 @@ import dhmm
 from dhmm.cli import main
 from dhmm.corpus.feature_files import load_features
 from dhmm.corpus.reading import read_corpus
-from dhmm.decoding.alignment import align_batch
 from dhmm.emissions.poisson import Poisson
 from dhmm.engine import Engine
+from dhmm.exchange.htk.exporting import htk_files
 from dhmm.extraction import store_for
 from dhmm.formats.htk_labels import read_mlf
 from dhmm.formats.htk_parameters import read_parameters
 from dhmm.formats.kaldi_archives import read_matrix
 from dhmm.formats.lexicon import read_lexicon
-from dhmm.models.htk.exporting import htk_files
 from dhmm.models.storage import load_model, save_model
+from dhmm.search.best_paths import align_batch
 
 pytestmark = pytest.mark.filterwarnings("ignore:the contexts of a phone share")
 

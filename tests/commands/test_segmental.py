@@ -7,7 +7,7 @@ import soundfile
 
 import dhmm
 from dhmm.corpus.synthesis import write_corpus
-from dhmm.models.segmental import Units
+from dhmm.methods.segmental.parts import Units
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.training import trainer
@@ -181,8 +181,8 @@ def test_a_search_that_cannot_be_made_is_refused(model, corpus, tmp_path, option
 
 
 def test_the_first_format_of_the_parts_still_decodes():
-    from dhmm.decoding.recognition import recognise
-    from dhmm.decoding.task import grammar_task
+    from dhmm.recognition.recognise import recognise
+    from dhmm.search.task import grammar_task
     from dhmm.store.batch import Batch
 
     model = read_checkpoint(Path(__file__).parents[1] / "samples/segmental-1.npz").model

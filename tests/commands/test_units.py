@@ -8,12 +8,12 @@ import dhmm
 from dhmm.corpus.synthesis import write_corpus
 from dhmm.formats.ctm import read_ctm
 from dhmm.formats.textgrid import read_textgrid
+from dhmm.methods.unit_discovery.stages.cluster import Cluster
+from dhmm.methods.unit_discovery.stages.detectors import TrainDetectors
+from dhmm.methods.unit_discovery.stages.tandem import AddTandem
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.training.recipe import recipe_text
-from dhmm.training.stages.cluster import Cluster
-from dhmm.training.stages.detectors import TrainDetectors
-from dhmm.training.stages.tandem import AddTandem
 
 SMALL = "hidden = 48, passes = 4, merger_passes = 2, learning_rate = 0.01"
 

@@ -10,8 +10,8 @@ import pytest
 import dhmm
 from benchmarks.processes import DHMM, Processes, contents, survivors, wait_until
 from dhmm.cli import main
-from dhmm.decoding.resuming import map_resumably
 from dhmm.engine import Engine
+from dhmm.jobs.resuming import map_resumably
 from dhmm.store.partition import Partition
 from dhmm.training.checkpoint import read_checkpoint
 

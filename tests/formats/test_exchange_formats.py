@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from dhmm.errors import DhmmWarning, InputError
+from dhmm.exchange.htk.supplement import read_supplement
 from dhmm.formats.htk_config import read_config
 from dhmm.formats.htk_dictionary import htk_dictionary_text, read_htk_dictionary
 from dhmm.formats.htk_labels import Label, mlf_text, read_labels, read_mlf
@@ -31,7 +32,6 @@ from dhmm.formats.htk_parameters import Kind, Parameters, parameter_bytes, read_
 from dhmm.formats.kaldi_archives import entry_bytes, index_archive, read_matrix
 from dhmm.formats.lexicon import Entry
 from dhmm.formats.slf import Arc, Slf, read_slf, slf_text
-from dhmm.models.htk.supplement import read_supplement
 
 NAMES = st.text("aé日 \t\"'\\#.[/<~:1-", min_size=1, max_size=6).filter(
     lambda name: unicodedata.is_normalized("NFC", name)

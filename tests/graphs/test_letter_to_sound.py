@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dhmm.graphs.letter_to_sound import learn_letter_to_sound
-from dhmm.kernels.graphones import likeliest_graphones, pair_letters
+from dhmm.kernels.graphs.graphones import likeliest_graphones, pair_letters
 
 SYLLABLES = {"ca": "k a", "ce": "tʃ e", "che": "k e", "xo": "k s o", "ño": "ɲ o", "no": "n o"}
 SYLLABLES |= {"ha": "a", "ne": "n e", "на": "n a"}

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from dhmm.decoding.alignment import graph_of
-from dhmm.decoding.task import grammar_task
 from dhmm.graphs.merging import merged
 from dhmm.graphs.network import word_strings
+from dhmm.search.best_paths import graph_of
+from dhmm.search.task import grammar_task
 from dhmm.training.expectation import posteriors_under
-from tests.decoding.test_search import toy
+from tests.search.test_search import toy
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from dhmm.formats.arpa import Arpa, Ngrams, read_arpa, write_arpa
 from dhmm.graphs.ngram_tables import ngram_tables
-from dhmm.kernels.ngrams import follow
+from dhmm.kernels.search.ngrams import follow
 
 
 def ours(tables, words):

@@ -9,12 +9,12 @@ import dhmm
 from dhmm.corpus.audio import load_audio
 from dhmm.corpus.reading import read_corpus
 from dhmm.corpus.synthesis import synthesise
-from dhmm.decoding.isolated import ranked_words
-from dhmm.decoding.recognition import recognise
-from dhmm.decoding.search import search
-from dhmm.decoding.task import grammar_task
 from dhmm.errors import InputError
 from dhmm.models.storage import load_model
+from dhmm.recognition.isolated import ranked_words
+from dhmm.recognition.recognise import recognise
+from dhmm.search.beam import search
+from dhmm.search.task import grammar_task
 from dhmm.store.batch import Batch
 
 

@@ -11,21 +11,21 @@ from dhmm.errors import InputError
 from dhmm.frontend.external import External
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.vocabulary import first_lexicon
+from dhmm.methods.word_models.model_distance import model_distance
+from dhmm.methods.word_models.stages.converge import Converge
+from dhmm.methods.word_models.stages.even_start import EvenStart
+from dhmm.methods.word_models.stages.segmental_kmeans import SegmentalKmeans
+from dhmm.methods.word_models.stages.several_models import SeveralModels
+from dhmm.methods.word_models.stages.zk_iterate import ZkIterate
+from dhmm.methods.word_models.stages.zk_start import ZkStart
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest, pack
 from dhmm.store.batch import Batch
 from dhmm.store.store import Store
 from dhmm.training import trainer
-from dhmm.training.model_distance import model_distance
 from dhmm.training.recipe import load_recipe
 from dhmm.training.stage import Run
-from dhmm.training.stages.converge import Converge
-from dhmm.training.stages.even_start import EvenStart
 from dhmm.training.stages.reestimate import Reestimate
-from dhmm.training.stages.segmental_kmeans import SegmentalKmeans
-from dhmm.training.stages.several_models import SeveralModels
-from dhmm.training.stages.zk_iterate import ZkIterate
-from dhmm.training.stages.zk_start import ZkStart
 from dhmm.training.trainer import blank_model, run_stages
 
 RECIPES = "auto mono robust zkni zki bw-zk bw-flat gam pgam bakis bakis-full discrete"

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dhmm.kernels.chains import expected_lengths
+from dhmm.kernels.search.chains import expected_lengths
 
 
 @given(st.integers(1, 4), st.integers(0, 3), st.integers(1, 4), st.integers(0, 999))

@@ -15,9 +15,9 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import word_strings
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import Tying
-from dhmm.kernels.accumulation import accumulate
-from dhmm.kernels.forward_backward import Handicap, forward_backward
-from dhmm.kernels.mixtures import score_all
+from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.kernels.mixtures.scoring import score_all
+from dhmm.kernels.search.forward_backward import Handicap, forward_backward
 from dhmm.store.partition import MemoryPartition
 from dhmm.training.expectation import features_of, transcript_graph
 

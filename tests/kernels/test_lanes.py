@@ -4,8 +4,8 @@ import sys
 
 import numpy as np
 
-from dhmm.kernels import lanes
 from dhmm.kernels.compiler import kernel
+from dhmm.kernels.simd import lanes
 
 
 @kernel

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dhmm.kernels.blending import blend
-from dhmm.kernels.row_transforms import best_rows, weighted_scatters
+from dhmm.kernels.mixtures.blending import blend
+from dhmm.kernels.mixtures.row_transforms import best_rows, weighted_scatters
 from tests.kernels.test_forward_backward import plain_scores, random_mixtures
 
 SEEDS = st.integers(0, 10**6)

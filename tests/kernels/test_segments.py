@@ -3,10 +3,10 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
-from dhmm.decoding.segments import best_string, expected_boundaries, segment_scores
-from dhmm.graphs.segments import DurationWeights, unit_loop, unit_string
+from dhmm.graphs.segment_graphs import DurationWeights, unit_loop, unit_string
 from dhmm.graphs.topology import Topology, left_to_right, pause_matrix
-from dhmm.kernels.segments import best_segments, prefix_scores
+from dhmm.kernels.segmental.explicit_durations import best_segments, prefix_scores
+from dhmm.methods.segmental.segmentations import best_string, expected_boundaries, segment_scores
 
 MATRICES = {"a": left_to_right(1), "b": left_to_right(2), "c": left_to_right(3, skip=0.3)}
 MATRICES["d"] = pause_matrix(4)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import lognorm
 
-from dhmm.decoding.parts.phone_durations import rescore
-from dhmm.decoding.recognition import recognise
-from dhmm.decoding.search import Hypothesis
-from dhmm.decoding.task import grammar_task
 from dhmm.engine import Engine
 from dhmm.models.phone_durations import DurationSums, PhoneDurations
 from dhmm.models.storage import load_model, save_model
+from dhmm.recognition.recognise import recognise
+from dhmm.search.beam import Hypothesis
+from dhmm.search.parts.phone_durations import rescore
+from dhmm.search.task import grammar_task
 from dhmm.training.stage import Run
 from dhmm.training.stages import phone_durations
 

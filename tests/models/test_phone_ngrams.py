@@ -8,16 +8,16 @@ import pytest
 
 import dhmm
 from dhmm.corpus.synthesis import LEXICON
-from dhmm.decoding.parts.phone_bigram import rescore
-from dhmm.decoding.recognition import recognise
-from dhmm.decoding.search import Hypothesis
-from dhmm.decoding.task import grammar_task
 from dhmm.engine import Engine
 from dhmm.errors import InputError
 from dhmm.formats.arpa import write_arpa
 from dhmm.graphs.tying import BEGIN, END, POSITIONS, SINGLE
 from dhmm.models.phone_bigram import PhoneNgrams
 from dhmm.models.storage import load_model
+from dhmm.recognition.recognise import recognise
+from dhmm.search.beam import Hypothesis
+from dhmm.search.parts.phone_bigram import rescore
+from dhmm.search.task import grammar_task
 from dhmm.store.store import Store
 from dhmm.training.stage import Run
 from dhmm.training.stages.pronunciations import Pronunciations

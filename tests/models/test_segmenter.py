@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dhmm.models.segmenter import Segmenter, centroids
+from dhmm.methods.unit_discovery.segmenter import Segmenter, centroids
 
 
 def distortion(frames, cuts):

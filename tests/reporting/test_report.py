@@ -10,7 +10,7 @@ from scipy.stats import nbinom
 
 import dhmm
 from dhmm.commands.model_info import ModelInfo
-from dhmm.graphs.segments import implied_durations
+from dhmm.graphs.segment_graphs import implied_durations
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.models.model import Step
 from dhmm.models.storage import load_model, save_model

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from msgspec import structs
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from dhmm.decoding.adaptation import adapted
-from dhmm.decoding.alignment import align_batch
 from dhmm.engine import Engine
 from dhmm.errors import InputError
+from dhmm.search.adaptation import adapted
+from dhmm.search.best_paths import align_batch
 from dhmm.training.recipe import load_recipe, parse_recipe, shipped_recipes
 from dhmm.training.stage import Run
 from dhmm.training.stages.hold_out import HoldOut

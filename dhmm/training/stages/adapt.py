@@ -9,7 +9,7 @@ from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.emissions.gaussian import GaussianPrior
 from dhmm.errors import InputError
-from dhmm.kernels.row_transforms import weighted_scatters
+from dhmm.kernels.mixtures.row_transforms import weighted_scatters
 from dhmm.models.model import Model
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition

@@ -6,9 +6,9 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.emissions.diagonal import DiagonalMixtures
-from dhmm.kernels.accumulation import accumulate
-from dhmm.kernels.blending import blend
-from dhmm.kernels.row_transforms import best_rows, weighted_scatters
+from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.kernels.mixtures.blending import blend
+from dhmm.kernels.mixtures.row_transforms import best_rows, weighted_scatters
 from dhmm.models.model import Model
 from dhmm.models.projection import Projection
 from dhmm.statistics import Additive

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.decoding.alignment import graph_of
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.errors import InputError
 from dhmm.graphs.graph import Graph
 from dhmm.graphs.network import word_loop
 from dhmm.graphs.transcripts import transcript_of
-from dhmm.kernels.accumulation import accumulate
-from dhmm.kernels.forward_backward import NO_HANDICAP, Handicap, forward_backward
+from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.kernels.search.forward_backward import NO_HANDICAP, Handicap, forward_backward
 from dhmm.models.model import Model
+from dhmm.search.best_paths import graph_of
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import BEAM, features_of, transcript_graph

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dhmm.decoding.parts.phone_durations import spoken_phones
 from dhmm.models import phone_durations
 from dhmm.models.model import Model
 from dhmm.models.phone_durations import DurationSums
+from dhmm.search.parts.phone_durations import spoken_phones
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
 from dhmm.training.stage import Run, Stage

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dhmm.arrays import Array, owners_of
-from dhmm.decoding.alignment import Spans
 from dhmm.errors import InputError
 from dhmm.graphs.graph import PAUSE
 from dhmm.graphs.tying import POSITION, POSITIONS
 from dhmm.models.model import Model
 from dhmm.models.phone_bigram import PhoneNgrams
+from dhmm.search.best_paths import Spans
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition

@@ -9,13 +9,13 @@ from msgspec import structs
 
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
-from dhmm.decoding.recognition import adapted_by_listening, best_strings
-from dhmm.decoding.task import Task, grammar_task, lm_task
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.ngram_estimation import estimate_ngrams
 from dhmm.graphs.transcripts import transcript_of
 from dhmm.models.model import Model
+from dhmm.recognition.recognise import adapted_by_listening, best_strings
 from dhmm.scoring.edits import count_errors
+from dhmm.search.task import Task, grammar_task, lm_task
 from dhmm.store.partition import Partition
 from dhmm.training.speakers import for_new_speakers
 from dhmm.training.stage import Run, Stage

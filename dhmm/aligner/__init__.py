@@ -1,0 +1,1 @@
+"""From frames and transcripts to the times of words and phones."""

@@ -1,0 +1,166 @@
+"""The files that ``dhmm align`` writes."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import msgspec
+
+from dhmm import locations
+from dhmm.aligner.align import Timed, time_utterances
+from dhmm.aligner.doubt import THRESHOLD
+from dhmm.aligner.textgrids import tiers_of
+from dhmm.corpus.audio import probe
+from dhmm.errors import InputError, Skipped
+from dhmm.formats.ctm import ctm_lines
+from dhmm.formats.intervals import Interval
+from dhmm.formats.tables import table_text
+from dhmm.formats.textgrid import textgrid_text
+from dhmm.graphs.vocabulary import UnknownWord
+from dhmm.jobs.spool import Spool
+from dhmm.models.model import Model
+from dhmm.store.partition import Partition
+
+UNKNOWN_WORDS = "unknown_words.txt"
+
+_DOUBTFUL_WORDS_SHOWN = 5
+
+
+class AlignedPartition(msgspec.Struct, frozen=True):
+    """What a worker finds. ``durations`` has those of the recordings that it could open."""
+
+    timed: list[Timed]
+    skipped: list[Skipped]
+    durations: dict[str, float]
+
+
+class Verdict(msgspec.Struct, frozen=True):
+    """A row of ``scores.csv``. ``problem`` is empty unless the utterance is flagged."""
+
+    utterance: str
+    score: float
+    problem: str
+    recording: str = ""
+    start: float | None = None
+    end: float | None = None
+    words: int | None = None
+    unplaced_words: int | None = None
+    unexplained_seconds: float | None = None
+    doubtful_words: str = ""
+
+
+def align_partition(partition: Partition, model: Model) -> AlignedPartition:
+    """Time the words and phones of a partition."""
+    batch, durations = partition.read(), {}
+    for recording, utterance in {each.recording: each for each in batch.utterances}.items():
+        with suppress(InputError):
+            durations[recording] = probe(utterance).recording_duration
+    found = time_utterances(model, batch)
+    timed = [each for each in found if isinstance(each, Timed)]
+    return AlignedPartition(timed, [each for each in found if isinstance(each, Skipped)], durations)
+
+
+class AlignedFiles:
+    """Writes each recording's TextGrid as soon as all its utterances are in, and then the tables.
+
+    ``recordings`` names the recording of every utterance to come.
+    """
+
+    def __init__(self, folder: str, recordings: dict[str, str], silence: str) -> None:
+        self.verdicts: list[Verdict] = []
+        self.skipped: list[Skipped] = []
+        self.n_words = self.n_doubtful_words = 0
+        self._folder, self._recordings, self._silence = folder, recordings, silence
+        self._awaited = Counter(recordings.values())
+        self._held: dict[str, list[Timed]] = {}
+        self._ctm: dict[str, Spool[tuple[str, bytes]]] = {"words": Spool(), "phones": Spool()}
+
+    @property
+    def n_textgrids(self) -> int:
+        return len(self._ctm["words"])
+
+    def add(self, part: AlignedPartition) -> None:
+        """Take in a partition's results."""
+        for each in part.timed:
+            self._held.setdefault(each.utterance.recording, []).append(each)
+        self.skipped += part.skipped
+        ids = [each.utterance.id for each in part.timed] + [each.utterance for each in part.skipped]
+        for recording in map(self._recordings.__getitem__, ids):
+            self._awaited[recording] -= 1
+            if not self._awaited[recording] and recording in self._held:
+                self._write(recording, self._held.pop(recording), part.durations.get(recording))
+
+    def finish(
+        self, skipped: Sequence[Skipped], unknown: Sequence[UnknownWord], corrected: str
+    ) -> None:
+        """Write the CTM files, the scores, and the unknown words after those ``corrected``."""
+        for level, lines in self._ctm.items():
+            self._put(f"{level}.ctm", (text for _, text in lines.sorted(lambda pair: pair[0])))
+        self.verdicts.sort(key=lambda each: (not each.problem, each.score, each.utterance))
+        left_out = [Verdict(each.utterance, 0.0, f"skipped: {each.reason}") for each in skipped]
+        rows = map(msgspec.structs.astuple, [*left_out, *self.verdicts])
+        self._put("scores.csv", _encoded("\ufeff" + table_text(Verdict.__struct_fields__, rows)))
+        if entries := dict.fromkeys([*corrected.splitlines(), *_lexicon_lines(unknown)]):
+            self._put(UNKNOWN_WORDS, _encoded("".join(f"{line}\n" for line in entries)))
+
+    def _write(self, recording: str, aligned: list[Timed], duration: float | None) -> None:
+        if duration:
+            aligned = [_within(each, duration) for each in aligned]
+        grid = textgrid_text(tiers_of(aligned), duration or 0.0)
+        self._put(f"{aligned[0].utterance.output_stem}.TextGrid", _encoded(grid))
+        words = sorted((word for each in aligned for word in each.words), key=lambda w: w.start)
+        phones = sorted(phone[:3] for each in aligned for phone in each.phones)
+        named = (Interval(start, end, label or self._silence) for start, end, label in phones)
+        self._ctm["words"].append((recording, _encoded(ctm_lines(recording, words))))
+        self._ctm["phones"].append((recording, _encoded(ctm_lines(recording, named))))
+        self.verdicts += map(_verdict, aligned)
+        self.n_words += len(words)
+        self.n_doubtful_words += len(_doubtful(words))
+
+    def _put(self, name: str, content: bytes | Iterable[bytes]) -> None:
+        locations.write_bytes(locations.join(self._folder, name), content)
+
+
+def _within(timed: Timed, duration: float) -> Timed:
+    """The last frame may reach past the last sample."""
+
+    def trimmed(tier: tuple[Interval, ...]) -> tuple[Interval, ...]:
+        return tuple(
+            i if i.end <= duration else i._replace(start=min(i.start, duration), end=duration)
+            for i in tier
+        )
+
+    return msgspec.structs.replace(timed, words=trimmed(timed.words), phones=trimmed(timed.phones))
+
+
+def _doubtful(words: Iterable[Interval]) -> list[Interval]:
+    return [word for word in words if (word.score or 0.0) < THRESHOLD]
+
+
+def _verdict(timed: Timed) -> Verdict:
+    doubt = timed.doubt
+    worst = sorted(_doubtful(timed.words), key=lambda word: word.score or 0.0)
+    return Verdict(
+        timed.utterance.id,
+        doubt.score,
+        doubt.problem,
+        timed.utterance.recording,
+        timed.phones[0].start,
+        timed.phones[-1].end,
+        doubt.words,
+        doubt.unplaced_words,
+        round(doubt.unexplained_seconds, 2),
+        "; ".join(f"{w.label} at {w.start:.2f} s" for w in sorted(worst[:_DOUBTFUL_WORDS_SHOWN])),
+    )
+
+
+def _lexicon_lines(unknown: Sequence[UnknownWord]) -> Iterable[str]:
+    """A lexicon for the user to correct. A word with no guess is a comment."""
+    for word, _, guesses in unknown:
+        yield from (f"{word} {' '.join(guess.phones)}" for guess in guesses)
+        if not guesses:
+            yield f"# {word}"
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="backslashreplace")

@@ -1,0 +1,206 @@
+"""Boundaries finer than a frame: posterior means, along the path that was found.
+
+A model sees each frame with its neighbours, so it is vague about where a sound ends. Two sharper
+witnesses come from the base frames: a boundary is likelier where the spectrum changes fast, and a
+frame is likelier to belong to the phone whose own mean, in this very recording, it is nearer.
+Where the sound says little, the phones' usual lengths decide.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dhmm.aligner.phone_lengths import PhoneLengths
+from dhmm.aligner.placement import Placement, scorer_of
+from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.frontend.analysis import Analysis
+from dhmm.frontend.mfcc import Mfcc, cosine_basis
+from dhmm.graphs.topology import EXIT, Topology
+from dhmm.kernels.search.chains import expected_lengths, score_band
+from dhmm.models.boundary_model import BoundaryModel
+from dhmm.models.model import Model
+from dhmm.search.best_paths import Spans
+from dhmm.store.batch import Batch
+
+_REACH = 10  # states either side of the path
+_ALONE_WEIGHT = 0.06  # of the model's log-likelihoods
+_SHARED_WEIGHTS = 0.04, 0.03  # of the same, and of its monophones'
+_PAUSE_WEIGHTS = 0.0, 0.09  # the same again, in a pause and in the phones on either side
+_CHANGE_WEIGHT, _OWN_WEIGHT = 1.5, 0.15
+_FREEDOM = 8.0  # of the Student's t round a phone's own mean
+_SMEAR = 0.4  # A window spreads a loud sound so many frames into a quiet one.
+_SMEAR_DECIBELS = 15.0
+_SHORTEST_PAUSE = 0.1  # seconds
+
+
+class _Chains(NamedTuple):
+    """A slot for each state of the path's phones, even one that the path skipped."""
+
+    offsets: Array  #: [utterance + 1]
+    contexts: Array  #: [slot], as ``Alignment.contexts`` has them
+    steps: Array  #: [slot, 3]
+    opens: Array  #: [slot]: whether a phone begins here
+    slot: Array  #: [visit]
+
+
+def boundary_frames(model: Model, placement: Placement, base: Batch) -> Array:
+    """Where each visit starts, in frames from its utterance's start, with a fraction."""
+    alignment, analysis = placement.alignment, model.front_end.analysis
+    if not len(alignment.states.item):
+        return np.zeros(0)
+    chains = _chains(placement)
+    first = chains.slot[_row_of_frames(alignment.states.start, len(base.frames))] - _REACH
+    band = (first[:, None] + np.arange(2 * _REACH + 1)).astype(np.int32)
+    scores = _scores(model, placement, base, chains.contexts, band)
+    near, wide = (_differences(base, reach) * _spectral_weights(analysis, base) for reach in (1, 2))
+    change = np.linalg.norm(near, axis=1) + np.linalg.norm(wide, axis=1)
+    opens, owner = chains.opens.take(band, mode="clip"), owners_of(chains.offsets)
+    phone = np.cumsum(chains.opens, dtype=np.int32) - 1
+    lengths = PhoneLengths.of(model, placement)
+    steps = lengths.paced(chains.steps, phone)
+
+    def starts_under(scores: Array, bonus: Array) -> Array:
+        frames = expected_lengths(scores, first, base.offsets, chains.offsets, steps, bonus * opens)
+        before = np.cumsum(frames) - frames
+        return before - before[chains.offsets[owner]] + base.offsets[owner]
+
+    # A whole word is no steady sound, but each of its states is.
+    steady = chains.opens | ((model.lexicon.kind == "words") & (chains.contexts[:, -1] > 0))
+    sound_of = (np.cumsum(steady, dtype=np.int32) - 1).take(band, mode="clip")
+    bonus = _CHANGE_WEIGHT * np.log(change + 0.1)[:, None]
+    starts = starts_under(scores, bonus)
+    nearness = _nearness(base, starts[steady], alignment.state >= 0, sound_of)
+    usual = lengths.start_scores(starts[chains.opens], phone.take(band, mode="clip"))
+    starts = starts_under(scores + _OWN_WEIGHT * nearness, bonus + usual)
+    if (column := analysis.level_column) is not None:
+        rise = _differences(base, 2)[:, column] / analysis.level_per_decibel
+        shift = _SMEAR * np.tanh(np.interp(starts, np.arange(len(rise)), rise) / _SMEAR_DECIBELS)
+        starts = np.maximum.accumulate(starts + shift * (starts > base.offsets[owner]))
+    return (starts - base.offsets[owner])[chains.slot]
+
+
+def without_brief_pauses(placement: Placement, starts: Array) -> Array:
+    """A brief pause is a stop's closure or a catch in the voice: the words round it share it."""
+    visits, phones = placement.alignment.states, placement.alignment.phones
+    inner = np.flatnonzero(phones.item == 0)
+    inner = np.setdiff1d(inner, [phones.offsets[:-1], phones.offsets[1:] - 1])
+    first, after = (visits.start.searchsorted(phones.start[inner + step]) for step in (0, 1))
+    seconds = (starts[after] - starts[first]) * placement.model.front_end.frame_shift
+    closed = starts.copy()
+    for low, high in np.column_stack([first, after])[seconds < _SHORTEST_PAUSE].tolist():
+        closed[low : high + 1] = (starts[low] + starts[high]) / 2
+    return closed
+
+
+def _chains(placement: Placement) -> _Chains:
+    """A unit that is not plainly left to right has a slot for each visit instead."""
+    alignment, topology = placement.alignment, placement.model.topology
+    visits, phones, (steps, plain) = alignment.states, alignment.phones, _steps(topology)
+    first_visit = np.append(visits.start.searchsorted(phones.start), len(visits.item))
+    phone, plain = owners_of(first_visit), plain[phones.item]
+    first_state = topology.first_state[phones.item]
+    sizes = np.where(plain, np.diff(topology.first_state)[phones.item], np.diff(first_visit))
+    first_slot = offsets_of(sizes)
+    slot = first_slot[phone] + np.where(
+        plain[phone], visits.item - first_state[phone], np.arange(len(phone)) - first_visit[phone]
+    )
+    owner = owners_of(first_slot)
+    place = np.arange(len(owner)) - first_slot[owner]
+    contexts = alignment.contexts(topology.unit_of)[first_visit[owner]]
+    contexts[:, 0] = first_state[owner] + place
+    contexts[slot, 0] = visits.item
+    return _Chains(first_slot[phones.offsets], contexts, steps[contexts[:, 0]], place == 0, slot)
+
+
+def _steps(topology: Topology) -> tuple[Array, Array]:
+    """Each state's chances of moving on by 0, 1 and 2; and whether those are all of each unit's."""
+    source, unit, first = topology.source, topology.unit_of, topology.first_state
+    leaving = topology.target == EXIT
+    step = np.where(leaving, first[unit[source] + 1], topology.target) - source
+    odd = (step < 0) | (step > np.where(leaving, 1, 2))
+    plain = (np.bincount(unit[source], odd) == 0) & (topology.entry[first[:-1]] == 1)
+    steps = np.zeros((topology.n_states, 3))
+    column = np.where(plain[unit[source]], step, step != 0)
+    np.add.at(steps, (source, column), topology.probability)
+    steps[~plain[unit], 1] = 1.0
+    return steps, plain
+
+
+def _scores(model: Model, placement: Placement, base: Batch, contexts: Array, band: Array) -> Array:
+    """The flattened log-likelihoods of the band.
+
+    A triphone next to a pause learns the pause's first or last frames, so it has no say there.
+    """
+    emission = placement.model.tying.emissions_of(contexts).astype(np.int32)
+    scores = score_band(*placement.scorer, emission.take(band, mode="clip"))
+    kept: BoundaryModel | None = model.parts.get("boundary_model")
+    if kept is None or kept.shape != model.topology.shape_digest:
+        return _ALONE_WEIGHT * scores
+    frames = kept.front_end.finish(base.frames, base.offsets, base.speakers)
+    emission = np.append(kept.emission, kept.emissions.n_emissions)[contexts[:, 0]].astype(np.int32)
+    others = score_band(*scorer_of(kept.emissions, frames), emission.take(band, mode="clip"))
+    near = _near_pauses(placement.alignment.phones, len(frames))
+    weights = np.array([_SHARED_WEIGHTS, _PAUSE_WEIGHTS], np.float32)[near.astype(int)]
+    return weights[:, :1] * scores + weights[:, 1:] * others
+
+
+def _near_pauses(phones: Spans, n_frames: int) -> Array:
+    """Whether each frame is in a pause, or in a phone that meets one in its own utterance."""
+    pause, joined = phones.item == 0, np.diff(owners_of(phones.offsets)) == 0
+    near = pause.copy()
+    near[1:] |= pause[:-1] & joined
+    near[:-1] |= pause[1:] & joined
+    return near[_row_of_frames(phones.start, n_frames)]
+
+
+def _row_of_frames(starts: Array, n_frames: int) -> Array:
+    return np.maximum(np.searchsorted(starts, np.arange(n_frames) + 0.5) - 1, 0)
+
+
+def _differences(base: Batch, reach: int) -> Array:
+    """Across the start of each frame: the mean of so many frames after it, less those before."""
+    frame, owner = np.arange(len(base.frames)), owners_of(base.offsets)
+    low, high = base.offsets[owner], base.offsets[owner + 1] - 1
+    total = np.zeros_like(base.frames)
+    for step in range(reach):
+        total += base.frames[np.minimum(frame + step, high)]
+        total -= base.frames[np.maximum(frame - 1 - step, low)]
+    return total / reach
+
+
+def _spectral_weights(analysis: Analysis, base: Batch) -> Array:
+    """What makes the distance between cepstra that between their log spectra."""
+    weights = np.ones(base.frames.shape[1], np.float32)
+    if isinstance(analysis, Mfcc):
+        basis = cosine_basis(analysis.filters, analysis.cepstra, analysis.lifter)
+        weights /= np.maximum(np.linalg.norm(basis, axis=0), 1.0)
+        weights[0] *= analysis.filters**0.5 if analysis.energy else 1.0
+    return weights
+
+
+def _nearness(base: Batch, starts: Array, aligned: Array, sound_of: Array) -> Array:
+    """The log-density of frame ``t`` round the mean of ``sound_of[t, j]``, less a constant.
+
+    The sounds begin at ``starts``. Those of a speaker share one covariance.
+    """
+    width, own = base.frames.shape[1], _row_of_frames(starts, len(base.frames))
+    own, speaker = np.where(aligned, own, len(starts)), base.speakers[owners_of(base.offsets)]
+    speaker, n_sounds = np.where(aligned, speaker, -1), len(starts) + 1
+    whitened = np.zeros_like(base.frames)
+    deviations = base.frames - _means(base.frames, own, n_sounds)[own]
+    order = np.argsort(speaker, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(speaker[order])) + 1):
+        scatter = (mine := deviations[rows].astype(np.float64)).T @ mine
+        scatter += np.diag(np.diag(scatter) * width / len(rows) + 1e-6)
+        root = np.linalg.cholesky(np.linalg.inv(scatter / len(rows)))
+        whitened[rows] = base.frames[rows] @ root.astype(np.float32)
+    means, distances = _means(whitened, own, n_sounds), np.empty(sound_of.shape, np.float32)
+    for column, sounds in enumerate(sound_of.T):
+        apart = whitened - means.take(sounds, axis=0)
+        distances[:, column] = np.einsum("ij,ij->i", apart, apart)
+    return -0.5 * (_FREEDOM + width) * np.log1p(distances / _FREEDOM)
+
+
+def _means(frames: Array, row: Array, n_rows: int) -> Array:
+    sums = np.column_stack([np.bincount(row, column, n_rows) for column in frames.T])
+    return (sums / np.maximum(np.bincount(row, minlength=n_rows), 1)[:, None]).astype(np.float32)

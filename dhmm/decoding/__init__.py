@@ -1,1 +1,0 @@
-"""Alignment, search and rescoring of one batch of utterances."""

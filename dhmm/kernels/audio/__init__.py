@@ -1,0 +1,1 @@
+"""Filters for waveforms and frames."""

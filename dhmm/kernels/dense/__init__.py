@@ -1,0 +1,1 @@
+"""The estimators' passes over a dense transition matrix, in float64."""

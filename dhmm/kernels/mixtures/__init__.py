@@ -1,0 +1,1 @@
+"""Scoring mixtures, summing their statistics, and fitting transforms to them."""

@@ -1,0 +1,176 @@
+"""Scoring mixtures, a tile of sixteen frames at a time.
+
+The frames of a tile lie across the lanes of a vector, and components are broadcast against them.
+The product with the coefficients and the log-sum over components are therefore fused, need no
+sum across lanes, and work for any number of components. ``form`` is a family's ``LinearForm``.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.kernels.compiler import kernel, leaf, subroutine
+from dhmm.kernels.simd import lanes
+from dhmm.kernels.simd.lanes import LANES, fma, load, splat, store
+
+
+class Tile(NamedTuple):
+    """Working memory for the frames at hand. Emissions are scored when first asked for."""
+
+    terms: Array  #: [term, lane], with zeros up to a multiple of sixteen terms
+    components: Array  #: [component of one emission, lane]
+    scores: Array  #: [emission, lane]
+    scored_at: Array  #: [emission]: the first frame of the tile that its scores belong to
+
+
+def aligned_zeros(size: int) -> Array:
+    """Zeros that begin on a cache line, so that no vector straddles two."""
+    memory = np.zeros(size + LANES, np.float32)
+    return memory[-memory.ctypes.data % 64 // 4 :][:size]
+
+
+def new_tile(form: Any) -> Tile:
+    """A tile for this family."""
+    n_emissions = len(form.offsets) - 1
+    return Tile(
+        aligned_zeros(-(-form.coefficients.shape[1] // LANES) * LANES * LANES),
+        aligned_zeros(int(np.diff(form.offsets).max()) * LANES),
+        aligned_zeros(n_emissions * LANES),
+        np.full(n_emissions, -1, np.int64),
+    )
+
+
+@subroutine
+def fill_tile(form: Any, inputs: Array, first: int, stop: int, terms: Array) -> None:
+    """Lay out the terms of the frames from ``first``; lanes past ``stop`` repeat the last."""
+    width = inputs.shape[1]
+    if width >= LANES and first + LANES <= stop:
+        for block in range(0, width, LANES):
+            column = min(block, width - LANES)
+            lanes.transpose(inputs, first * width + column, width, terms, column * LANES)
+    else:
+        for lane in range(LANES):
+            frame = np.uintp(min(first + lane, stop - 1))
+            for d in range(width):
+                terms[np.uintp(d * LANES + lane)] = inputs[frame, np.uintp(d)]
+    for d in range(width):
+        lanes.prefetch(inputs, (first + LANES) * width + d * LANES)
+        z = (load(terms, d * LANES) - splat(form.centre[d])) * splat(form.scale[d])
+        store(terms, d * LANES, z)
+        if form.squares:
+            store(terms, (width + d) * LANES, z * z)
+    store(terms, (form.coefficients.shape[1] - 1) * LANES, splat(1.0))
+
+
+@leaf
+def _multiply(coefficients: Array, first: int, count: int, terms: Array, out: Array) -> None:
+    """The matrix product of ``count`` components and a tile, four rows of sums in registers."""
+    n_terms = np.uintp(coefficients.shape[1])
+    one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
+    for i in range(0, count - 3, 4):
+        g = np.uintp(first + i)
+        a = b = c = d = splat(0.0)
+        for k in range(n_terms):
+            x = load(terms, k * LANES)
+            a = fma(splat(coefficients[g, k]), x, a)
+            b = fma(splat(coefficients[g + one, k]), x, b)
+            c = fma(splat(coefficients[g + two, k]), x, c)
+            d = fma(splat(coefficients[g + three, k]), x, d)
+        store(out, i * LANES, a)
+        store(out, (i + 1) * LANES, b)
+        store(out, (i + 2) * LANES, c)
+        store(out, (i + 3) * LANES, d)
+    if count & 2:
+        i = count & ~3
+        g = np.uintp(first + i)
+        a = b = c = d = splat(0.0)
+        for k in range(np.uintp(0), n_terms - one, two):
+            x, y = load(terms, k * LANES), load(terms, (k + one) * LANES)
+            a = fma(splat(coefficients[g, k]), x, a)
+            b = fma(splat(coefficients[g + one, k]), x, b)
+            c = fma(splat(coefficients[g, k + one]), y, c)
+            d = fma(splat(coefficients[g + one, k + one]), y, d)
+        if n_terms & one:
+            x = load(terms, (n_terms - one) * LANES)
+            a = fma(splat(coefficients[g, n_terms - one]), x, a)
+            b = fma(splat(coefficients[g + one, n_terms - one]), x, b)
+        store(out, i * LANES, a + c)
+        store(out, (i + 1) * LANES, b + d)
+    if count & 1:
+        i = count - 1
+        g = np.uintp(first + i)
+        a = b = c = d = splat(0.0)
+        for k in range(np.uintp(0), n_terms - n_terms % np.uintp(4), np.uintp(4)):
+            a = fma(splat(coefficients[g, k]), load(terms, k * LANES), a)
+            b = fma(splat(coefficients[g, k + one]), load(terms, (k + one) * LANES), b)
+            c = fma(splat(coefficients[g, k + two]), load(terms, (k + two) * LANES), c)
+            d = fma(splat(coefficients[g, k + three]), load(terms, (k + three) * LANES), d)
+        for k in range(n_terms - n_terms % np.uintp(4), n_terms):
+            a = fma(splat(coefficients[g, k]), load(terms, k * LANES), a)
+        store(out, i * LANES, (a + b) + (c + d))
+
+
+@subroutine
+def mix(
+    coefficients: Array, first: int, count: int, partitioned: bool, terms: Array, shares: Array
+) -> tuple[Any, Any]:
+    """One emission on a tile: leaves unnormalised ``shares``; gives their sum and its scale."""
+    _multiply(coefficients, first, count, terms, shares)
+    best = load(shares, 0)
+    for i in range(1, count):
+        best = lanes.maximum(best, load(shares, i * LANES))
+    total = splat(0.0)
+    for i in range(count):
+        score = load(shares, i * LANES)
+        share = lanes.at_least(score, best) if partitioned else lanes.exp(score - best)
+        store(shares, i * LANES, share)
+        total = total + share
+    return total, best
+
+
+@leaf
+def density_of(form: Any, tile: Tile, emission: int) -> tuple[Any, Any]:
+    """An emission's densities on the tile are the first of these times ``exp`` of the second."""
+    first = form.offsets[emission]
+    count = form.offsets[emission + 1] - first
+    total, best = mix(
+        form.coefficients, first, count, form.partitioned, tile.terms, tile.components
+    )
+    return splat(1.0) if form.partitioned else total, best
+
+
+@leaf
+def score_of(form: Any, tile: Tile, emission: int, first_frame: int, lane: int) -> float:
+    """The log-density of one frame of the tile that begins at ``first_frame``."""
+    e = np.uintp(emission)
+    if tile.scored_at[e] != first_frame:
+        tile.scored_at[e] = first_frame
+        total, best = density_of(form, tile, emission)
+        store(tile.scores, emission * LANES, best + lanes.log(total))
+    return tile.scores[np.uintp(emission * LANES + lane)]
+
+
+@kernel
+def _score_all(form: Any, inputs: Array, tile: Tile, out: Array) -> None:
+    for first in range(0, len(inputs), LANES):
+        fill_tile(form, inputs, first, len(inputs), tile.terms)
+        for emission in range(out.shape[1]):
+            score_of(form, tile, emission, first, 0)
+        for lane in range(min(LANES, len(inputs) - first)):
+            for emission in range(out.shape[1]):
+                out[first + lane, emission] = tile.scores[emission * LANES + lane]
+
+
+def score_all(form: Any, inputs: Array) -> Array:
+    """The log-density of every frame under every emission, float32 [frame, emission]."""
+    out = np.empty((len(inputs), len(form.offsets) - 1), np.float32)
+    _score_all(form, checked_inputs(form, inputs), new_tile(form), out)
+    return out
+
+
+def checked_inputs(form: Any, inputs: Array) -> Array:
+    """Inputs of the one type that kernels are compiled for, and of the width that they assume."""
+    if inputs.ndim != 2 or inputs.shape[1] != len(form.centre):
+        raise ValueError(f"the emissions take {len(form.centre)} values, not {inputs.shape[1:]}")
+    return np.require(inputs, np.float32, ("C", "W"))

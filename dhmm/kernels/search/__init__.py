@@ -1,0 +1,1 @@
+"""Forward-backward and Viterbi over a graph, and the lattices that they leave."""

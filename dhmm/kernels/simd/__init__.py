@@ -1,0 +1,1 @@
+"""The vectors that the hot loops compute with."""

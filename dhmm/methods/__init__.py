@@ -1,0 +1,1 @@
+"""Published methods, a folder each, with their parts, stages, searches and recipes."""

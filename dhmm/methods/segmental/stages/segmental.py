@@ -1,0 +1,70 @@
+"""The second layer of a segmental model: how long units last, and which follows which."""
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.errors import InputError
+from dhmm.methods.segmental.labelled import UNTOLD, Census, take_census
+from dhmm.methods.segmental.parts import Ending, Search, Segmental, Units
+from dhmm.models.durations import DurationKind, Durations, DurationStatistics
+from dhmm.models.model import Model
+from dhmm.training.stage import Run, Stage
+
+_DISCOUNT = 0.75
+
+
+class SecondLayer(Stage, frozen=True, tag="segmental"):
+    """Fits ``durations`` and a bigram, and makes ``search`` the way that phones are recognised.
+
+    A unit's limits lie ``deviations`` below and above its mean duration. ``duration_weight`` scales
+    the durations' log-probabilities. ``rho``, ``tau`` and ``ending`` are for the search ``thesis``.
+    """
+
+    durations: DurationKind = "gamma"
+    deviations: tuple[float, float] = (3.0, 3.0)
+    duration_weight: float = 3.0
+    search: Search = "exact"
+    rho: int = 3
+    tau: float = 0.1
+    ending: Ending = "max"
+
+    def __post_init__(self) -> None:
+        self.require_positive("tau")
+        for name in ("deviations", "duration_weight", "rho"):
+            if not 0 <= np.min(getattr(self, name)) <= np.max(getattr(self, name)) <= 100:
+                raise InputError(f"{name} lies between 0 and 100, not at {getattr(self, name)}")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        units, census = Units.of(model), take_census(model, run, self.name)
+        lengths = DurationStatistics(_lengths(census, units))
+        part = Segmental(
+            durations=Durations.fit(lengths, kind=self.durations, deviations=self.deviations),
+            bigram=smoothed_bigram(census.pairs),
+            counts=census.by_phone.sum(axis=1),
+            duration_weight=self.duration_weight,
+            search=self.search,
+            rho=self.rho,
+            tau=self.tau,
+            ending=self.ending,
+        )
+        note = f"{self.durations} durations of {len(units.phone):,} units; {self.search} search"
+        return model.with_parts(segmental=part).noted(self.name, note)
+
+
+def smoothed_bigram(pairs: Array) -> Array:
+    """Log-probabilities from counts [before, after], by Kneser and Ney's method."""
+    seen = pairs > 0
+    novelty = (seen.sum(axis=0) + 0.1) / (seen.sum() + 0.1 * len(pairs))
+    kept = np.maximum(pairs - _DISCOUNT, 0) / np.maximum(pairs.sum(axis=1, keepdims=True), 1)
+    return np.log(kept + (1 - kept.sum(axis=1, keepdims=True)) * novelty)
+
+
+def _lengths(census: Census, units: Units) -> Array:
+    """Counts [unit, frames - 1]. A plain phone has those of all its variants too."""
+    counts = np.zeros((len(units.phone), census.by_phone.shape[1]))
+    by_context = census.by_context
+    np.add.at(counts, units.choice, by_context[:UNTOLD])
+    if len(units.sexes) == 1:
+        np.add.at(counts, units.choice[0], by_context[UNTOLD])
+    counts[: len(units.vowel)] = census.by_phone
+    return counts

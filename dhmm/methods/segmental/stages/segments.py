@@ -1,0 +1,108 @@
+"""An HMM for each unit, trained on that unit's segments alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.errors import InputError
+from dhmm.graphs.segment_graphs import fewest_frames
+from dhmm.graphs.topology import Topology, left_to_right
+from dhmm.graphs.tying import Tying
+from dhmm.methods.segmental.labelled import labelled, take_census
+from dhmm.methods.segmental.unit_training import Segments, SegmentTrainer, UnitModels
+from dhmm.models.fit import Fit
+from dhmm.models.model import Model
+from dhmm.store.partition import Partition
+from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.stage import Run, Stage
+
+
+class FromSegments(Stage, frozen=True, tag="segments"):
+    """Starts afresh: an even cut among the states, k-means, mixture EM, then Baum-Welch.
+
+    A state gets up to ``components``, but only one for every ``frames_per_component``. A unit gets
+    fewer ``states`` where more than the share ``too_short`` of its segments have fewer frames. Each
+    of the ``restarts`` repeats Baum-Welch from a shaken start, and each unit keeps its best.
+    """
+
+    states: int = 3
+    too_short: float = 0.15
+    components: int = 32
+    frames_per_component: float = 25.0
+    mixture_passes: int = 2
+    passes: int = 4
+    restarts: int = 0
+    seed: int = 0
+    variance_floor: float = 0.01
+    variance_smoothing: float = 20.0
+
+    def __post_init__(self) -> None:
+        self.require_positive("states", "components", "frames_per_component", "variance_floor")
+        self.require_positive("too_short")
+        for name in ("mixture_passes", "passes", "restarts", "seed", "variance_smoothing"):
+            if not getattr(self, name) >= 0:
+                raise InputError(f"{name} must be 0 or more, not {getattr(self, name)}")
+
+    def expected_steps(self) -> int:
+        return 1 + self.passes + self.restarts
+
+    def advance(self, model: Model, run: Run, step: int) -> Model | None:
+        if step == 0:
+            return self._start(model, run)
+        if step >= self.expected_steps():
+            return None
+        trainer = self._trainer(model, run, model.topology)
+        models = UnitModels(model.topology, diagonal_mixtures(model, self.name))
+        if step > self.passes:
+            start = UnitModels(*model.parts["_start"])
+            models = trainer.restart(models, start, self.passes, [self.seed, step])
+            return replace(model, **models._asdict())
+        counts = trainer.count(models)
+        occupancy = counts.mixtures.by_emission(models.emissions.offsets).occupancy.copy()
+        model = model.noted(self.name, log_likelihood=counts.log_likelihoods.sum() / counts.frames)
+        model = model.with_parts(fit=replace(model.parts["fit"], occupancy=occupancy))
+        return replace(model, **trainer.update(models, counts)._asdict())
+
+    def _start(self, model: Model, run: Run) -> Model:
+        census = take_census(model, run, self.name)
+        lengths = census.by_phone
+        sizes = self._sizes(lengths)
+        frames = lengths @ np.arange(1, lengths.shape[1] + 1)
+        stay = np.clip(1 - sizes * lengths.sum(axis=1) / np.maximum(frames, 1), 0.1, 0.9)
+        topology = Topology.from_matrices(
+            {
+                name: left_to_right(size, self_loop=self_loop)
+                for name, size, self_loop in zip(model.topology.units, sizes, stay, strict=True)
+            }
+        )
+        models = self._trainer(model, run, topology).start(
+            topology,
+            components=self.components,
+            frames_per_component=self.frames_per_component,
+            passes=self.mixture_passes,
+        )
+        occupancy = (frames / sizes)[topology.unit_of]
+        fit = Fit(census.n_utterances, int(frames.sum()), occupancy, (), census.skipped)
+        model = replace(model, tying=Tying.untied(topology), unadapted=None, **models._asdict())
+        start = tuple(models) if self.restarts else None
+        return model.with_parts(
+            fit=fit, _start=start, units=None, segmental=None, state_network=None
+        )
+
+    def _sizes(self, lengths: Array) -> Array:
+        """Each unit's number of states, from its counts [unit, frames - 1]."""
+        below = np.cumsum(lengths, axis=1) / np.maximum(lengths.sum(axis=1, keepdims=True), 1)
+        sizes = np.minimum(1 + (below <= self.too_short).sum(axis=1), self.states)
+        return sizes if self.too_short < 1 else np.full(len(lengths), self.states)
+
+    def _trainer(self, model: Model, run: Run, topology: Topology) -> SegmentTrainer:
+        options = {name: getattr(self, name) for name in ("variance_floor", "variance_smoothing")}
+        shared = replace(model, history=()).with_parts(_start=None), fewest_frames(topology)
+        return SegmentTrainer(run.engine, run.store.partitions, _read, shared, options)
+
+
+def _read(partition: Partition, shared: tuple[Model, Array]) -> Segments:
+    model, least = shared
+    batch, spans, *_ = labelled(partition, model)
+    return Segments.cut(batch.frames, spans.start, spans.stop, spans.item, least)

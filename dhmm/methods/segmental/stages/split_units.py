@@ -1,0 +1,105 @@
+"""Variants of each unit for the speaker's sex, and for whether a vowel comes before it."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from dhmm.arrays import Array, take_rows
+from dhmm.emissions.gaussian import GaussianPrior
+from dhmm.errors import InputError
+from dhmm.graphs.segment_graphs import fewest_frames
+from dhmm.graphs.topology import Topology
+from dhmm.methods.segmental.labelled import UNTOLD, labelled, take_census, vowels_of
+from dhmm.methods.segmental.parts import SEXES, Units
+from dhmm.methods.segmental.unit_training import Segments, SegmentTrainer, UnitModels
+from dhmm.models.model import Model
+from dhmm.store.partition import Partition
+from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.stage import Run, Stage
+
+
+class SplitUnits(Stage, frozen=True, tag="split_units"):
+    """A variant starts as its phone, and is trained for so many ``passes`` on its own segments.
+
+    Only the ``most`` commonest, with ``fewest_segments`` or more, are made; elsewhere the plain
+    phone serves. Each Gaussian is drawn towards the phone's, as by ``prior_frames`` frames.
+    """
+
+    by_sex: bool = True
+    by_vowel: bool = True
+    fewest_segments: int = 150
+    most: int | None = None
+    prior_frames: float = 20.0
+    passes: int = 3
+
+    def __post_init__(self) -> None:
+        self.require_positive("fewest_segments", "most", "passes")
+        if not self.prior_frames >= 0:
+            raise InputError(f"prior_frames must be 0 or more, not {self.prior_frames}")
+
+    def advance(self, model: Model, run: Run, step: int) -> Model | None:
+        if step == 0:
+            return self._split(model, run)
+        if step > self.passes or (units := model.parts.get("units")) is None:
+            return None
+        parent = diagonal_mixtures(model, self.name).take(units.parent)
+        weight = self.prior_frames
+        prior = GaussianPrior(
+            mean=parent.means,
+            mean_count=weight,
+            scatter=weight * parent.variances,
+            scatter_count=weight,
+            weight_counts=weight * parent.weights,
+        )
+        shared = replace(model, history=()), fewest_frames(units.topology)
+        trainer = SegmentTrainer(run.engine, run.store.partitions, _read, shared, {"prior": prior})
+        models = trainer.refine(UnitModels(units.topology, units.emissions), 1)
+        return model.with_parts(units=replace(units, **models._asdict()))
+
+    def expected_steps(self) -> int:
+        return 1 + self.passes
+
+    def _split(self, model: Model, run: Run) -> Model:
+        plain, census = Units.plain(model), take_census(model, run, self.name)
+        counts, names = census.by_context.sum(axis=3), model.topology.units
+        by_sex = self.by_sex and counts[:UNTOLD].any(axis=(1, 2)).all()
+        sexes = [(slice(i, i + 1), f"/{sex}") for i, sex in enumerate(SEXES)]
+        places = [(slice(0, 1), ""), (slice(1, 2), "/after-vowel")]
+        whole = [(slice(None), "")]
+        variants = [
+            (counts[sex, place, phone].sum(), (sex, place, phone), f"{names[phone]} {a}{b}")
+            for (sex, a), (place, b), phone in product(
+                sexes if by_sex else whole, places if self.by_vowel else whole, range(1, len(names))
+            )
+        ]
+        totals = counts.sum(axis=(0, 1))
+        variants = [
+            each for each in variants if self.fewest_segments <= each[0] < totals[each[1][2]]
+        ]
+        variants = sorted(variants, key=lambda each: -each[0])[: self.most]
+        note = f"{len(variants):,} variants have {self.fewest_segments:,} segments or more"
+        note += "; the corpus does not name both sexes" * (self.by_sex and not by_sex)
+        model = model.with_parts(units=None, segmental=None).noted(self.name, note)
+        if not variants:
+            return model
+        choice = plain.choice.copy()
+        for unit, (_, where, _) in enumerate(variants, len(names)):
+            choice[where] = unit
+        phone = np.append(plain.phone, [where[2] for _, where, _ in variants])
+        matrices = map(plain.topology.matrix, phone)
+        named = zip((*names, *(name for *_, name in variants)), matrices, strict=True)
+        parent = plain.emission[take_rows(plain.topology.first_state, phone)[0]]
+        emissions = diagonal_mixtures(model, self.name).take(parent)
+        topology, emission = Topology.from_matrices(dict(named)), np.arange(len(parent))
+        units = Units(topology, emissions, emission, parent, phone, choice, vowels_of(model))
+        return model.with_parts(units=units)
+
+
+def _read(partition: Partition, shared: tuple[Model, Array]) -> Segments:
+    """The segments of variants. Plain phones get none, and so stay as they are."""
+    model, least = shared
+    (batch, spans, sex, after_vowel), units = labelled(partition, model), model.parts["units"]
+    unit = units.choice[sex % UNTOLD, after_vowel, spans.item]
+    kept = (unit != spans.item) & ((sex != UNTOLD) | (len(units.sexes) == 1))
+    return Segments.cut(batch.frames, spans.start[kept], spans.stop[kept], unit[kept], least)

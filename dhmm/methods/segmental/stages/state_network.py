@@ -1,0 +1,129 @@
+"""Train a small network to tell the states of the units apart, for the segmental search."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.errors import InputError
+from dhmm.methods.segmental.labelled import labelled, take_census
+from dhmm.methods.segmental.parts import Units
+from dhmm.methods.segmental.segmentations import stretched
+from dhmm.methods.segmental.unit_training import even_states
+from dhmm.models.model import Model
+from dhmm.models.state_network import StateNetwork
+from dhmm.store.batch import Batch
+from dhmm.store.partition import Partition
+from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.learner import MINIBATCH, Learner
+from dhmm.training.stage import Run, Stage
+
+_FEWEST_FRAMES = 10_000
+_SMALL_CORPUS = 30_000  # frames; with more, the network widens and the noise falls
+_PARTITIONS_A_COPY = 4
+_COPIES_A_ROUND = 2
+_FRAMES_AT_ONCE = 32 * MINIBATCH
+
+
+class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
+    """It sees the frames at the distances ``context``; its scores count ``weight`` times.
+
+    ``hidden`` and ``noise``, which is added to the standardised inputs, are for five minutes of
+    speech: with more, the layers grow up to threefold and the noise falls as much. Training makes
+    so many ``passes``, or goes through so many ``hours`` if that is less.
+    """
+
+    context: tuple[int, ...] = (-5, -2, 0, 2, 5)
+    hidden: tuple[int, ...] = (256, 256)
+    passes: int = 15
+    hours: float = 25.0
+    learning_rate: float = 0.004
+    noise: float = 1.0
+    weight: float = 2.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self.require_positive("passes", "hours", "learning_rate", "weight")
+        if not self.context or min(self.hidden, default=0) < 1:
+            raise InputError("context and hidden each need a number, and a layer needs a unit")
+        if not 0 <= self.noise <= 10 or self.seed < 0:
+            raise InputError("noise lies from 0 to 10, and the seed is 0 or more")
+
+    def advance(self, model: Model, run: Run, step: int) -> Model | None:
+        growth = float(np.clip((run.store.n_frames / _SMALL_CORPUS) ** 0.25, 1, 3))
+        if step == 0:
+            return self._untrained(model, run, growth)
+        partitions, network = run.store.partitions, model.parts.get("state_network")
+        n_copies = -(-len(partitions) // _PARTITIONS_A_COPY)
+        n_rounds = -(-n_copies // _COPIES_A_ROUND)
+        passes = 3600 * self.hours / model.front_end.frame_shift / run.store.n_frames
+        done = (step - 1) / n_rounds / min(self.passes, passes)
+        if network is None or done >= 1:
+            return None
+        copies = [partitions[i::n_copies] for i in range(step % n_rounds, n_copies, n_rounds)]
+        lesson = self.learning_rate * (1 - done), self.noise / growth, [self.seed, step]
+        shared = replace(model, history=()), *lesson
+        sums = run.engine.map_reduce(_learn, copies, shared, name="state network")
+        if not (count := sums.pop("count")):
+            return model
+        layers = tuple((sums[i] / count).astype("f4") for i in range(len(sums)))
+        if not all(np.isfinite(layer).all() for layer in layers):
+            raise InputError("the network's training diverged", remedy="Lower learning_rate.")
+        return model.with_parts(state_network=replace(network, layers=layers))
+
+    def _untrained(self, model: Model, run: Run, growth: float) -> Model:
+        mixtures, emission = diagonal_mixtures(model, self.name), Units.plain(model).emission
+        lengths, topology = take_census(model, run, self.name).by_phone, model.topology
+        frames = lengths @ np.arange(1, lengths.shape[1] + 1)
+        if frames.sum() < _FEWEST_FRAMES or mixtures.n_emissions < 3:
+            why = f"left out: {frames.sum():,.0f} frames are too few"
+            return model.with_parts(state_network=None).noted(self.name, why)
+        counts = 1 + np.bincount(
+            emission, (frames / np.diff(topology.first_state))[topology.unit_of]
+        )
+        hidden = [round(size * growth) for size in self.hidden]
+        sizes = len(self.context) * len(mixtures.centre), *hidden, len(counts)
+        random, layers = np.random.default_rng(self.seed), []
+        for shape in pairwise(sizes):
+            layers += [random.normal(0, shape[0] ** -0.5, shape), np.zeros(shape[1])]
+        network = StateNetwork(
+            context=np.array(self.context),
+            centre=mixtures.centre,
+            spread=mixtures.spread,
+            layers=tuple(layer.astype("f4") for layer in layers),
+            log_priors=np.log(counts / counts.sum()),
+            weight=self.weight,
+        )
+        note = f"layers of {', '.join(map(str, sizes))}"
+        return model.with_parts(state_network=network).noted(self.name, note)
+
+
+def _examples(partitions: tuple[Partition, ...], model: Model) -> tuple[Batch, Array]:
+    """The frames, and the emission of each, or -1. A segment's states last equally long."""
+    sequences, targets, emission = [], [], Units.plain(model).emission
+    for partition in partitions:
+        batch, spans, *_ = labelled(partition, model)
+        rows, offsets = stretched(spans.start, spans.stop, 1)
+        sequences += [batch.frames_of(row) for row in range(len(batch))]
+        targets.append(np.full(len(batch.frames), -1))
+        targets[-1][rows] = emission[even_states(offsets, spans.item, model.topology)]
+    return Batch.of(sequences), np.concatenate(targets)
+
+
+def _learn(partitions: tuple[Partition, ...], shared: tuple[Model, float, float, Any]) -> dict:
+    """A copy's parameters after one pass, by their places and times its count of frames."""
+    model, rate, noise, seed = shared
+    network, (batch, targets) = model.parts["state_network"], _examples(partitions, model)
+    rows = np.flatnonzero(targets >= 0)
+    if not len(rows):
+        return {"count": 0}
+    random = np.random.default_rng([*seed, len(rows)])
+    learner = Learner(network.layers, rate, exclusive=True)
+    for chosen in np.array_split(random.permutation(rows), -(-len(rows) // _FRAMES_AT_ONCE)):
+        inputs = network.inputs(batch.frames, batch.offsets, chosen)
+        inputs += np.float32(noise * 12**0.5) * (random.random(inputs.shape, np.float32) - 0.5)
+        learner.fit(inputs, targets[chosen])
+    sums = {i: len(rows) * array.astype(np.float64) for i, array in enumerate(learner.arrays)}
+    return sums | {"count": len(rows)}

@@ -1,0 +1,200 @@
+"""The first layer of a segmental model: an HMM for each unit, trained on its own segments."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.emissions.family import MixtureStatistics
+from dhmm.engine import Engine
+from dhmm.errors import InputError
+from dhmm.graphs.graph import Arcs
+from dhmm.graphs.topology import EXIT, Topology
+from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.kernels.search.forward_backward import WIDEST_BEAM, forward_backward
+from dhmm.methods.segmental.segmentations import stretched
+from dhmm.methods.word_models.word_spans import labelled_statistics
+from dhmm.statistics import Additive
+from dhmm.training.kmeans import KMeans, Points, kmeans
+
+
+class Segments(NamedTuple):
+    """Segment ``i`` is ``frames[offsets[i]:offsets[i + 1]]``, a case of ``units[i]``."""
+
+    frames: Array
+    offsets: Array
+    units: Array
+
+    @classmethod
+    def cut(
+        cls, frames: Array, starts: Array, stops: Array, units: Array, least: Array
+    ) -> "Segments":
+        """Copy segments, repeating the frames of those shorter than ``least[unit]``."""
+        rows, offsets = stretched(starts, stops, least[units])
+        return cls(frames[rows], offsets, units)
+
+
+class UnitModels(NamedTuple):
+    """The HMMs of all units. State ``s`` has emission ``s``."""
+
+    topology: Topology
+    emissions: DiagonalMixtures
+
+
+@dataclass(frozen=True)
+class Counts(Additive):
+    """What a pass over the segments finds."""
+
+    mixtures: MixtureStatistics
+    transitions: Array
+    log_likelihoods: Array  #: [unit]
+    frames: int
+
+
+@dataclass(frozen=True)
+class SegmentTrainer:
+    """Trains on the segments ``read(item, shared)`` of all items. ``options`` go to ``update``."""
+
+    engine: Engine
+    items: Sequence[Any]
+    read: Callable[[Any, Any], Segments]
+    shared: Any
+    options: dict[str, Any]
+
+    def start(
+        self, topology: Topology, *, components: int, frames_per_component: float, passes: int
+    ) -> UnitModels:
+        """Share each segment evenly among its states, then fit mixtures by k-means and EM."""
+        counts, firsts, seconds = self._gather(_moments, topology, "moments").values()
+        if not counts.sum():
+            raise InputError("there are no labelled segments to train on")
+        mean = firsts / counts.sum()
+        flat = DiagonalMixtures.flat(1, mean, np.maximum(seconds / counts.sum() - mean**2, 0))
+        sizes = np.clip(counts // max(frames_per_component, 1), 1, components).astype(np.int64)
+        shared = self.read, self.shared, topology
+        settings = KMeans(start="farthest", iterations=10, passes=2)
+        clusters = kmeans(self.engine, self.items, _points, shared, sizes=sizes, settings=settings)
+        members, owner = clusters.counts + 1.0, owners_of(clusters.offsets)
+        scatter = clusters.counts[:, None] * clusters.variances + flat.variances
+        weights = members / np.bincount(owner, members)[owner]
+        emissions = replace(
+            flat,
+            offsets=clusters.offsets,
+            weights=weights,
+            means=clusters.centres,
+            variances=scatter / members[:, None],
+        )
+        for _ in range(passes):
+            statistics = self._gather(_even_statistics, UnitModels(topology, emissions), "mixtures")
+            emissions = emissions.update(statistics, **self.options).emissions
+        return UnitModels(topology, emissions)
+
+    def count(self, models: UnitModels) -> Counts:
+        """The expectation step of Baum-Welch."""
+        return self._gather(_count, models, "segments")
+
+    def update(self, models: UnitModels, counts: Counts) -> UnitModels:
+        """The maximisation step."""
+        emissions = models.emissions.update(counts.mixtures, **self.options).emissions
+        return UnitModels(models.topology.updated(counts.transitions), emissions)
+
+    def refine(self, models: UnitModels, passes: int) -> UnitModels:
+        """Baum-Welch within the segments."""
+        for _ in range(passes):
+            models = self.update(models, self.count(models))
+        return models
+
+    def restart(self, best: UnitModels, start: UnitModels, passes: int, seed: Any) -> UnitModels:
+        """Train again from a shaken ``start``. Each unit keeps the more likely of its two HMMs."""
+        random, old = np.random.default_rng(seed), start.emissions
+        factors = random.uniform(0.5, 1.5, (2, old.n_components, 1))
+        means = old.centre + (old.means - old.centre) * factors[0]
+        shaken = replace(old, means=means, variances=old.variances * factors[1])
+        rival = self.refine(UnitModels(start.topology, shaken), passes)
+        gains = self.count(rival).log_likelihoods - self.count(best).log_likelihoods
+        won = gains[best.topology.unit_of] > 0
+        chances = (each.topology.probability for each in (rival, best))
+        probability = np.where(won[best.topology.source], *chances)
+        rows, mixed = won[owners_of(old.offsets)], {}
+        for name in ("weights", "means", "variances"):
+            mixed[name] = getattr(best.emissions, name).copy()
+            mixed[name][rows] = getattr(rival.emissions, name)[rows]
+        return UnitModels(replace(best.topology, probability=probability), replace(old, **mixed))
+
+    def _gather(self, function: Callable[[Segments, Any], Any], argument: Any, name: str) -> Any:
+        task = function, argument, self.read, self.shared
+        return self.engine.map_reduce(_on_item, self.items, task, name=name)
+
+
+def _on_item(item: Any, task: tuple[Any, ...]) -> Any:
+    function, argument, read, shared = task
+    return function(read(item, shared), argument)
+
+
+def even_states(offsets: Array, units: Array, topology: Topology) -> Array:
+    """Each frame's state, if the states of a segment all last equally long."""
+    owner = owners_of(offsets)
+    shares = (np.arange(len(owner)) - offsets[owner] + 0.5) / np.diff(offsets)[owner]
+    first, sizes = topology.first_state[units], np.diff(topology.first_state)[units]
+    return first[owner] + (shares * sizes[owner]).astype(np.int64)
+
+
+def _moments(segments: Segments, topology: Topology) -> dict[str, Array]:
+    frames = segments.frames.astype(np.float64)
+    counts = np.bincount(
+        even_states(segments.offsets, segments.units, topology), minlength=topology.n_states
+    )
+    return {"counts": counts, "firsts": frames.sum(axis=0), "seconds": (frames**2).sum(axis=0)}
+
+
+def _points(item: Any, task: tuple[Any, ...]) -> Points:
+    read, shared, topology = task
+    segments = read(item, shared)
+    return Points(segments.frames, even_states(segments.offsets, segments.units, topology))
+
+
+def _even_statistics(segments: Segments, models: UnitModels) -> MixtureStatistics:
+    states = even_states(segments.offsets, segments.units, models.topology)
+    return labelled_statistics(models.emissions, segments.frames, np.arange(len(states)), states)
+
+
+def _count(segments: Segments, models: UnitModels) -> Counts:
+    topology, emissions = models
+    form, inputs = emissions.linear_form, emissions.inputs(segments.frames)
+    arcs = unit_arcs(topology, segments.units)
+    found = forward_backward(arcs, form, inputs, segments.offsets, beam=WIDEST_BEAM)
+    sums = accumulate(form, inputs, found.frame, found.state, found.weight)
+    scores = np.where(np.isfinite(found.log_likelihood), found.log_likelihood, 0.0)
+    by_unit = np.bincount(segments.units, scores, len(topology.units))
+    transitions = found.arc_counts[: len(topology.target)]
+    return Counts(MixtureStatistics(sums), transitions, by_unit, len(inputs))
+
+
+def unit_arcs(topology: Topology, units: Array) -> Arcs:
+    """A graph in which utterance ``i`` is the unit ``units[i]`` alone.
+
+    The topology's states and transitions keep their numbers. A start for each unit follows them,
+    and then the one end.
+    """
+    n_states, n_units = topology.n_states, len(topology.units)
+    end, entered = n_states + n_units, np.flatnonzero(topology.entry)
+    source = np.concatenate([topology.source, n_states + topology.unit_of[entered]])
+    target = np.concatenate([np.where(topology.target == EXIT, end, topology.target), entered])
+    emission = np.where(np.arange(end + 1) < n_states, np.arange(end + 1), -1)
+    distance = np.where(np.arange(end + 1) == end, 0, n_states + 1)
+    for _ in range(np.diff(topology.first_state).max() + 1):
+        np.minimum.at(distance, source, distance[target] + (emission[source] >= 0))
+    return Arcs(
+        emission.astype(np.int32),
+        offsets_of(np.bincount(source, minlength=end + 1)).astype(np.uint32),
+        target.astype(np.uint32),
+        np.log(np.concatenate([topology.probability, topology.entry[entered]])).astype(np.float32),
+        np.full(len(target), -1, np.int32),
+        np.zeros(1, np.int32),
+        distance.astype(np.int32),
+        n_states + units.astype(np.int64),
+        np.full(len(units), end, np.int64),
+    )

@@ -1,0 +1,1 @@
+"""Detectors of articulatory features, and units found from speech alone."""

@@ -1,0 +1,185 @@
+"""Train networks that detect articulatory features, or take them from another model."""
+
+import warnings
+from dataclasses import replace
+
+from msgspec import structs
+
+from dhmm.errors import DhmmWarning, InputError
+from dhmm.graphs.topology import SPOKEN_NOISE
+from dhmm.methods.unit_discovery.articulation import networks
+from dhmm.methods.unit_discovery.articulation.table import read_feature_table
+from dhmm.methods.unit_discovery.articulation.targets import Teacher, examples_of
+from dhmm.methods.unit_discovery.detectors import Detectors
+from dhmm.models.model import Model
+from dhmm.models.storage import load_model
+from dhmm.persistence import digest
+from dhmm.store.partition import Partition
+from dhmm.training.stage import Run, Stage
+from dhmm.training.stages.flat_start import FlatStart
+from dhmm.training.stages.reestimate import Reestimate
+
+_PARTITIONS_A_ROUND = 4
+_ALIGNER_STEPS = [
+    (stage, step)
+    for stage in (FlatStart(), Reestimate(passes=8, hours=2), Reestimate(passes=12, size=0.4))
+    for step in range(stage.expected_steps())
+]
+_NO_PHONES = (
+    "Give a corpus with phone labels, or transcripts and a --lexicon; or name trained detectors "
+    'in the recipe, with: model = "FOLDER"'
+)
+
+
+class TrainDetectors(Stage, frozen=True, tag="detectors"):
+    """Left, right and merging networks for the features of a ``table``, or those of a ``model``.
+
+    They see the static values of ``reach`` frames to either side. The sides get ``passes`` over at
+    most ``hours`` of the corpus, and then the merger ``merger_passes``. With ``separate``, each
+    feature has its own three networks. An ``optional`` stage passes where no phones are known.
+    """
+
+    table: str | None = None
+    model: str | None = None
+    optional: bool = False
+    reach: int = 15
+    coefficients: int = 11
+    hidden: int = 500
+    separate: bool = False
+    passes: int = 12
+    merger_passes: int = 4
+    learning_rate: float = 0.003
+    noise: float = 1.0
+    hours: float = 20.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self.require_positive("reach", "coefficients", "hidden", "passes", "merger_passes")
+        self.require_positive("learning_rate", "hours")
+        if self.coefficients > self.reach + 1:
+            raise InputError(f"a reach of {self.reach} has at most {self.reach + 1} coefficients")
+        if not 0 <= self.noise <= 10 or self.seed < 0:
+            raise InputError("noise lies from 0 to 10, and the seed is 0 or more")
+        if self.table is not None and self.model is not None:
+            raise InputError("table and model exclude one another")
+
+    def inputs(self) -> object:
+        if self.model is not None:
+            return load_model(self.model).parts.get("detectors")
+        return read_feature_table(self.table)
+
+    def expected_steps(self) -> int:
+        return 1 if self.model else self.passes + self.merger_passes + 1
+
+    def advance(self, model: Model, run: Run, step: int) -> Model | None:
+        if self.model is not None:
+            return None if step else self._borrowed(model, self.model)
+        if not run.store.phone_labels and not self._can_align(model):
+            if not self.optional:
+                raise InputError(
+                    "detectors learn from phones, and none are known", remedy=_NO_PHONES
+                )
+            return None if step else model.noted(self.name, "none, since no phones are known")
+        if not step:
+            untrained = not run.store.phone_labels and "fit" not in model.parts
+            model = model.with_parts(_aligner_steps=len(_ALIGNER_STEPS) * untrained)
+        if step < model.parts["_aligner_steps"]:
+            stage, its_step = _ALIGNER_STEPS[step]
+            return stage.advance(model, run, its_step)
+        step -= model.parts["_aligner_steps"]
+        return self._round(model, run, step - 1) if step else self._untrained(model, run)
+
+    def _can_align(self, model: Model) -> bool:
+        kind = model.lexicon.kind
+        return kind == "phones" or (kind == "letters" and self.table is not None)
+
+    def _teacher(self, model: Model) -> Teacher:
+        detectors = model.parts.get("detectors")
+        table = detectors.table if detectors else read_feature_table(self.table)
+        aligner = None
+        if self._can_align(model) and "fit" in model.parts:
+            aligner = replace(model.with_parts(detectors=None), history=())
+        return Teacher(model.front_end, table, aligner, digest([model.front_end, table, aligner]))
+
+    def _sample(self, model: Model, run: Run) -> tuple[Partition, ...]:
+        return run.sample(3600 * self.hours / model.front_end.frame_shift)
+
+    def _untrained(self, model: Model, run: Run) -> Model:
+        teacher = self._teacher(model.with_parts(detectors=None))
+        shared = (teacher, self.reach, self.coefficients)
+        found = run.engine.map_reduce(_survey, self._sample(model, run), shared, name="detectors")
+        strangers = found["strangers"]
+        self._report(strangers, found["sums"].count)
+        detectors = networks.untrained(
+            found["sums"],
+            teacher.table,
+            reach=self.reach,
+            coefficients=self.coefficients,
+            hidden=self.hidden,
+            separate=self.separate,
+            seed=self.seed,
+        )
+        source = "phone labels" if run.store.phone_labels else "alignments"
+        note = f"{len(detectors.features)} features, from the {source} of "
+        note += f"{found['sums'].count:,} frames"
+        if strangers:
+            note += f"; not in the table: {' '.join(sorted(strangers)[:12])}"
+        return model.with_parts(detectors=detectors).noted(self.name, note)
+
+    def _report(self, strangers: dict[str, int], n_known: int) -> None:
+        """Refuse a table that is for other phones, and warn of one that lacks many frames'."""
+        strangers = {label: n for label, n in strangers.items() if label != SPOKEN_NOISE}
+        if not n_known and not strangers:
+            raise InputError("no utterance has phones to learn from", remedy=_NO_PHONES)
+        share = sum(strangers.values()) / (n_known + sum(strangers.values()))
+        listed = " ".join(sorted(strangers, key=lambda label: -strangers[label])[:12])
+        cause = f"the table of features lacks the phones of {share:.0%} of the frames: {listed}"
+        remedy = 'Name a table for these phones in the recipe, with: table = "FILE.toml"'
+        if share > 0.3:
+            raise InputError(cause, file=self.table, remedy=remedy)
+        if share > 0.03:
+            warnings.warn(f"{cause}. They are not learned from.", DhmmWarning, stacklevel=1)
+
+    def _round(self, model: Model, run: Run, number: int) -> Model | None:
+        """A few partitions from all over the corpus; the rate falls as each network settles."""
+        partitions = self._sample(model, run)
+        rounds = -(-len(partitions) // _PARTITIONS_A_ROUND)
+        merger = number >= self.passes * rounds
+        done = number / rounds
+        done = (done - self.passes) / self.merger_passes if merger else done / self.passes
+        if done >= 1:
+            return None
+        rate = self.learning_rate * (1 - done)
+        lesson = networks.Lesson(merger, rate, self.noise, 1_000_003 * self.seed + number)
+        shared = (self._teacher(model), model.parts["detectors"], lesson)
+        chosen = partitions[number % rounds :: rounds]
+        sums = run.engine.map_reduce(_learn, chosen, shared, name="detectors")
+        if not sums.loss < float("inf"):
+            raise InputError("the detectors' training diverged", remedy="Lower learning_rate.")
+        return model.with_parts(detectors=networks.averaged(model.parts["detectors"], sums))
+
+    def _borrowed(self, model: Model, location: str) -> Model:
+        other = load_model(location)
+        if "detectors" not in other.parts:
+            remedy = "Name a model of the recipe units or tandem, trained where phones are known."
+            raise InputError("this model has no detectors", file=location, remedy=remedy)
+        theirs, ours = structs.asdict(other.front_end), structs.asdict(model.front_end)
+        unlike = [n for n in ours if theirs[n] != ours[n] and not n.startswith(("delta", "prior"))]
+        if unlike:
+            name, *_ = unlike
+            cause = f"its detectors need another front end: {name} is {theirs[name]}"
+            remedy = f"Here it is {ours[name]}. Set it under [front_end] in the recipe."
+            raise InputError(cause, file=location, remedy=remedy)
+        borrowed = model.with_parts(detectors=other.parts["detectors"])
+        return borrowed.noted(self.name, f"taken from {location}")
+
+
+def _survey(partition: Partition, shared: tuple[Teacher, int, int]) -> dict:
+    examples, strangers = examples_of(partition, shared[0])
+    return {"sums": networks.sum_inputs(examples, *shared[1:]), "strangers": strangers}
+
+
+def _learn(
+    partition: Partition, shared: tuple[Teacher, Detectors, networks.Lesson]
+) -> networks.WeightSums:
+    return networks.learn(examples_of(partition, shared[0])[0], *shared[1:])

@@ -1,0 +1,61 @@
+"""Baum-Welch under Ingale's stopping rule, which each word meets in its own time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dhmm.arrays import Array, owners_of
+from dhmm.emissions.family import MixtureStatistics
+from dhmm.methods.word_models.word_spans import require_words
+from dhmm.methods.word_models.word_starts import SMOOTHING_FRAMES
+from dhmm.models.model import Model
+from dhmm.training.expectation import BEAM, expect
+from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.stage import Run, Stage
+
+
+class Converge(Stage, frozen=True, tag="converge"):
+    """Up to ``passes``. A word is left alone once one pass has changed it little enough.
+
+    The Euclidean norms of the changes of its transitions and of its weights must be within
+    ``probability_change``, and those of its means and of its variances, in units of the frames'
+    own deviation and variance, within ``gaussian_change``.
+    """
+
+    passes: int = 50
+    probability_change: float = 0.01
+    gaussian_change: float = 0.1
+
+    def __post_init__(self) -> None:
+        self.require_positive("passes", "probability_change", "gaussian_change")
+
+    def advance(self, model: Model, run: Run, step: int) -> Model | None:
+        topology = model.topology
+        moving = model.parts.get("_moving", np.ones(len(topology.units), bool))
+        if step >= self.passes or not moving.any():
+            return None
+        require_words(model, self.name)
+        old = diagonal_mixtures(model, self.name)
+        found = run.gather(expect, (model, False, BEAM), name="E-step")
+        fit = found.fit(old)
+        of_component = topology.unit_of[owners_of(old.offsets)]
+        of_transition = topology.unit_of[topology.source]
+        statistics = MixtureStatistics(found.emissions.sums * moving[of_component, None])
+        new = old.update(statistics, variance_smoothing=SMOOTHING_FRAMES).emissions
+        after = topology.updated(found.transition_counts * moving[of_transition], floor=1e-3)
+        limits = self.probability_change, self.gaussian_change
+        moving = (
+            (_norms(after.probability - topology.probability, of_transition) > limits[0])
+            | (_norms(new.weights - old.weights, of_component) > limits[0])
+            | (_norms((new.means - old.means) / old.spread, of_component) > limits[1])
+            | (_norms((new.variances - old.variances) / old.spread**2, of_component) > limits[1])
+        )
+        model = model.noted(self.name, log_likelihood=found.log_likelihood / found.n_frames)
+        if step + 1 == self.passes or not moving.any():
+            note = f"{np.sum(~moving):,} of {len(moving):,} units had settled after pass {step + 1}"
+            model = model.noted(self.name, note)
+        return replace(model, emissions=new, topology=after).with_parts(fit=fit, _moving=moving)
+
+
+def _norms(changes: Array, units: Array) -> Array:
+    return np.sqrt(np.bincount(units, np.square(changes).reshape(len(units), -1).sum(axis=1)))

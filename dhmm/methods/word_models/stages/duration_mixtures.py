@@ -1,0 +1,23 @@
+"""Abdulla and Kasabov's post-processor: a mixture over the share of a word that a state takes."""
+
+from dhmm.methods.word_models.stages.state_histograms import path_counts
+from dhmm.models import postprocessors
+from dhmm.models.model import Model
+from dhmm.training.stage import Run, Stage
+
+
+class DurationMixtures(Stage, frozen=True, tag="duration_mixtures"):
+    """Log-densities of so many ``components``, times ``weight``, reorder the best candidates."""
+
+    components: int = 3
+    weight: float = 2.0
+
+    def __post_init__(self) -> None:
+        self.require_positive("components", "weight")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        counts = run.gather(path_counts, model, name="state durations")
+        part = postprocessors.DurationMixtures.fit(
+            counts, components=self.components, weight=self.weight
+        )
+        return model.with_parts(duration_mixtures=part)

@@ -1,0 +1,107 @@
+"""Left-to-right words, started by cutting every example into equal parts."""
+
+from collections import Counter
+
+import numpy as np
+
+from dhmm.arrays import Array
+from dhmm.emissions.autoregressive import AutoregressiveMixtures
+from dhmm.emissions.family import Emissions, MixtureStatistics
+from dhmm.errors import InputError
+from dhmm.frontend.lpc import Lpc
+from dhmm.graphs.topology import Topology, left_to_right
+from dhmm.methods.word_models.word_spans import (
+    FIRST_WORD,
+    frozen,
+    labelled_statistics,
+    require_words,
+    unit_spans,
+)
+from dhmm.methods.word_models.word_starts import (
+    copies,
+    estimated,
+    overall_gaussian,
+    rebuilt,
+    word_topology,
+)
+from dhmm.models.model import Model
+from dhmm.store.partition import Partition
+from dhmm.training.stage import Run, Stage
+
+_FEWEST_STATES, _MOST_STATES = 3, 60
+_USUAL_SECONDS = 0.4
+
+
+class EvenStart(Stage, frozen=True, tag="even_start"):
+    """A word gets ``word_states``, or else a state for each ``state_seconds`` of its median length.
+
+    Self-loops follow from the lengths, and ``skip`` is the share of departures that jump over a
+    state. The examples are found by alignment if there has been training, and otherwise by their
+    loudness. On an LPC front end, the densities are autoregressive, a frame counts for
+    ``effective_length`` samples, and ``nearest`` chooses PGAM over GAM.
+    """
+
+    word_states: int | None = None
+    state_seconds: float = 0.03
+    skip: float = 0.0
+    effective_length: float = 100.0
+    nearest: bool = False
+
+    def __post_init__(self) -> None:
+        self.require_positive("word_states", "state_seconds", "effective_length")
+        if not 0 <= self.skip < 1:
+            raise InputError(f"skip is a share from 0 to less than 1, not {self.skip}")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        require_words(model, self.name)
+        old, shift = frozen(model), model.front_end.frame_shift
+        lengths: list[list[tuple[int, int]]] = [[] for _ in model.lexicon.units]
+        for (unit, length), count in sorted(run.gather(_lengths, old, name="durations").items()):
+            lengths[unit].append((length, count))
+        matrices = {u: self._matrix(_median(each, shift), shift) for u, each in enumerate(lengths)}
+        topology = word_topology(model, matrices)
+        like = copies(self._density(model, run), topology.n_states)
+        statistics = run.gather(_statistics, (old, topology, like), name="even parts")
+        model = rebuilt(model, topology, estimated(like, statistics))
+        sizes = np.diff(topology.first_state)[FIRST_WORD:]
+        if self.word_states or not len(sizes):
+            return model
+        note = f"{sizes.min()} to {sizes.max()} states a word, from the words' durations"
+        return model.noted(self.name, note)
+
+    def _matrix(self, frames: float, shift: float) -> Array:
+        by_duration = np.clip(frames * shift / self.state_seconds, _FEWEST_STATES, _MOST_STATES)
+        n_states = int(min(self.word_states or round(by_duration), frames))
+        return left_to_right(n_states, self_loop=max(1 - n_states / frames, 0.1), skip=self.skip)
+
+    def _density(self, model: Model, run: Run) -> Emissions:
+        analysis = model.front_end.analysis
+        if not isinstance(analysis, Lpc):
+            return overall_gaussian(model, run)
+        if model.front_end.normalise != "none" or model.transforms:
+            cause = "autoregressive densities need the lags as the analysis gives them"
+            raise InputError(cause, remedy='Set normalise = "none" in the recipe\'s [front_end].')
+        white = np.eye(1, analysis.order + 1)
+        return AutoregressiveMixtures(
+            np.arange(2), np.ones(1), white, self.effective_length, self.nearest
+        )
+
+
+def _median(counted: list[tuple[int, int]], shift: float) -> float:
+    if not counted:
+        return max(_USUAL_SECONDS / shift, 1.0)
+    lengths, counts = np.array(counted).T
+    return float(lengths[counts.cumsum().searchsorted(counts.sum() / 2)])
+
+
+def _lengths(partition: Partition, old: tuple[Model, str]) -> dict[tuple[int, int], int]:
+    spans = unit_spans(partition, *old)[1]
+    return dict(Counter(zip(spans.unit.tolist(), spans.length.tolist(), strict=True)))
+
+
+def _statistics(
+    partition: Partition, shared: tuple[tuple[Model, str], Topology, Emissions]
+) -> MixtureStatistics:
+    old, topology, like = shared
+    batch, spans = unit_spans(partition, *old)
+    return labelled_statistics(like, batch.frames, *spans.even_states(topology.first_state))

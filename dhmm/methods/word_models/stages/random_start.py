@@ -1,0 +1,46 @@
+"""Ingale's flat start: every transition and every weight alike, and means drawn by chance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dhmm.errors import InputError
+from dhmm.methods.word_models.word_spans import require_words
+from dhmm.methods.word_models.word_starts import rebuilt, word_topology
+from dhmm.models.model import Model
+from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.stage import Run, Stage
+from dhmm.training.stages.flat_start import FlatStart
+
+_SCATTER = 0.3  # of the frames' deviation
+_EXIT = 0.02
+
+
+class RandomStart(Stage, frozen=True, tag="random_start"):
+    """Words of ``word_states`` states in any order, each with ``per_state`` Gaussians."""
+
+    word_states: int = 9
+    per_state: int = 4
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self.require_positive("word_states", "per_state")
+        if self.seed < 0:
+            raise InputError(f"seed must be 0 or more, not {self.seed}")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        require_words(model, self.name)
+        n = self.word_states
+        matrix = np.full((n + 2, n + 2), (1 - _EXIT) / n)
+        matrix[:, -1] = _EXIT
+        topology = word_topology(model, dict.fromkeys(range(len(model.lexicon.units)), matrix))
+        single = diagonal_mixtures(FlatStart(word_states=n).apply(model, run), self.name)
+        flat = single.take(np.repeat(np.arange(topology.n_states), self.per_state))
+        steps = np.random.default_rng(self.seed).normal(0, _SCATTER, flat.means.shape)
+        emissions = replace(
+            flat,
+            offsets=self.per_state * np.arange(topology.n_states + 1),
+            weights=flat.weights / self.per_state,
+            means=flat.means + steps * np.sqrt(flat.variances),
+        )
+        return rebuilt(model, topology, emissions)

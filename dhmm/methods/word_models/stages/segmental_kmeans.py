@@ -1,0 +1,64 @@
+"""Juang and Rabiner's training loop: align, cluster each state's frames, and re-estimate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dhmm.methods.word_models.model_distance import model_distance
+from dhmm.methods.word_models.word_spans import best_emissions, frozen, require_words
+from dhmm.methods.word_models.word_starts import clustering_of, mixtures_of
+from dhmm.models.model import Model
+from dhmm.store.partition import Partition
+from dhmm.training.expectation import expect
+from dhmm.training.kmeans import KMeans, Points, kmeans
+from dhmm.training.stage import Run, Stage
+from dhmm.training.stages.reestimate import Reestimate
+
+_SETTINGS = KMeans(start="binary", iterations=10, passes=2, tolerance=1e-2)
+
+
+class SegmentalKmeans(Stage, frozen=True, tag="segmental_kmeans"):
+    """Each of up to ``passes`` makes a codebook of ``per_state`` components for every state.
+
+    So many Baum-Welch ``refinements`` follow each. It ends early when the model distance from the
+    pass before is under ``distance`` nats a frame.
+    """
+
+    per_state: int = 5
+    passes: int = 8
+    refinements: int = 2
+    distance: float = 1.0
+    beam: float = 300.0
+
+    def __post_init__(self) -> None:
+        self.require_positive("per_state", "passes", "refinements", "distance", "beam")
+
+    def advance(self, model: Model, run: Run, step: int) -> Model | None:
+        if step >= self.passes or "_converged" in model.parts:
+            return None
+        require_words(model, self.name)
+        width, distortion = clustering_of(model.emissions, self.name)
+        clusters = kmeans(
+            run.engine,
+            run.store.partitions,
+            _read,
+            (frozen(model), width),
+            sizes=np.full(model.emissions.n_emissions, self.per_state),
+            settings=replace(_SETTINGS, distortion=distortion),
+        )
+        new = replace(model, emissions=mixtures_of(model.emissions, clusters))
+        for _ in range(self.refinements):
+            new = Reestimate().maximise(
+                new, run.gather(expect, (new, False, self.beam), name="E-step")
+            )
+        distance, fit = model_distance(new, model), new.history[-1].log_likelihood
+        new = replace(new, history=model.history).noted(self.name, log_likelihood=fit)
+        if step + 1 < self.passes and not (step and distance < self.distance):
+            return new
+        note = f"the model distance was {distance:.3f} after pass {step + 1}"
+        return new.noted(self.name, note).with_parts(_converged=True)
+
+
+def _read(partition: Partition, shared: tuple[tuple[Model, str], int]) -> Points:
+    batch, labels = best_emissions(partition, *shared[0])
+    return Points(batch.frames[:, : shared[1]], labels)

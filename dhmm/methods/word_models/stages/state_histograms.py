@@ -1,0 +1,50 @@
+"""Juang and Rabiner's post-processor: how long each state lasts, and how loud it is."""
+
+from dhmm.errors import InputError
+from dhmm.models import postprocessors
+from dhmm.models.model import Model
+from dhmm.models.postprocessors import PathCounts
+from dhmm.search.rescoring import depths_of, shares_of
+from dhmm.store.partition import Partition
+from dhmm.training.expectation import align_partition
+from dhmm.training.stage import Run, Stage
+
+
+class StateHistograms(Stage, frozen=True, tag="state_histograms"):
+    """Log-probabilities from the histograms, under these weights, reorder the best candidates."""
+
+    duration_weight: float = 5.0
+    energy_weight: float = 1.5
+
+    def __post_init__(self) -> None:
+        if not (self.duration_weight >= 0 and self.energy_weight >= 0):
+            raise InputError("duration_weight and energy_weight must be 0 or more")
+
+    def apply(self, model: Model, run: Run) -> Model:
+        if self.energy_weight and not has_levels(model):
+            cause = "energy histograms need frames that keep their level in decibels"
+            raise InputError(cause, remedy="Set energy_weight = 0 in the stage state_histograms.")
+        part = postprocessors.StateHistograms.fit(
+            run.gather(path_counts, model, name="state histograms"),
+            duration_weight=self.duration_weight,
+            energy_weight=self.energy_weight,
+        )
+        return model.with_parts(state_histograms=part)
+
+
+def has_levels(model: Model) -> bool:
+    """Whether the frames that the emissions see still tell their loudness."""
+    front_end = model.front_end
+    mixed = model.transforms or front_end.normalise_variance or "adapter" in model.parts
+    return front_end.analysis.level_column is not None and not mixed
+
+
+def path_counts(partition: Partition, model: Model) -> PathCounts:
+    """The shares and depths of the states on the best paths."""
+    batch, alignment = align_partition(partition, model)
+    states, shares, _ = shares_of(alignment, model.topology)
+    aligned = (alignment.state >= 0) & has_levels(model)
+    depths = depths_of(batch, model.front_end)[aligned]
+    return PathCounts.of(
+        model.topology.n_states, (states, shares), (alignment.state[aligned], depths)
+    )

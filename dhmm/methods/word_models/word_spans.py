@@ -1,0 +1,105 @@
+"""Where the words and the pauses of the training data lie: what whole-word models start from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.emissions.family import Emissions, MixtureStatistics
+from dhmm.errors import InputError
+from dhmm.graphs.transcripts import transcript_of
+from dhmm.graphs.tying import POSITIONS
+from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.models.model import Model
+from dhmm.persistence import digest
+from dhmm.store.batch import Batch
+from dhmm.store.cache import cached
+from dhmm.store.partition import Partition
+from dhmm.training.expectation import align_partition, features_of
+
+#: Units 0 and 1 are silence and spoken noise.
+FIRST_WORD = 2
+
+_ABOVE_FLOOR, _DEEPEST, _SHALLOWEST = 6.0, 40.0, 6.0  # decibels
+
+
+class UnitSpans(NamedTuple):
+    """Stretches of a batch's frames, none of them empty, and the unit of each."""
+
+    start: Array
+    length: Array
+    unit: Array
+
+    def frames(self) -> tuple[Array, Array]:
+        """The frames that the spans cover, and the span of each."""
+        bounds = offsets_of(self.length)
+        span = owners_of(bounds)
+        return np.arange(bounds[-1]) + (self.start - bounds[:-1])[span], span
+
+    def even_states(self, first_state: Array) -> tuple[Array, Array]:
+        """The frames that the spans cover, and their states if a unit's all last equally long."""
+        frames, span = self.frames()
+        counts = np.diff(first_state)[self.unit]
+        parts = (2 * (frames - self.start[span]) + 1) * counts[span] // (2 * self.length[span])
+        return frames, first_state[self.unit[span]] + parts
+
+
+def require_words(model: Model, stage: str) -> None:
+    """Refuse a model of phones or letters."""
+    if model.lexicon.kind != "words":
+        cause = f"the stage {stage} trains whole words, and these units are {model.lexicon.kind}"
+        raise InputError(
+            cause, remedy="Pass --units words and no --lexicon, or use another recipe."
+        )
+
+
+def frozen(model: Model) -> tuple[Model, str]:
+    """A model, and a name under which a worker may keep what it finds with it."""
+    return model, digest(model)
+
+
+def unit_spans(partition: Partition, model: Model, key: str) -> tuple[Batch, UnitSpans]:
+    """By alignment or, before any training, from where each utterance is loud."""
+
+    def make() -> UnitSpans:
+        if "fit" not in model.parts:
+            return _by_level(partition.read(), model)
+        phones = align_partition(partition, model)[1].phones
+        return UnitSpans(phones.start, phones.stop - phones.start, phones.item)
+
+    return features_of(partition, model), cached(("unit spans", partition.key, key), make)
+
+
+def best_emissions(partition: Partition, model: Model, key: str) -> tuple[Batch, Array]:
+    """The emission of each frame on the best path, or -1."""
+    name = ("best emissions", partition.key, key)
+    labels = cached(name, lambda: align_partition(partition, model)[1].emission)
+    return features_of(partition, model), labels
+
+
+def labelled_statistics(
+    emissions: Emissions, frames: Array, rows: Array, labels: Array
+) -> MixtureStatistics:
+    """The statistics of ``frames[rows]``, each of which belongs to the emission of its label."""
+    inputs, weights = emissions.inputs(frames), np.ones(len(rows), np.float32)
+    return MixtureStatistics(accumulate(emissions.linear_form, inputs, rows, labels, weights))
+
+
+def _by_level(base: Batch, model: Model) -> UnitSpans:
+    """The words share the time from the first loud frame to the last."""
+    analysis, lexicon = model.front_end.analysis, model.lexicon
+    unit_of = lexicon.symbols[lexicon.first_symbol[lexicon.first_pronunciation[:-1]]] // POSITIONS
+    rows: list[tuple[int, int, int]] = []
+    for i, utterance in enumerate(base.utterances):
+        if not (words := transcript_of(utterance, lexicon).numbers):
+            continue
+        first, stop = begin, end = base.offsets[i : i + 2]
+        if analysis.level_column is not None:
+            level = base.frames_of(i)[:, analysis.level_column] / analysis.level_per_decibel
+            depth = np.clip(np.ptp(level) - _ABOVE_FLOOR, _SHALLOWEST, _DEEPEST)
+            loud = first + np.flatnonzero(level >= level.max() - depth)
+            begin, end = loud[0], loud[-1] + 1
+        cuts = [first, *np.linspace(begin, end, len(words) + 1).astype(np.int64), stop]
+        rows += zip(cuts, np.diff(cuts), [0, *unit_of[words], 0], strict=False)
+    table = np.array(rows, np.int64).reshape(-1, 3)
+    return UnitSpans(*table[table[:, 1] > 0].T.copy())

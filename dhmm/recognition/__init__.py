@@ -1,0 +1,1 @@
+"""From frames to words: adaptation, search, rescoring, and the files of results."""

@@ -1,0 +1,1 @@
+"""What recognition, the aligner and training share: tasks, best paths and adaptation."""

@@ -1,0 +1,236 @@
+"""With the beam off, the search finds what trying every string, pronunciation and pause finds."""
+
+import math
+from dataclasses import replace
+from functools import cache
+from itertools import product
+
+import arpa
+import numpy as np
+import pytest
+
+from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.errors import InputError
+from dhmm.formats.arpa import read_arpa, write_arpa
+from dhmm.formats.lexicon import Entry
+from dhmm.formats.slf import Arc, Slf
+from dhmm.frontend.settings import FrontEnd
+from dhmm.graphs.lexicon import Lexicon
+from dhmm.graphs.ngram_estimation import estimate_ngrams
+from dhmm.graphs.topology import Topology, left_to_right
+from dhmm.graphs.tying import LEAF, LEFT, POSITION, POSITIONS, RIGHT, SINGLE, Tying
+from dhmm.kernels.search.lattice import record_posteriors
+from dhmm.models.model import Model
+from dhmm.recognition.recognise import best_strings
+from dhmm.search.beam import search
+from dhmm.search.task import grammar_task, lm_task, slf_task
+from dhmm.store.batch import Batch
+
+UNITS = {"sil": 2, "a": 2, "b": 1, "c": 3, "d": 2, "e": 2}
+ENTRIES = [
+    Entry("ab", ("a", "b")),
+    Entry("abe", ("a", "b", "e")),
+    Entry("abbey", ("a", "b"), 0.7),
+    Entry("see", ("c",), 0.6),
+    Entry("see", ("c", "b"), 0.4),
+    Entry("bed", ("b", "e", "d")),
+    Entry("deb", ("d", "b")),
+    Entry("ebb", ("e", "b")),
+]
+WORDS = list(dict.fromkeys(entry.word for entry in ENTRIES))
+FRAMES = 11
+
+
+def random_trees(topology, random):
+    """Three questions deep for each state, silence's included."""
+    nodes, n_leaves = [], 0
+
+    def grow(depth):
+        nonlocal n_leaves
+        at = len(nodes)
+        nodes.append((LEAF, n_leaves, LEAF, LEAF))
+        if depth:
+            key = random.choice([LEFT, RIGHT, RIGHT, POSITION])
+            nodes[at] = (key, random.integers(12), grow(depth - 1), grow(depth - 1))
+        n_leaves += not depth
+        return at
+
+    roots = np.array([grow(3) for _ in range(topology.n_states)])
+    return Tying(roots, *np.array(nodes).T, random.random((12, len(UNITS))) < 0.5)
+
+
+def toy(seed, contexts):
+    random = np.random.default_rng(seed)
+    topology = Topology.from_matrices(
+        {unit: left_to_right(n, self_loop=random.uniform(0.2, 0.7)) for unit, n in UNITS.items()}
+    )
+    tying = random_trees(topology, random) if contexts else Tying.untied(topology)
+    flat = DiagonalMixtures.flat(tying.n_emissions, np.zeros(3), np.ones(3))
+    emissions = replace(flat, means=1.5 * random.normal(size=flat.means.shape))
+    lexicon = replace(Lexicon.of(ENTRIES, tuple(UNITS)), pause=0.3)
+    frames = [1.5 * random.normal(size=(n, 3)) for n in (FRAMES, FRAMES - 2)]
+    return Model(FrontEnd(), lexicon, topology, tying, emissions), Batch.of(frames)
+
+
+def best_path(model, symbols, scores):
+    """Plain Viterbi along one string of units."""
+    topology, units = model.topology, [0, *(symbol // POSITIONS for symbol in symbols), 0]
+    rows = np.array(
+        [
+            (state, units[i], units[i + 2], symbol % POSITIONS, units[i + 1])
+            for i, symbol in enumerate(symbols)
+            for state in range(*topology.first_state[units[i + 1] : units[i + 1] + 2])
+        ]
+    )
+    stay = topology.probability[topology.target == topology.source][rows[:, 0]]
+    scores, leave, stay = scores[:, model.tying.emissions_of(rows)], np.log(1 - stay), np.log(stay)
+    best = np.append(scores[0, 0], np.full(len(rows) - 1, -np.inf))
+    for frame in scores[1:]:
+        best = frame + np.maximum(best + stay, np.append(-np.inf, (best + leave)[:-1]))
+    return best[-1] + leave[-1]
+
+
+def acoustic_scores(model, frames, pause):
+    """The score of every string of words that fits in the frames, at its best."""
+    lexicon, scores, found = model.lexicon, model.emissions.score(frames), {}
+    sizes = np.repeat(list(UNITS.values()), POSITIONS)
+
+    def extend(words, symbols, weight):
+        for pausing, odds in (([], 1 - pause), ([SINGLE], pause)):
+            spoken, total = symbols + pausing, weight + math.log(odds)
+            if sizes[spoken].sum() > len(frames):
+                continue
+            if spoken:
+                score = total + best_path(model, spoken, scores)
+                found[words] = max(found.get(words, -np.inf), score)
+            for row, entry in enumerate(list(lexicon.entries())[:-1]):
+                more = lexicon.symbols[slice(*lexicon.first_symbol[row : row + 2])].tolist()
+                extend((*words, entry.word), spoken + more, total + math.log(entry.probability))
+
+    extend((), [], 0.0)
+    return found
+
+
+@cache
+def case(seed, contexts, pause=0.3):
+    model, batch = toy(seed, contexts)
+    return model, batch, [acoustic_scores(model, batch.frames_of(i), pause) for i in range(2)]
+
+
+def assert_exhaustive(model, batch, acoustics, task, log_probability):
+    task = replace(task, lm_weight=1.7, word_penalty=-0.8, beam=np.inf, n_best=25)
+    lattices = search(model, batch, task, lattices=True)
+    for lattice, alone, acoustic in zip(
+        lattices, best_strings(model, batch, task), acoustics, strict=True
+    ):
+        scores = {w: s + 1.7 * log_probability(w) + 0.8 * len(w) for w, s in acoustic.items()}
+        ranked = sorted((s for s in scores.values() if s > -np.inf), reverse=True)[:25]
+        found = lattice.best(25)
+        strings = [tuple(task.lexicon.words[w] for w in each.words) for each in found]
+        assert len(set(strings)) == len(ranked) > 2
+        np.testing.assert_allclose([each.score for each in found], ranked, atol=2e-3)
+        np.testing.assert_allclose([scores[words] for words in strings], ranked, atol=2e-3)
+        best = scores[tuple(task.lexicon.words[w] for w in alone)]
+        assert best == pytest.approx(ranked[0], abs=2e-3)
+
+
+CASES = pytest.mark.parametrize(("seed", "contexts"), [(0, False), (1, True), (2, True), (3, True)])
+
+
+@CASES
+def test_a_loop_of_words(seed, contexts):
+    model, batch, acoustics = case(seed, contexts)
+    task = grammar_task(model, "loop")
+    assert_exhaustive(model, batch, acoustics, task, lambda w: -len(w) * math.log(len(WORDS) + 1))
+
+
+@pytest.mark.parametrize("contexts", [False, True])
+def test_one_word(contexts):
+    model, batch, acoustics = case(1, contexts, 0.8)
+    task = grammar_task(model, "isolated")
+    assert_exhaustive(model, batch, acoustics, task, lambda w: 0 if len(w) == 1 else -np.inf)
+
+
+@CASES
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_ngrams(seed, contexts, order, tmp_path):
+    model, batch, acoustics = case(seed, contexts)
+    random = np.random.default_rng(order)
+    text = [list(map(str, random.choice(WORDS, random.integers(1, 5)))) for _ in range(40)]
+    write_arpa(tmp_path / "lm", estimate_ngrams(iter(text), order=order))
+    (peer,) = arpa.loadf(tmp_path / "lm")
+
+    def log_probability(words):
+        said = ("<s>", *words, "</s>")
+        ngrams = (said[max(i - order, 0) : i] for i in range(2, len(said) + 1))
+        return math.log(10) * sum(map(peer.log_p_raw, ngrams))
+
+    task = lm_task(model, read_arpa(tmp_path / "lm"))
+    assert_exhaustive(model, batch, acoustics, task, log_probability)
+
+
+@CASES
+def test_a_network_with_loops_and_empty_links(seed, contexts):
+    model, batch, acoustics = case(seed, contexts)
+    random, n_nodes = np.random.default_rng(seed), 5
+    arcs = [
+        Arc(source, target, word, -random.exponential())
+        for source, target, word in product(range(n_nodes), range(n_nodes), [None, *WORDS])
+        if random.random() < 0.22
+    ]
+
+    def log_probability(words):
+        best = np.append(0.0, np.full(n_nodes - 1, -np.inf))
+        for word in (*words, "the end"):
+            for _, arc in product(range(n_nodes), [arc for arc in arcs if arc.word is None]):
+                best[arc.target] = max(best[arc.target], best[arc.source] + arc.language)
+            before, best = best, np.full(n_nodes, -np.inf)
+            for arc in [arc for arc in arcs if arc.word == word]:
+                best[arc.target] = max(best[arc.target], before[arc.source] + arc.language)
+        return before[-1]
+
+    task = slf_task(model, Slf(n_nodes, 0, n_nodes - 1, tuple(arcs)))
+    assert_exhaustive(model, batch, acoustics, task, log_probability)
+
+
+def test_posteriors_of_single_words_sum_to_one():
+    model, batch = toy(1, contexts=True)
+    task = replace(grammar_task(model, "isolated"), beam=np.inf)
+    for lattice in search(model, batch, task, lattices=True):
+        posteriors = record_posteriors(lattice.records, 0.3)[lattice.word >= 0]
+        assert posteriors.max() < 0.99
+        assert posteriors.sum() == pytest.approx(1)
+
+
+def test_a_lattice_too_large_is_narrowed_for_that_utterance_alone(monkeypatch):
+    model, _ = toy(2, contexts=True)
+    batch = Batch.of([1.5 * np.random.default_rng(0).normal(size=(n, 3)) for n in (50, 6000, 50)])
+    task = replace(grammar_task(model, "loop"), beam=np.inf, lm_weight=1.0, n_best=2)
+    monkeypatch.setattr("dhmm.kernels.search.viterbi._MOST_RECORDS", 1)
+    first, long, last = search(model, batch, task, lattices=True)
+    assert long.records.margin.max() <= 100
+    assert len(long.word) < 1 << 19
+    assert len(first.word) == len(last.word)
+    assert long.best(2)[0].words == best_strings(model, batch, task)[1]
+
+
+def test_long_utterances_outgrow_the_lattice_and_lose_nothing():
+    model, _ = toy(2, contexts=True)
+    batch = Batch.of([1.5 * np.random.default_rng(0).normal(size=(n, 3)) for n in (6000, 1, 50)])
+    task = replace(grammar_task(model, "loop"), beam=np.inf, lm_weight=1.0)
+    long, short, last = search(model, batch, task, lattices=True)
+    paths = search(model, batch, task, lattices=False)
+    assert short is None
+    assert long.best(1)[0].words == tuple(paths[0].word[paths[0].word >= 0])
+    assert (long.score, last.score) == (paths[0].score, paths[2].score)
+
+
+def test_a_search_that_outgrows_its_room_finds_the_same(monkeypatch):
+    model, batch = toy(3, contexts=True)
+    task = replace(grammar_task(model, "loop"), beam=np.inf, n_best=9)
+    roomy = [each.best(9) for each in search(model, batch, task, lattices=True)]
+    monkeypatch.setattr("dhmm.kernels.search.viterbi._FIRST_OFFERS", 2)
+    assert [each.best(9) for each in search(model, batch, task, lattices=True)] == roomy
+    monkeypatch.setattr("dhmm.kernels.search.viterbi._MOST_OFFERS", 8)
+    with pytest.raises(InputError, match="over 8 paths"):
+        search(model, batch, task, lattices=True)
