@@ -1,18 +1,27 @@
-"""Files by local path or fsspec URL. A location is a string that means the same on any worker."""
+"""Files by local path or fsspec URL. A location is a string that means the same on any worker.
+
+Its parts are divided by ``/`` on every system, and no character in it is a wildcard.
+"""
 
 import os
 import re
-import tempfile
+import shutil
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from dhmm.errors import InputError
+from dhmm.retries import retried
+from dhmm.scratch import ScratchFolder, naming_the_folder
 
 Location: TypeAlias = str | os.PathLike[str]
+Result = TypeVar("Result")
 
 _PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial")
+_BEFORE_DRIVE = re.compile(r"^/(?=[A-Za-z]:)")  # as in file:///C:/speech
+_REMOVALS_AT_ONCE = 16
 
 
 def is_remote(location: Location) -> bool:
@@ -26,7 +35,21 @@ def resolve(location: Location) -> str:
     text = os.fspath(location)
     if is_remote(text):
         return text.rstrip("/")
-    return os.path.abspath(os.path.expanduser(text.removeprefix("file://")))
+    text = text.removeprefix("file://")
+    if os.path.sep != "/":
+        text = _BEFORE_DRIVE.sub("", text)
+    return with_slashes(os.path.abspath(os.path.expanduser(text)))
+
+
+def with_slashes(path: str) -> str:
+    """A path of this system with ``/`` between its parts, which Windows takes as well."""
+    return path.replace(os.path.sep, "/")
+
+
+def is_absolute(path: str) -> bool:
+    """Whether a path in a list names its file from the top, and not from some folder."""
+    has_drive = bool(os.path.splitdrive(path)[0])
+    return has_drive or "://" in path or with_slashes(path).startswith(("/", "~/"))
 
 
 def join(location: Location, *names: str) -> str:
@@ -47,22 +70,59 @@ def filesystem(location: Location) -> tuple[Any, str]:
         raise InputError(str(error), file=location, remedy=remedy) from error
 
 
+def request(location: Location, action: Callable[[Any, str], Result]) -> Result:
+    """``action(file system, path)``. A remote fault that may pass is tried again."""
+
+    def attempt() -> Result:
+        system, path = filesystem(location)
+        try:
+            return action(system, path)
+        except PermissionError:
+            system.clear_instance_cache()  # The next attempt reads the credentials afresh.
+            raise
+
+    return retried(location, attempt) if is_remote(location) else action(*filesystem(location))
+
+
+def details(location: Location) -> dict[str, Any]:
+    """The ``type``, ``size`` and times of a file or a folder; empty if there is none.
+
+    fsspec's own ``exists``, ``isfile`` and ``isdir`` answer a remote fault with False.
+    """
+    try:
+        return dict(request(location, lambda system, path: system.info(path)))
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return {}
+
+
 def exists(location: Location) -> bool:
     """Whether there is a file or a folder here."""
-    system, path = filesystem(location)
-    return bool(system.exists(path))
+    return bool(details(location)) if is_remote(location) else os.path.exists(resolve(location))
+
+
+def is_file(location: Location) -> bool:
+    """Whether there is a file here."""
+    if is_remote(location):
+        return details(location).get("type") == "file"
+    return os.path.isfile(resolve(location))
+
+
+def is_folder(location: Location) -> bool:
+    """Whether there is a folder here."""
+    if is_remote(location):
+        return exists(location) and request(location, lambda system, path: system.isdir(path))
+    return os.path.isdir(resolve(location))
 
 
 def read_bytes(location: Location) -> bytes:
     """The whole of a file."""
-    system, path = filesystem(location)
     try:
-        return bytes(system.cat_file(path))
+        return bytes(request(location, lambda system, path: system.cat_file(path)))
     except (FileNotFoundError, NotADirectoryError):
         raise InputError("no such file", file=location, remedy="Check the path.") from None
-    except IsADirectoryError:
-        raise InputError("this is a folder", file=location, remedy="Name a file.") from None
-    except PermissionError:
+    except (IsADirectoryError, PermissionError) as error:
+        if isinstance(error, IsADirectoryError) or is_folder(location):  # Windows says "denied".
+            raise InputError("this is a folder", file=location, remedy="Name a file.") from None
         raise InputError("permission denied", file=location, remedy="Make it readable.") from None
 
 
@@ -73,17 +133,21 @@ def write_bytes(
 
     The content may come in pieces. A ``durable`` file is whole even after a power cut.
     """
-    system, path = filesystem(location)
     whole = isinstance(content, bytes | bytearray | memoryview)
     pieces: Any = [content] if whole else content
     if not is_remote(location):
-        _write_local(path, pieces, durable=durable)
+        _write_local(resolve(location), pieces, durable=durable)
     elif whole:
-        system.pipe_file(path, content)
+        request(location, lambda system, path: system.pipe_file(path, content))
     else:
-        with tempfile.TemporaryDirectory() as folder:
-            _write_local(os.path.join(folder, "upload"), pieces, durable=False)
-            system.put_file(os.path.join(folder, "upload"), path)
+        scratch = ScratchFolder()
+        upload = os.path.join(scratch.path, "upload")
+        try:
+            with naming_the_folder():
+                _write_local(upload, pieces, durable=False)
+            request(location, lambda system, path: system.put_file(upload, path))
+        finally:
+            scratch.remove()
 
 
 def _write_local(path: str, pieces: Iterable[bytes], *, durable: bool) -> None:
@@ -116,27 +180,72 @@ def remove_partial_files(location: Location) -> None:
 
 def remove(location: Location) -> None:
     """Remove a file or a whole folder, if it is there."""
-    system, path = filesystem(location)
-    with suppress(FileNotFoundError):
-        system.rm(path, recursive=True)
+    with suppress(FileNotFoundError, NotADirectoryError):
+        if is_remote(location):
+            request(location, _remove_remote)
+        elif os.path.isdir(path := resolve(location)) and not os.path.islink(path):
+            shutil.rmtree(path)
+        else:
+            os.unlink(path)
+
+
+def _remove_remote(system: Any, root: str) -> None:
+    """File by file, since fsspec's ``rm`` takes ``run[1]`` for a pattern that ``run1`` matches."""
+
+    def remove_file(path: str) -> None:
+        with suppress(FileNotFoundError):
+            system.rm_file(path)
+
+    found = system.find(root, withdirs=True, detail=True)
+    folders = {path for path, entry in found.items() if entry["type"] == "directory"}
+    # An object store has no folders, but may have an empty object that stands for one.
+    files = [path for path in found if path not in folders or path.endswith("/")]
+    with ThreadPoolExecutor(_REMOVALS_AT_ONCE if system.async_impl else 1) as pool:
+        list(pool.map(remove_file, files))
+    if not system.async_impl:
+        for path in sorted(folders, reverse=True):
+            with suppress(OSError):
+                system.rmdir(path)
 
 
 def names_in(location: Location) -> list[str]:
     """The names of the files and folders directly in a folder; none if it is not there."""
-    system, path = filesystem(location)
-    try:
+
+    def names(system: Any, path: str) -> list[str]:
         found = {entry.rstrip("/") for entry in system.ls(path, detail=False)}
+        return sorted(entry.rpartition("/")[2] for entry in found - {path.rstrip("/")})
+
+    try:
+        return request(location, names)
     except (FileNotFoundError, NotADirectoryError):
         return []
-    return sorted(entry.rpartition("/")[2] for entry in found - {path.rstrip("/")})
+
+
+def files_in(location: Location, *, recursive: bool = True) -> dict[str, dict[str, Any]]:
+    """The ``details`` of each file in a folder, by its path from there."""
+
+    def files(system: Any, root: str) -> dict[str, dict[str, Any]]:
+        if recursive:
+            found = system.find(root, detail=True)
+        else:  # To a limited depth, ``find`` passes over faults.
+            found = {entry["name"]: entry for entry in system.ls(root, detail=True)}
+        return {
+            relative: entry
+            for path, entry in found.items()
+            if entry["type"] != "directory" and (relative := path[len(root) :].lstrip("/"))
+        }
+
+    try:
+        return request(location, files)
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
 
 
 def stamp(location: Location) -> str:
-    """Something that changes when a file does; empty if it cannot be read."""
+    """Something that changes when a file does; empty if it is not there or not to be seen."""
     try:
         if is_remote(location):
-            system, path = filesystem(location)
-            return str(system.ukey(path))
+            return str(request(location, lambda system, path: system.ukey(path)))
         status = os.stat(location)
     except (FileNotFoundError, NotADirectoryError, PermissionError):
         return ""

@@ -15,12 +15,12 @@ import typer
 
 from dhmm import progress
 from dhmm.errors import DhmmError, InputError
+from dhmm.retries import DRIVER_LIBRARIES
 from dhmm.version import VERSION
 
 _FIRST = ("demo", "check", "features", "train", "decode", "align", "score", "report", "info")
 _RESUME = "Run the same command again: it goes on from the last finished step."
 _SECONDS_TO_STOP = 8.0
-_OBJECT_STORE_LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "s3fs", "gcsfs", "adlfs", "azure")
 
 
 class _Stopped(BaseException):
@@ -87,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         remedy = f"\nMake room on the disk. {_RESUME}" if full else ""
         _fail(f"{where}{error.strerror or error}{remedy}", 1)
     except Exception as error:
-        if type(error).__module__.partition(".")[0] not in _OBJECT_STORE_LIBRARIES:
+        if type(error).__module__.partition(".")[0] not in DRIVER_LIBRARIES:
             raise
         _fail(f"the object store failed: {error}\nCheck its address and credentials. {_RESUME}", 1)
     sys.exit(0)

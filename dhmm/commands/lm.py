@@ -96,11 +96,11 @@ def _usual_spellings(tokens: Counter[str], keys_of: Callable[[str], list[str]]) 
 
 
 def _require_free(text: Location, out: Location, *, overwrite: bool) -> None:
-    system, path = locations.filesystem(out)
-    if system.isdir(path) or locations.resolve(out) == locations.resolve(text):
-        cause = "this is a folder" if system.isdir(path) else "this is the text itself"
+    is_folder = locations.is_folder(out)
+    if is_folder or locations.resolve(out) == locations.resolve(text):
+        cause = "this is a folder" if is_folder else "this is the text itself"
         raise InputError(cause, file=out, remedy="Name a new file, such as words.arpa.")
-    if system.exists(path) and not overwrite:
+    if locations.exists(out) and not overwrite:
         raise InputError("this file exists", file=out, remedy="Name another, or pass --overwrite.")
 
 

@@ -83,10 +83,9 @@ def report(
 
 
 def _require_free(out: str, *, overwrite: bool) -> None:
-    system, path = locations.filesystem(out)
-    if system.isdir(path):
+    if locations.is_folder(out):
         raise InputError("this is a folder", file=out, remedy="Name a file, such as report.html.")
-    if overwrite or not system.exists(path):
+    if overwrite or not locations.exists(out):
         return
     if system.cat_file(path, 0, len(OPENING)) != OPENING.encode():
         remedy = "Name another, or pass --overwrite."

@@ -93,7 +93,7 @@ def train(
                 run = Run(store, engine, claimed.work)
                 trained = run_stages(plan.stages, blank, run, restart=overwrite)
                 trained = with_whole_lexicon(trained, entries, file=lexicon)
-                name = plan.name.rpartition("/")[2]
+                name = locations.with_slashes(plan.name).rpartition("/")[2]
                 origin = Origin(store.corpus, name, n_speakers, missing, inputs, pattern)
                 trained = trained.with_parts(origin=origin)
                 claimed.check()

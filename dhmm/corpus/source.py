@@ -13,10 +13,11 @@ from typing import TypeAlias, TypeVar
 
 from msgspec.structs import replace
 
+from dhmm import locations
 from dhmm.corpus.utterance import Utterance
-from dhmm.errors import InputError, Skipped
+from dhmm.errors import DhmmError, InputError, Skipped
 from dhmm.formats.names import as_id
-from dhmm.locations import Location, exists, filesystem, is_remote, join, resolve
+from dhmm.locations import Location, exists, is_remote, join, resolve
 
 AUDIO_EXTENSIONS = (
     *(".wav", ".flac", ".sph", ".nist", ".wv1", ".mp3", ".ogg", ".oga", ".opus", ".aif"),
@@ -46,7 +47,9 @@ def parent(location: str) -> str:
     """The folder that holds a location. A bucket is its own."""
     if is_remote(location) and "/" not in location.partition("://")[2]:
         return location
-    return location.rpartition("/")[0] or "/"
+    above = location.rpartition("/")[0]
+    is_root = not above or (not is_remote(above) and not os.path.splitdrive(above)[1])
+    return f"{above}/" if is_root else above  # C: alone would be that drive's current folder.
 
 
 def recording_names(paths: Iterable[str]) -> dict[str, str]:
@@ -77,9 +80,8 @@ class Source:
     def __init__(self, location: Location, *, pattern: str | None = None) -> None:
         self.location = resolve(location)
         self.pattern = pattern
-        system, path = filesystem(self.location)
-        self.is_folder = bool(system.isdir(path))
-        if not self.is_folder and not system.exists(path):
+        self.is_folder = locations.is_folder(self.location)
+        if not self.is_folder and not exists(self.location):
             raise InputError("no such file or folder", file=location, remedy="Check the path.")
         self.folder = self.location if self.is_folder else parent(self.location)
 
@@ -167,9 +169,9 @@ class PathFinder:
             with suppress(OSError):
                 for each in os.listdir(folder):
                     names[_folded(each)] = None if _folded(each) in names else each
-        exact = os.path.join(folder, name)
+        exact = join(folder, name)
         found = name if os.path.exists(exact) else self._folded[folder].get(_folded(name))
-        return found and os.path.join(folder, found)
+        return found and join(folder, found)
 
     def _is_file(self, location: str) -> bool:
         """A request for each of a million remote files would take hours, so folders are listed."""
@@ -179,7 +181,7 @@ class PathFinder:
         if folder not in self._listings:
             try:
                 self._listings[folder] = frozenset(_list(folder, recursive=False))
-            except OSError:  # the files may be readable all the same
+            except DhmmError:  # The files may be readable all the same; if not, that is told.
                 self._listings[folder] = frozenset()
         return name in self._listings[folder]
 
@@ -189,8 +191,9 @@ def _folded(name: str) -> str:
 
 
 def _inside(folder: str, path: str) -> str:
-    if "://" in path or path.startswith(("/", "~/")):
+    if locations.is_absolute(path):
         return resolve(path)
+    path = locations.with_slashes(path)
     protocol, rest = re.fullmatch(r"(.*?://)?(.*)", folder, re.DOTALL).groups("")  # type: ignore[union-attr]
     return protocol + posixpath.normpath(posixpath.join(rest, path))
 
@@ -201,10 +204,8 @@ def _is_hidden(name: str) -> bool:
 
 def _list(folder: str, *, recursive: bool) -> Iterator[str]:
     if is_remote(folder):
-        system, root = filesystem(folder)
-        for path in system.find(root, maxdepth=None if recursive else 1):
-            relative = path[len(root) :].lstrip("/")
-            if relative and not any(map(_is_hidden, relative.split("/"))):
+        for relative in locations.files_in(folder, recursive=recursive):
+            if not any(map(_is_hidden, relative.split("/"))):
                 yield relative
         return
 
@@ -220,5 +221,5 @@ def _list(folder: str, *, recursive: bool) -> Iterator[str]:
             continue
         seen.add(real)
         folders[:] = sorted(name for name in folders if recursive and not _is_hidden(name))
-        inside = os.path.relpath(path, folder)
+        inside = locations.with_slashes(os.path.relpath(path, folder))
         yield from (posixpath.normpath(f"{inside}/{n}") for n in names if not _is_hidden(n))

@@ -14,6 +14,7 @@ from dhmm.engine.engine import Engine, Item, Result
 from dhmm.engine.launcher import SETTINGS
 from dhmm.engine.threads import ONE_THREAD
 from dhmm.errors import DhmmError
+from dhmm.scratch import naming_the_folder
 
 if TYPE_CHECKING:
     from dhmm.engine.cluster import ClusterEngine
@@ -30,7 +31,8 @@ class LocalEngine(Engine):
         self._count = count
         self._stack = ExitStack()
         self._cluster: ClusterEngine | None = None
-        self._folder = tempfile.mkdtemp(prefix="dhmm-workers-")
+        with naming_the_folder():
+            self._folder = tempfile.mkdtemp(prefix="dhmm-workers-")
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
         self._launcher = subprocess.Popen(
             [

@@ -7,6 +7,8 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Generic, TypeVar
 
+from dhmm.scratch import naming_the_folder
+
 Record = TypeVar("Record")
 
 
@@ -14,7 +16,9 @@ class Spool(Generic[Record]):
     """A list in a nameless temporary file, which only this process ever reads."""
 
     def __init__(self, records: Iterable[Record] = ()) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the spool)
+        with naming_the_folder():
+            # Unbuffered, so that a full disk shows at the write that meets it.
+            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (closed with the spool)
         weakref.finalize(self, self._file.close)
         self._offsets = array("q", [0])
         for record in records:
@@ -23,7 +27,11 @@ class Spool(Generic[Record]):
     def append(self, record: Record) -> None:
         """Add a record at the end."""
         self._file.seek(self._offsets[-1])
-        self._offsets.append(self._offsets[-1] + self._file.write(pickle.dumps(record)))
+        left = memoryview(pickle.dumps(record))
+        with naming_the_folder():
+            while left:
+                left = left[self._file.write(left) :]
+        self._offsets.append(self._file.tell())
 
     def __len__(self) -> int:
         return len(self._offsets) - 1

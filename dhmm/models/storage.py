@@ -44,23 +44,28 @@ def is_model(location: Location) -> bool:
 
 def load_model(location: Location) -> Model:
     """Read a model that this or an earlier release wrote."""
-    import zarr
-
     about = _about(location)
     if about.get("kind") != "model":
         raise InputError("this is not a dhmm model", file=location, remedy="Check the path.")
     if about["format"] > FORMAT:
         cause = f"the model has format {about['format']}, and this dhmm reads up to {FORMAT}"
         raise InputError(cause, file=location, remedy=f"Install dhmm {about['version']} or later.")
+    arrays = locations.request(location, lambda *_: _read_arrays(location, about["checksums"]))
+    return unpack_model(about["model"], arrays)
+
+
+def _read_arrays(location: Location, checksums: dict[str, Any]) -> dict[str, Array]:
+    import zarr
+
     group, arrays = zarr.open_group(locations.resolve(location), mode="r"), {}
-    for name, checksum in about["checksums"].items():
+    for name, checksum in checksums.items():
         try:
             arrays[name] = np.array(group[name][...], order="C")  # type: ignore[index]
         except (KeyError, ValueError, RuntimeError) as error:
             raise InputError(f"{name} is damaged", file=location, remedy=_DAMAGED) from error
         if _checksum(arrays[name]) != checksum:
             raise InputError(f"{name} is missing or damaged", file=location, remedy=_DAMAGED)
-    return unpack_model(about["model"], arrays)
+    return arrays
 
 
 def unpack_model(tree: Any, arrays: dict[str, Array]) -> Model:
