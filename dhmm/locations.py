@@ -114,10 +114,11 @@ def is_folder(location: Location) -> bool:
     return os.path.isdir(resolve(location))
 
 
-def read_bytes(location: Location) -> bytes:
-    """The whole of a file."""
+def read_bytes(location: Location, *, first: int | None = None) -> bytes:
+    """The whole of a file, or as many of its ``first`` bytes as there are."""
+    span = {} if first is None else {"start": 0, "end": first}
     try:
-        return bytes(request(location, lambda system, path: system.cat_file(path)))
+        return bytes(request(location, lambda system, path: system.cat_file(path, **span)))
     except (FileNotFoundError, NotADirectoryError):
         raise InputError("no such file", file=location, remedy="Check the path.") from None
     except (IsADirectoryError, PermissionError) as error:

@@ -87,6 +87,6 @@ def _require_free(out: str, *, overwrite: bool) -> None:
         raise InputError("this is a folder", file=out, remedy="Name a file, such as report.html.")
     if overwrite or not locations.exists(out):
         return
-    if system.cat_file(path, 0, len(OPENING)) != OPENING.encode():
+    if locations.read_bytes(out, first=len(OPENING)) != OPENING.encode():
         remedy = "Name another, or pass --overwrite."
         raise InputError("this file exists, and is not a report", file=out, remedy=remedy)
