@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dhmm.arrays import Array, neighbours
+from dhmm.networks.perceptron import Perceptron, log_softmax
 from dhmm.persistence import persistent
 
 _FRAMES_AT_ONCE = 2048
@@ -18,7 +19,7 @@ class StateNetwork:
     context: Array  #: The distances of the frames that it sees.
     centre: Array  #: [value]
     spread: Array  #: [value]
-    layers: tuple[Array, ...]  #: The weights and the biases of each in turn, float32.
+    layers: tuple[Array, ...]  #: Those of a ``Perceptron``.
     log_priors: Array  #: [emission]
     weight: float
 
@@ -34,10 +35,6 @@ class StateNetwork:
         for start in range(0, len(frames), _FRAMES_AT_ONCE):
             rows = np.arange(start, min(start + _FRAMES_AT_ONCE, len(frames)))
             values = self.inputs(frames, np.array([0, len(frames)]), rows)
-            for i in range(0, len(self.layers), 2):
-                values = (np.maximum(values, 0) if i else values) @ self.layers[i]
-                values += self.layers[i + 1]
-            values -= values.max(axis=1, keepdims=True)
-            values -= np.log(np.exp(np.maximum(values, -50)).sum(axis=1, keepdims=True))
-            scores[rows] = self.weight * (values - self.log_priors)
+            log_posteriors = log_softmax(Perceptron(self.layers).logits(values))
+            scores[rows] = self.weight * (log_posteriors - self.log_priors)
         return scores

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from dhmm.arrays import Array, neighbours
 from dhmm.frontend.mfcc import cosine_basis
+from dhmm.networks.perceptron import Perceptron, logistic
 from dhmm.persistence import persistent
 
 _FRAMES_AT_ONCE = 1024
@@ -30,35 +30,6 @@ class FeatureTable:
     def rows_of(self, labels: Iterable[str]) -> Array:
         """The row of each label, and a last -1 for a frame that has no label."""
         return np.array([*map(self.row, labels), -1])
-
-
-@persistent("perceptron")
-@dataclass(frozen=True, eq=False)
-class Perceptron:
-    """One rectified hidden layer, and a logistic output for each feature. All float32."""
-
-    hidden_weights: Array
-    hidden_biases: Array
-    output_weights: Array
-    output_biases: Array
-
-    DIMENSIONS: ClassVar = {
-        "hidden_weights": ("input", "hidden"),
-        "hidden_biases": ("hidden",),
-        "output_weights": ("hidden", "output"),
-        "output_biases": ("output",),
-    }
-
-    @property
-    def arrays(self) -> tuple[Array, ...]:
-        """The fields, in order."""
-        return self.hidden_weights, self.hidden_biases, self.output_weights, self.output_biases
-
-    def log_odds(self, inputs: Array) -> Array:
-        """``[n, input]`` to ``[n, output]``."""
-        hidden = inputs @ self.hidden_weights
-        hidden += self.hidden_biases
-        return np.maximum(hidden, 0, out=hidden) @ self.output_weights + self.output_biases
 
 
 @persistent("split_context")
@@ -97,7 +68,7 @@ class Networks:
 
     def evidence(self, left: Array, right: Array) -> Array:
         """The merger's inputs: both sides' log-odds, brought to about unit size."""
-        return np.hstack([self.left.log_odds(left), self.right.log_odds(right)]).clip(-12, 12) / 4
+        return np.hstack([self.left.logits(left), self.right.logits(right)]).clip(-12, 12) / 4
 
 
 @persistent("detectors")
@@ -126,9 +97,9 @@ class Detectors:
         for start in range(0, len(frames), _FRAMES_AT_ONCE):
             rows = np.arange(start, min(start + _FRAMES_AT_ONCE, len(frames)))
             sides = self.context.sides(statics, offsets, rows)
-            result[rows] = np.hstack([n.merger.log_odds(n.evidence(*sides)) for n in self.networks])
+            result[rows] = np.hstack([n.merger.logits(n.evidence(*sides)) for n in self.networks])
         return result
 
     def posteriors(self, frames: Array, offsets: Array) -> Array:
         """The probability ``[T, features]`` that each feature is present."""
-        return 0.5 + 0.5 * np.tanh(self.log_odds(frames, offsets) / 2)
+        return logistic(self.log_odds(frames, offsets))

@@ -1,7 +1,6 @@
 """Train a small network to tell the states of the units apart, for the segmental search."""
 
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,17 @@ from dhmm.methods.segmental.segmentations import stretched
 from dhmm.methods.segmental.unit_training import even_states
 from dhmm.models.model import Model
 from dhmm.models.state_network import StateNetwork
+from dhmm.networks.learning import TrainedCopies, train_copies
+from dhmm.networks.perceptron import Perceptron
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.learner import MINIBATCH, Learner
 from dhmm.training.stage import Run, Stage
 
 _FEWEST_FRAMES = 10_000
 _SMALL_CORPUS = 30_000  # frames; with more, the network widens and the noise falls
 _PARTITIONS_A_COPY = 4
 _COPIES_A_ROUND = 2
-_FRAMES_AT_ONCE = 32 * MINIBATCH
 
 
 class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
@@ -65,12 +64,8 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
         copies = [partitions[i::n_copies] for i in range(step % n_rounds, n_copies, n_rounds)]
         lesson = self.learning_rate * (1 - done), self.noise / growth, [self.seed, step]
         shared = replace(model, history=()), *lesson
-        sums = run.engine.map_reduce(_learn, copies, shared, name="state network")
-        if not (count := sums.pop("count")):
-            return model
-        layers = tuple((sums[i] / count).astype("f4") for i in range(len(sums)))
-        if not all(np.isfinite(layer).all() for layer in layers):
-            raise InputError("the network's training diverged", remedy="Lower learning_rate.")
+        trained = run.engine.map_reduce(_learn, copies, shared, name="state network")
+        layers = trained.averaged([Perceptron(network.layers)])[0].layers
         return model.with_parts(state_network=replace(network, layers=layers))
 
     def _untrained(self, model: Model, run: Run, growth: float) -> Model:
@@ -85,14 +80,11 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
         )
         hidden = [round(size * growth) for size in self.hidden]
         sizes = len(self.context) * len(mixtures.centre), *hidden, len(counts)
-        random, layers = np.random.default_rng(self.seed), []
-        for shape in pairwise(sizes):
-            layers += [random.normal(0, shape[0] ** -0.5, shape), np.zeros(shape[1])]
         network = StateNetwork(
             context=np.array(self.context),
             centre=mixtures.centre,
             spread=mixtures.spread,
-            layers=tuple(layer.astype("f4") for layer in layers),
+            layers=Perceptron.untrained(sizes, np.random.default_rng(self.seed)).layers,
             log_priors=np.log(counts / counts.sum()),
             weight=self.weight,
         )
@@ -112,18 +104,18 @@ def _examples(partitions: tuple[Partition, ...], model: Model) -> tuple[Batch, A
     return Batch.of(sequences), np.concatenate(targets)
 
 
-def _learn(partitions: tuple[Partition, ...], shared: tuple[Model, float, float, Any]) -> dict:
-    """A copy's parameters after one pass, by their places and times its count of frames."""
+def _learn(
+    partitions: tuple[Partition, ...], shared: tuple[Model, float, float, Any]
+) -> TrainedCopies:
+    """A copy of the network after one pass."""
     model, rate, noise, seed = shared
     network, (batch, targets) = model.parts["state_network"], _examples(partitions, model)
     rows = np.flatnonzero(targets >= 0)
-    if not len(rows):
-        return {"count": 0}
     random = np.random.default_rng([*seed, len(rows)])
-    learner = Learner(network.layers, rate, exclusive=True)
-    for chosen in np.array_split(random.permutation(rows), -(-len(rows) // _FRAMES_AT_ONCE)):
+
+    def noisy(chosen: Array) -> list[tuple[Array, Array]]:
         inputs = network.inputs(batch.frames, batch.offsets, chosen)
         inputs += np.float32(noise * 12**0.5) * (random.random(inputs.shape, np.float32) - 0.5)
-        learner.fit(inputs, targets[chosen])
-    sums = {i: len(rows) * array.astype(np.float64) for i, array in enumerate(learner.arrays)}
-    return sums | {"count": len(rows)}
+        return [(inputs, targets[chosen])]
+
+    return train_copies([Perceptron(network.layers)], noisy, random.permutation(rows), rate)

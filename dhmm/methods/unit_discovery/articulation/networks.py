@@ -1,25 +1,21 @@
-"""Fitting the detectors' networks with scikit-learn, a partition at a time.
+"""Fitting the detectors' networks, a partition at a time.
 
 In each round, several partitions each improve a copy of the networks, and the copies are averaged.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.methods.unit_discovery.detectors import (
-    Detectors,
-    FeatureTable,
-    Networks,
-    Perceptron,
-    SplitContext,
-)
+from dhmm.methods.unit_discovery.detectors import Detectors, FeatureTable, Networks, SplitContext
+from dhmm.networks.learning import EXAMPLES_AT_ONCE, TrainedCopies, train_copies
+from dhmm.networks.perceptron import Perceptron
 from dhmm.statistics import Additive
-from dhmm.training.learner import MINIBATCH, Learner
 
-_FRAMES_AT_ONCE = 32 * MINIBATCH
+_FIRST_OUTPUT_SCALE = 0.3  # Small weights leave the outputs near their biases.
 
 
 class Examples(NamedTuple):
@@ -42,6 +38,11 @@ class Lesson(NamedTuple):
     noise: float
     seed: int
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The fields of ``Networks`` that it trains."""
+        return ("merger",) if self.merger else ("left", "right")
+
 
 @dataclass(frozen=True)
 class InputSums(Additive):
@@ -53,21 +54,12 @@ class InputSums(Additive):
     targets: Array
 
 
-@dataclass(frozen=True)
-class WeightSums(Additive):
-    """Trained arrays by (network, name, index), and the loss, each times ``count`` frames."""
-
-    count: int
-    arrays: dict[tuple[int, str, int], Array]
-    loss: float
-
-
 def sum_inputs(examples: Examples, reach: int, coefficients: int) -> InputSums:
     """What standardising the inputs needs."""
     context = SplitContext(reach, coefficients, np.zeros(2), np.ones(2))
     sums = np.zeros((2, 2, coefficients * examples.frames.shape[1]))
-    for start in range(0, len(examples.rows), _FRAMES_AT_ONCE):
-        rows = examples.rows[start : start + _FRAMES_AT_ONCE]
+    for start in range(0, len(examples.rows), EXAMPLES_AT_ONCE):
+        rows = examples.rows[start : start + EXAMPLES_AT_ONCE]
         sides = np.array(context.sides(examples.frames, examples.offsets, rows))
         sums += sides.sum(axis=1), (sides**2).sum(axis=1)
     return InputSums(len(examples.rows), sums[0], sums[1], examples.targets.sum(axis=0))
@@ -91,12 +83,9 @@ def untrained(
     random = np.random.default_rng(seed)
 
     def perceptron(inputs: int, shares: Array) -> Perceptron:
-        return Perceptron(
-            random.normal(0, inputs**-0.5, (inputs, hidden)).astype("f4"),
-            np.zeros(hidden, "f4"),
-            random.normal(0, 0.3 * hidden**-0.5, (hidden, len(shares))).astype("f4"),
-            np.log(shares / (1 - shares)).astype("f4"),
-        )
+        *first, weights, _ = Perceptron.untrained((inputs, hidden, len(shares)), random).layers
+        log_odds = np.log(shares / (1 - shares)).astype("f4")
+        return Perceptron((*first, _FIRST_OUTPUT_SCALE * weights, log_odds))
 
     width = means.shape[1]
     networks = tuple(
@@ -107,40 +96,31 @@ def untrained(
     return Detectors(table, width // coefficients, context, networks, priors)
 
 
-def learn(examples: Examples, detectors: Detectors, lesson: Lesson) -> WeightSums:
-    """One pass of Adam over the examples, in random order."""
-    count = len(examples.rows)
-    if not count:
-        return WeightSums(0, {}, 0.0)
-    random = np.random.default_rng([lesson.seed, count])
-    names = ("merger",) if lesson.merger else ("left", "right")
-    learners = {
-        (index, name): Learner(getattr(networks, name).arrays, lesson.learning_rate)
-        for index, networks in enumerate(detectors.networks)
-        for name in names
-    }
-    loss = 0.0
-    for chosen in np.array_split(random.permutation(count), -(-count // _FRAMES_AT_ONCE)):
+def learn(examples: Examples, detectors: Detectors, lesson: Lesson) -> TrainedCopies:
+    """One pass over the examples, in random order."""
+    random = np.random.default_rng([lesson.seed, len(examples.rows)])
+
+    def inputs_and_targets(chosen: Array) -> Iterator[tuple[Array, Array]]:
         sides = detectors.context.sides(examples.frames, examples.offsets, examples.rows[chosen])
         for side in sides:
             side += lesson.noise * random.standard_normal(side.shape, np.float32)
-        targets = np.hsplit(examples.targets[chosen], len(detectors.networks))
-        for (index, name), learner in learners.items():
-            networks = detectors.networks[index]
-            inputs = networks.evidence(*sides) if lesson.merger else sides[names.index(name)]
-            loss += learner.fit(inputs, targets[index]) * len(chosen) / len(names)
-    arrays = {
-        (*key, place): count * array.astype(np.float64)
-        for key, learner in learners.items()
-        for place, array in enumerate(learner.arrays)
-    }
-    return WeightSums(count, arrays, loss)
+        features = np.hsplit(examples.targets[chosen], len(detectors.networks))
+        for networks, targets in zip(detectors.networks, features, strict=True):
+            for inputs in [networks.evidence(*sides)] if lesson.merger else sides:
+                yield inputs, targets
+
+    order = random.permutation(len(examples.rows))
+    return train_copies(_pupils(detectors, lesson), inputs_and_targets, order, lesson.learning_rate)
 
 
-def averaged(detectors: Detectors, sums: WeightSums) -> Detectors:
+def averaged(detectors: Detectors, lesson: Lesson, copies: TrainedCopies) -> Detectors:
     """The detectors with the mean of their trained copies."""
-    networks = list(detectors.networks)
-    for index, name in {key[:2] for key in sums.arrays}:
-        arrays = ((sums.arrays[index, name, i] / sums.count).astype("f4") for i in range(4))
-        networks[index] = replace(networks[index], **{name: Perceptron(*arrays)})
-    return replace(detectors, networks=tuple(networks))
+    means = iter(copies.averaged(_pupils(detectors, lesson)))
+    networks = tuple(
+        replace(each, **{name: next(means) for name in lesson.names}) for each in detectors.networks
+    )
+    return replace(detectors, networks=networks)
+
+
+def _pupils(detectors: Detectors, lesson: Lesson) -> list[Perceptron]:
+    return [getattr(each, name) for each in detectors.networks for name in lesson.names]

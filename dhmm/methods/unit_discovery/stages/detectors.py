@@ -13,6 +13,7 @@ from dhmm.methods.unit_discovery.articulation.targets import Teacher, examples_o
 from dhmm.methods.unit_discovery.detectors import Detectors
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
+from dhmm.networks.learning import TrainedCopies
 from dhmm.persistence import digest
 from dhmm.store.partition import Partition
 from dhmm.training.stage import Run, Stage
@@ -153,10 +154,10 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
         lesson = networks.Lesson(merger, rate, self.noise, 1_000_003 * self.seed + number)
         shared = (self._teacher(model), model.parts["detectors"], lesson)
         chosen = partitions[number % rounds :: rounds]
-        sums = run.engine.map_reduce(_learn, chosen, shared, name="detectors")
-        if not sums.loss < float("inf"):
-            raise InputError("the detectors' training diverged", remedy="Lower learning_rate.")
-        return model.with_parts(detectors=networks.averaged(model.parts["detectors"], sums))
+        copies = run.engine.map_reduce(_learn, chosen, shared, name="detectors")
+        return model.with_parts(
+            detectors=networks.averaged(model.parts["detectors"], lesson, copies)
+        )
 
     def _borrowed(self, model: Model, location: str) -> Model:
         other = load_model(location)
@@ -181,5 +182,5 @@ def _survey(partition: Partition, shared: tuple[Teacher, int, int]) -> dict:
 
 def _learn(
     partition: Partition, shared: tuple[Teacher, Detectors, networks.Lesson]
-) -> networks.WeightSums:
+) -> TrainedCopies:
     return networks.learn(examples_of(partition, shared[0])[0], *shared[1:])
