@@ -13,7 +13,7 @@ from dhmm.aligner.aligned_files import (
     Verdict,
     align_partition,
 )
-from dhmm.commands.info import skipped_lines, table
+from dhmm.commands.printing import skipped_lines, table
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for

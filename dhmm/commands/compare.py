@@ -3,8 +3,7 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ import msgspec
 
 from dhmm import locations, progress
 from dhmm.commands.decode import task_for
-from dhmm.commands.info import skipped_lines
+from dhmm.commands.printing import skipped_lines
 from dhmm.commands.train import (
     Units,
     kind_of_units,
@@ -20,19 +19,17 @@ from dhmm.commands.train import (
     training_lexicon,
     with_whole_lexicon,
 )
+from dhmm.comparison.design import Design
 from dhmm.comparison.folds import speaker_folds
-from dhmm.comparison.results import Results, Setting
-from dhmm.comparison.runs import Job, Test, Workplace, run_job
+from dhmm.comparison.results import ComparedRow, Results, Setting
+from dhmm.comparison.runs import Workplace, run_job
 from dhmm.comparison.stores import Stores
 from dhmm.comparison.tables import csv_files, write_dataset
-from dhmm.corpus.conditions import original_speaker
 from dhmm.corpus.noise import Noise
 from dhmm.corpus.reading import Corpus, require_transcripts
-from dhmm.corpus.utterance import Utterance
 from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError, Skipped
 from dhmm.formats.lexicon import Entry, read_lexicon
-from dhmm.graphs.lexicon import Kind
 from dhmm.jobs.claim import claim
 from dhmm.locations import Location
 from dhmm.models.model import Model
@@ -40,22 +37,7 @@ from dhmm.persistence import digest
 from dhmm.search.task import GRAMMARS, Task
 from dhmm.store.batch import speaker_of
 from dhmm.store.store import Store
-from dhmm.training.recipe import Recipe, load_recipe
-from dhmm.training.trainer import blank_model
-
-
-class ComparedRow(msgspec.Struct, frozen=True, kw_only=True):
-    """One recipe in one condition, over all folds. Accuracies are percentages."""
-
-    recipe: str
-    states: int | None
-    snr: float | None
-    words: int
-    accuracy: float
-    accuracy_low: float
-    accuracy_high: float
-    training_seconds: float
-    testing_seconds: float
+from dhmm.training.recipe import load_recipe
 
 
 class Compared(msgspec.Struct, frozen=True, kw_only=True):
@@ -148,7 +130,8 @@ def compare(
         groups = [] if test else _folds(trained, folds, seed)
         with claim(out, "compare", job, overwrite=overwrite) as claimed:
             stores = Stores(claimed.store, engine)
-            design = _Design(trained, tested, groups, conditions, kind, entries, lexicon, stores)
+            words_of = partial(training_lexicon, kind, entries=entries, file=lexicon)
+            design = Design(trained, tested, groups, conditions, kind, words_of, stores)
             jobs = [
                 each for name in names for each in design.jobs(name, list(dict.fromkeys(states)))
             ]
@@ -164,7 +147,7 @@ def compare(
                     outcomes += finished
                     bar.advance()
             results = Results(outcomes)
-            rows = tuple(_rows(results))
+            rows = tuple(results.rows())
             claimed.check()
             written = {name: text.encode() for name, text in csv_files(results).items()}
             written |= png_files(results)
@@ -203,12 +186,8 @@ def _check(
         raise InputError("--folds and --test exclude one another", remedy="Give one of them.")
 
 
-def _utterances(corpus: Corpus | Store) -> Sequence[Utterance]:
-    return tuple(corpus.utterances()) if isinstance(corpus, Store) else corpus.utterances
-
-
 def _folds(corpus: Corpus | Store, count: int | None, seed: int) -> list[tuple[str, ...]]:
-    utterances = _utterances(corpus)
+    utterances = tuple(corpus.utterances()) if isinstance(corpus, Store) else corpus.utterances
     if unnamed := sum(not each.speaker for each in utterances):
         message = (
             f"{unnamed:,} utterances have no speaker, so a voice may be in two folds. "
@@ -218,82 +197,6 @@ def _folds(corpus: Corpus | Store, count: int | None, seed: int) -> list[tuple[s
     return speaker_folds(Counter(map(speaker_of, utterances)), count, seed)
 
 
-@dataclass(frozen=True)
-class _Design:
-    """What every recipe is put through. Without ``groups`` of speakers, there is one fold."""
-
-    trained: Corpus | Store
-    tested: Corpus | Store
-    groups: list[tuple[str, ...]]
-    conditions: dict[Any, Noise | None]
-    kind: Kind
-    entries: list[Entry]
-    lexicon: Location | None
-    stores: Stores
-
-    def jobs(self, name: str, states: list[int]) -> Iterator[Job]:
-        recipe = load_recipe(name, kind=self.kind)
-        whole = self.stores.of(self.trained, recipe.front_end, copies=recipe.noise)
-        tests = {
-            snr: self.stores.of(self.tested, whole.front_end, noise=noise)
-            for snr, noise in self.conditions.items()
-        }
-        for count in [*states] if states else (None,):
-            stages = _with_states(recipe, count, self.kind)
-            for fold, group in enumerate(map(set, self.groups or [()])):
-                others = [each for each in whole.speakers if original_speaker(each) not in group]
-                training = whole.select(others) if group else whole
-                if not training.partitions:
-                    raise InputError(f"fold {fold + 1} has no usable utterance to train on")
-                words = training_lexicon(self.kind, training, self.entries, file=self.lexicon)[0]
-                parts = {snr: self._test(store, group) for snr, store in tests.items()}
-                blank = blank_model(recipe, training, words)
-                yield Job(Setting(name, count), fold, stages, blank, training, parts)
-
-    def _test(self, store: Store, group: set[str]) -> Test:
-        skipped = {each.utterance for each in store.skipped}
-        lost = {
-            each.id: each.words or ()
-            for each in (self.tested.utterances if isinstance(self.tested, Corpus) else ())
-            if each.id in skipped and (not group or speaker_of(each) in group)
-        }
-        return Test(store.select(group) if group else store, lost)
-
-
-def _with_states(recipe: Recipe, count: int | None, kind: Kind) -> tuple[Any, ...]:
-    if count is None:
-        return recipe.stages
-    setting = "word_states" if kind == "words" else "states"
-    if not any(hasattr(stage, setting) for stage in recipe.stages):
-        cause = f"no stage has the setting {setting}"
-        raise InputError(cause, file=recipe.name, remedy="Leave out --states.")
-    return tuple(
-        msgspec.structs.replace(stage, **{setting: count}) if hasattr(stage, setting) else stage
-        for stage in recipe.stages
-    )
-
-
 def _task(model: Model, *, entries: list[Entry], file: Location | None, **listening: Any) -> Task:
     """As ``decode`` would have it, after ``train`` has added the rest of the lexicon."""
     return task_for(with_whole_lexicon(model, entries, file=file), **listening)
-
-
-def _rows(results: Results) -> Iterator[ComparedRow]:
-    for setting, measures in results.measures.items():
-        accuracy, folds = measures.accuracy, results.folds[setting]
-        if not accuracy.cases:
-            raise InputError(
-                "no tested utterance has a transcript", remedy="Give them their words."
-            )
-        value, low, high = (round(100 * (share or 0.0), 3) for share in accuracy[:3])
-        yield ComparedRow(
-            recipe=setting.recipe,
-            states=setting.states,
-            snr=setting.snr,
-            words=accuracy.cases,
-            accuracy=value,
-            accuracy_low=low,
-            accuracy_high=high,
-            training_seconds=round(sum(each.training_seconds for each in folds), 3),
-            testing_seconds=round(sum(each.testing_seconds for each in folds), 3),
-        )

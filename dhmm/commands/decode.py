@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from dhmm import locations, progress
-from dhmm.commands.info import skipped_lines, table
+from dhmm.commands.printing import skipped_lines, table
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for

@@ -9,7 +9,7 @@ import msgspec
 from dhmm import locations, progress
 from dhmm.commands.align import align
 from dhmm.commands.decode import decode
-from dhmm.commands.info import table
+from dhmm.commands.printing import table
 from dhmm.commands.score import score
 from dhmm.commands.train import train
 from dhmm.corpus.synthesis import write_corpus

@@ -7,7 +7,7 @@ import msgspec
 
 from dhmm import locations
 from dhmm.commands.importing import Converted, is_dictionary, resolved, write_files
-from dhmm.commands.info import skipped_lines, table
+from dhmm.commands.printing import skipped_lines, table
 from dhmm.commands.train import open_corpus
 from dhmm.corpus.feature_files import probe_features
 from dhmm.corpus.reading import Corpus

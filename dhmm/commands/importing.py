@@ -10,8 +10,9 @@ import msgspec
 
 from dhmm import locations
 from dhmm.commands.features import features
-from dhmm.commands.info import StoreInfo, table
+from dhmm.commands.info import StoreInfo
 from dhmm.commands.model_info import ModelInfo
+from dhmm.commands.printing import table
 from dhmm.corpus.layouts.label_files import mlf_entries, settle_levels
 from dhmm.corpus.reading import read_corpus
 from dhmm.corpus.time_labels import is_pause

@@ -5,7 +5,7 @@ from textwrap import wrap
 import msgspec
 
 from dhmm import markup
-from dhmm.commands.info import describe_front_end, skipped_html, skipped_lines, table
+from dhmm.commands.printing import describe_front_end, skipped_html, skipped_lines, table
 from dhmm.errors import Skipped
 from dhmm.frontend.settings import FrontEnd
 from dhmm.models.model import Decoding, Model, Step, choices_of

@@ -1,7 +1,6 @@
 """Label a corpus with a model's discovered units, and compare those with its phones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
@@ -9,8 +8,7 @@ import numpy as np
 
 from dhmm import locations
 from dhmm.arrays import Array
-from dhmm.commands.info import skipped_lines, table
-from dhmm.corpus.phone_maps import class_of, is_timit, read_phone_map
+from dhmm.commands.printing import skipped_lines, table
 from dhmm.corpus.utterance import Utterance
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
@@ -20,45 +18,16 @@ from dhmm.frontend.external import External
 from dhmm.frontend.settings import FrontEnd
 from dhmm.jobs.claim import claim
 from dhmm.locations import Location
+from dhmm.methods.unit_discovery.agreement import count_agreement
 from dhmm.methods.unit_discovery.inventory import Inventory
-from dhmm.methods.unit_discovery.labelled_frames import labelled_frames
 from dhmm.models.storage import load_model
 from dhmm.recognition.output import Recognised, write_recognised, write_textgrids
-from dhmm.scoring.units import (
-    balanced_accuracy,
-    count_detections,
-    count_matches,
-    entropy,
-    mutual_information,
-)
-from dhmm.statistics import Additive, add
+from dhmm.scoring.units import Agreement
 from dhmm.store.batch import Batch
 from dhmm.store.manifest import is_store
 from dhmm.store.partition import Partition
 
 _SECONDS_PLOTTED = 6.0
-
-
-class Cuts(msgspec.Struct, frozen=True):
-    """Per cent of the cuts that lie within 20 ms of a phone boundary, and of the reverse."""
-
-    precision: float
-    recall: float
-
-    def __str__(self) -> str:
-        return f"precision {self.precision:.1f} %, recall {self.recall:.1f} %"
-
-
-class Agreement(msgspec.Struct, frozen=True, kw_only=True):
-    """With the phone labels. Information is in bits a frame, and accuracy is in per cent."""
-
-    segments_per_phone: float
-    cuts: Cuts
-    even_cuts: Cuts  #: As many in each utterance, evenly spaced.
-    mutual_information: float
-    phone_entropy: float
-    balanced_accuracy: dict[str, float | None]  #: None where the labels never vary.
-    mean_balanced_accuracy: float | None
 
 
 class Labelled(msgspec.Struct, frozen=True, kw_only=True):
@@ -91,15 +60,6 @@ class Labelled(msgspec.Struct, frozen=True, kw_only=True):
                 measured = ((f, a) for f, a in found.balanced_accuracy.items() if a is not None)
                 features = [f"  {feature:<14}{accuracy:.1f} %" for feature, accuracy in measured]
         return "\n".join([*table(rows), *features, *skipped_lines(self.skipped)])
-
-
-@dataclass(frozen=True)
-class _Counts(Additive):
-    """Over the utterances that have phone labels."""
-
-    boundaries: Array  #: utterances, phones, segments, matched cuts, matched even cuts
-    frames: dict[str, Array]  #: [unit] under each phone label
-    detections: Array | None
 
 
 def units(
@@ -144,12 +104,12 @@ def units(
             front_end=FrontEnd(analysis=analysis, normalise="none", deltas=0),
         )  # fmt: skip
         pairs = list(zip(store.partitions, stored.partitions, strict=True))
-        counts = engine.map_reduce(_count, pairs, shared, name="agreement")
+        counts = engine.map_reduce(count_agreement, pairs, shared, name="agreement")
         found = list(map(_recognised, stored.utterances()))
         claimed.check()
         files = write_recognised(claimed.location, found, store.skipped, "phones", n_best=False)
         n_grids = write_textgrids(claimed.location, found, "units")
-        joint = _by_class(counts.frames)
+        joint = counts.by_class()
         pictures = _pictures(pairs, front_end, inventory, joint, plots)
         for name, content in pictures.items():
             locations.write_bytes(locations.join(claimed.location, "plots", name), content)
@@ -161,7 +121,7 @@ def units(
         segments=sum(stored.phone_labels.values()),
         units=len(inventory.centres),
         units_used=len(stored.phone_labels),
-        agreement=_agreement(counts, joint, inventory) if joint else None,
+        agreement=counts.agreement(inventory.segmentation.evidence.names) if joint else None,
         skipped=store.skipped,
     )
 
@@ -178,65 +138,6 @@ def _recognised(utterance: Utterance) -> Recognised:
     ]
     candidates = [(0.0, [each.label for each in spans])]
     return Recognised(utterance.id, utterance.recording, spans, candidates, utterance.output_stem)
-
-
-def _count(pair: tuple[Partition, Partition], shared: tuple[FrontEnd, Inventory]) -> _Counts:
-    (front_end, inventory), said, found = shared, pair[0].utterances(), pair[1].read()
-    boundaries = np.zeros(5, np.int64)
-    for phones, segments in (
-        (a.phones, b.phones) for a, b in zip(said, found.utterances, strict=True)
-    ):
-        if phones and segments:
-            true, cuts = (
-                np.array([each.start for each in tier[1:]]) for tier in (phones, segments)
-            )
-            even = np.linspace(0, segments[-1].end, len(segments) + 1)[1:-1]
-            matches = count_matches(true, cuts), count_matches(true, even)
-            boundaries += 1, len(phones), len(segments), *matches
-    names, _, segment = labelled_frames(front_end, found)
-    numbers = {name: number for number, name in enumerate(inventory.names)}
-    unit = np.array([numbers[name] for name in names])[segment]
-    labels, _, interval = labelled_frames(front_end, replace(found, utterances=said))
-    label = np.array([*labels, ""])[interval]
-    frames = {
-        name: np.bincount(unit[label == name], minlength=len(numbers)) for name in sorted({*labels})
-    }
-    detections = None
-    if detectors := inventory.segmentation.evidence.detectors:
-        row = detectors.table.rows_of(labels)[interval]
-        detected = found.frames[row >= 0] > detectors.priors
-        detections = count_detections(detected, detectors.table.present[row[row >= 0]])
-    return _Counts(boundaries, frames, detections)
-
-
-def _by_class(frames: dict[str, Array]) -> dict[str, Array]:
-    """Labels as ``score`` folds them: pauses are one class, and TIMIT's labels are 39."""
-    classes = read_phone_map("timit39" if is_timit(frames) else "none")
-    joint: dict[str, Array] = {}
-    for label, counts in frames.items():
-        if (name := class_of(label, classes)) is not None and counts.any():
-            joint = add(joint, {name: counts})
-    return joint
-
-
-def _agreement(counts: _Counts, joint: dict[str, Array], inventory: Inventory) -> Agreement:
-    n_utterances, n_phones, n_segments, *matches = counts.boundaries.tolist()
-    n_cuts, n_boundaries = max(n_segments - n_utterances, 1), max(n_phones - n_utterances, 1)
-    cuts, even_cuts = (Cuts(100 * n / n_cuts, 100 * n / n_boundaries) for n in matches)
-    accuracies = [] if counts.detections is None else balanced_accuracy(counts.detections)
-    measured = [accuracy for accuracy in accuracies if accuracy is not None]
-    frames = np.array(list(joint.values()))
-    return Agreement(
-        segments_per_phone=n_segments / n_phones,
-        cuts=cuts,
-        even_cuts=even_cuts,
-        mutual_information=mutual_information(frames),
-        phone_entropy=entropy(frames.sum(axis=1)),
-        balanced_accuracy=dict(
-            zip(inventory.segmentation.evidence.names, accuracies, strict=False)
-        ),
-        mean_balanced_accuracy=float(np.mean(measured)) if measured else None,
-    )
 
 
 def _pictures(

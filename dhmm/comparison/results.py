@@ -1,12 +1,13 @@
 """What the runs of a comparison found, and the measures that follow from it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import msgspec
 
+from dhmm.errors import InputError
 from dhmm.scoring.confusion import (
     Confusion,
     Estimate,
@@ -98,6 +99,20 @@ class Measures:
 WORD_MEASURES = ("hit_rate", "false_alarm_rate", "confidence_ratio", "error_ratio")
 
 
+class ComparedRow(msgspec.Struct, frozen=True, kw_only=True):
+    """One recipe in one condition, over all folds. Accuracies are percentages."""
+
+    recipe: str
+    states: int | None
+    snr: float | None
+    words: int
+    accuracy: float
+    accuracy_low: float
+    accuracy_high: float
+    training_seconds: float
+    testing_seconds: float
+
+
 class Results:
     """All outcomes, and each setting's measures over all its folds."""
 
@@ -115,3 +130,24 @@ class Results:
 
     def fold_accuracies(self, setting: Setting) -> list[float | None]:
         return [Measures(fold.trials, self.words).accuracy.value for fold in self.folds[setting]]
+
+    def rows(self) -> Iterator[ComparedRow]:
+        """Each setting's accuracy and times."""
+        for setting, measures in self.measures.items():
+            accuracy, folds = measures.accuracy, self.folds[setting]
+            if not accuracy.cases:
+                raise InputError(
+                    "no tested utterance has a transcript", remedy="Give them their words."
+                )
+            value, low, high = (round(100 * (share or 0.0), 3) for share in accuracy[:3])
+            yield ComparedRow(
+                recipe=setting.recipe,
+                states=setting.states,
+                snr=setting.snr,
+                words=accuracy.cases,
+                accuracy=value,
+                accuracy_low=low,
+                accuracy_high=high,
+                training_seconds=round(sum(each.training_seconds for each in folds), 3),
+                testing_seconds=round(sum(each.testing_seconds for each in folds), 3),
+            )

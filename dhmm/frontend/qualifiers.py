@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from dhmm.arrays import Array
+from dhmm.arrays import Array, offsets_of
 from dhmm.errors import InputError
 from dhmm.formats.htk_parameters import Kind
+from dhmm.frontend.deltas import with_deltas
 
 
 def parse_kind(text: str) -> Kind:
@@ -49,10 +50,4 @@ def qualify(
 
 
 def _deltas(frames: Array, window: int) -> Array:
-    from dhmm.frontend.external import External
-    from dhmm.frontend.settings import FrontEnd
-
-    width = frames.shape[1]
-    analysis = External(values=width)
-    front_end = FrontEnd(analysis=analysis, normalise="none", deltas=1, delta_window=window)
-    return front_end.finish(frames, np.array([0, len(frames)]), np.zeros(1, int))[:, width:]
+    return with_deltas(frames, offsets_of([len(frames)]), 1, window)[:, frames.shape[1] :]

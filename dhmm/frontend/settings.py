@@ -7,6 +7,7 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.errors import InputError
+from dhmm.frontend.deltas import read_only, with_deltas
 from dhmm.frontend.endpoints import Endpoints
 from dhmm.frontend.external import External
 from dhmm.frontend.filterbank import Filterbank
@@ -131,15 +132,8 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             return np.delete(whole, self.analysis.level_column or 0, axis=1)
         if self.normalise == "none" and not self.deltas and self.speech_range is None:
             return base
-        from dhmm.kernels.audio.features import LANES, finish_frames
-
-        width = self.base_width
-        shifts, scales = np.zeros((2, len(speakers), width + -width % LANES), np.float32)
-        shifts[:, :width], scales[:, :width] = self._normalisers(base, offsets, speakers)
-        flat = np.empty(len(base) * self.width + LANES, np.float32)
-        orders = 1 + self.deltas
-        finish_frames(_read_only(base), offsets, shifts, scales, orders, self.delta_window, flat)
-        return flat[:-LANES].reshape(len(base), self.width)
+        shift, scale = self._normalisers(base, offsets, speakers)
+        return with_deltas(base, offsets, self.deltas, self.delta_window, shift=shift, scale=scale)
 
     def moments(self, base: Array, offsets: Array) -> tuple[Moments, Array]:
         """Each utterance's moments once its peak is subtracted, and those peaks, ``[N, D]``."""
@@ -153,7 +147,7 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             depth = self.speech_range * self.analysis.level_per_decibel
         heights, counts = np.zeros(n), np.zeros(n)
         sums = np.zeros((n, 2, width + -width % LANES))
-        sum_moments(_read_only(base), offsets, level, depth, heights, counts, sums)
+        sum_moments(read_only(base), offsets, level, depth, heights, counts, sums)
         peaks, origins = np.zeros((2, n, width))
         peaks[:, level] = heights
         origins[counts > 0] = base[offsets[:-1][counts > 0]]
@@ -175,10 +169,3 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             moments += Moments.of_prior(self.prior)
         scales = moments.variance[groups] ** -0.5 if self.normalise_variance else 1.0
         return peaks + moments.mean[groups], scales
-
-
-def _read_only(array: Array) -> Array:
-    """Numba compiles anew for a read-only array, so every array is passed as one."""
-    view = array.view()
-    view.flags.writeable = False
-    return view

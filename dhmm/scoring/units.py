@@ -1,11 +1,86 @@
 """How detectors, segments and discovered units compare with phone labels."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import msgspec
 import numpy as np
 
 from dhmm.arrays import Array
+from dhmm.corpus.phone_maps import class_of, is_timit, read_phone_map
+from dhmm.formats.intervals import Interval
+from dhmm.statistics import Additive, add
 
 #: Seconds by which a cut may miss a boundary.
 TOLERANCE = 0.02
+
+
+class Cuts(msgspec.Struct, frozen=True):
+    """Per cent of the cuts that lie within 20 ms of a phone boundary, and of the reverse."""
+
+    precision: float
+    recall: float
+
+    def __str__(self) -> str:
+        return f"precision {self.precision:.1f} %, recall {self.recall:.1f} %"
+
+
+class Agreement(msgspec.Struct, frozen=True, kw_only=True):
+    """With the phone labels. Information is in bits a frame, and accuracy is in per cent."""
+
+    segments_per_phone: float
+    cuts: Cuts
+    even_cuts: Cuts  #: As many in each utterance, evenly spaced.
+    mutual_information: float
+    phone_entropy: float
+    balanced_accuracy: dict[str, float | None]  #: None where the labels never vary.
+    mean_balanced_accuracy: float | None
+
+
+@dataclass(frozen=True)
+class AgreementCounts(Additive):
+    """Over the utterances that have phone labels."""
+
+    boundaries: Array  #: As ``count_boundaries`` gives them.
+    frames: dict[str, Array]  #: [unit] under each phone label
+    detections: Array | None  #: As ``count_detections`` gives them.
+
+    def by_class(self) -> dict[str, Array]:
+        """Labels as ``score`` folds them: pauses are one class, and TIMIT's labels are 39."""
+        classes = read_phone_map("timit39" if is_timit(self.frames) else "none")
+        joint: dict[str, Array] = {}
+        for label, counts in self.frames.items():
+            if (name := class_of(label, classes)) is not None and counts.any():
+                joint = add(joint, {name: counts})
+        return joint
+
+    def agreement(self, features: Sequence[str]) -> Agreement:
+        """The measures. ``features`` names what was detected."""
+        n_utterances, n_phones, n_segments, *matches = self.boundaries.tolist()
+        n_cuts, n_boundaries = max(n_segments - n_utterances, 1), max(n_phones - n_utterances, 1)
+        cuts, even_cuts = (Cuts(100 * n / n_cuts, 100 * n / n_boundaries) for n in matches)
+        accuracies = [] if self.detections is None else balanced_accuracy(self.detections)
+        measured = [accuracy for accuracy in accuracies if accuracy is not None]
+        frames = np.array(list(self.by_class().values()))
+        return Agreement(
+            segments_per_phone=n_segments / n_phones,
+            cuts=cuts,
+            even_cuts=even_cuts,
+            mutual_information=mutual_information(frames),
+            phone_entropy=entropy(frames.sum(axis=1)),
+            balanced_accuracy=dict(zip(features, accuracies, strict=False)),
+            mean_balanced_accuracy=float(np.mean(measured)) if measured else None,
+        )
+
+
+def count_boundaries(phones: Sequence[Interval], segments: Sequence[Interval]) -> Array:
+    """Of one utterance: utterances, phones, segments, matched cuts and matched even cuts."""
+    if not phones or not segments:
+        return np.zeros(5, np.int64)
+    true, cuts = (np.array([each.start for each in tier[1:]]) for tier in (phones, segments))
+    even = np.linspace(0, segments[-1].end, len(segments) + 1)[1:-1]
+    matches = count_matches(true, cuts), count_matches(true, even)
+    return np.array([1, len(phones), len(segments), *matches])
 
 
 def count_detections(detected: Array, present: Array) -> Array:
