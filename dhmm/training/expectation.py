@@ -10,6 +10,7 @@ from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions, MixtureStatistics
 from dhmm.errors import InputError
 from dhmm.graphs.graph import Graph
+from dhmm.graphs.topology import Topology
 from dhmm.graphs.transcripts import transcript_network
 from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.kernels.search.forward_backward import forward_backward
@@ -126,19 +127,33 @@ def posteriors_under(
     graph: Graph, model: Model, batch: Batch, *, viterbi: bool = False, beam: float = BEAM
 ) -> Posteriors:
     """By forward-backward or, with ``viterbi``, from the best path alone."""
-    topology, emissions = model.topology, model.emissions
-    n_transitions = len(topology.target)
-    if viterbi:
-        alignment = align_graph(model, batch, graph, beam=beam)
-        frame, visits = np.flatnonzero(alignment.state >= 0), alignment.states
-        stays = np.bincount(visits.item, visits.stop - visits.start - 1, topology.n_states)
-        counts = np.where(topology.target == topology.source, stays[topology.source], 0.0)
-        counts += np.bincount(alignment.transitions, minlength=n_transitions)
-        weight = np.ones(len(frame), np.float32)
-        return Posteriors(frame, alignment.emission[frame], weight, counts, alignment.score)
-    arcs, inputs = graph.arcs_for(len(batch)), emissions.inputs(batch.frames)
-    found = forward_backward(arcs, emissions.linear_form, inputs, batch.offsets, beam=beam)
-    counts = np.bincount(graph.transition + 1, found.arc_counts, n_transitions + 1)[1:]
+    topology = model.topology
+    if not viterbi:
+        return sum_over_paths(graph, topology, model.emissions, batch.frames, batch.offsets, beam)
+    alignment = align_graph(model, batch, graph, beam=beam)
+    frame, visits = np.flatnonzero(alignment.state >= 0), alignment.states
+    stays = np.bincount(visits.item, visits.stop - visits.start - 1, topology.n_states)
+    counts = np.where(topology.target == topology.source, stays[topology.source], 0.0)
+    counts += np.bincount(alignment.transitions, minlength=len(topology.target))
+    weight = np.ones(len(frame), np.float32)
+    return Posteriors(frame, alignment.emission[frame], weight, counts, alignment.score)
+
+
+def sum_over_paths(
+    graph: Graph,
+    topology: Topology,
+    emissions: Emissions,
+    frames: Array,
+    offsets: Array,
+    beam: float,
+    acoustic_scale: float = 1.0,
+) -> Posteriors:
+    """Forward-backward. An ``acoustic_scale`` below 1 spreads the posteriors over more paths."""
+    arcs, inputs = graph.arcs_for(len(offsets) - 1), emissions.inputs(frames)
+    found = forward_backward(
+        arcs, emissions.linear_form, inputs, offsets, beam=beam, acoustic_scale=acoustic_scale
+    )
+    counts = np.bincount(graph.transition + 1, found.arc_counts, len(topology.target) + 1)[1:]
     emission = arcs.emission.take(found.state)
     return Posteriors(found.frame, emission, found.weight, counts, found.log_likelihood)
 

@@ -18,8 +18,7 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import word_strings
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import Tying
-from dhmm.kernels.mixtures.accumulation import accumulate
-from dhmm.kernels.search.forward_backward import forward_backward
+from dhmm.training.expectation import sum_over_paths
 
 _RATES = 1.09 ** np.arange(-5, 5)  # as shares of the whole recording's
 _ROUNDS = ((10, 8), (4, 8), (2, 10))  # so many tries get so many passes
@@ -35,6 +34,7 @@ _PRIOR_FRAMES = 20.0
 @dataclass(frozen=True)
 class _Try:
     graph: Graph
+    topology: Topology
     emissions: DiagonalMixtures
     log_likelihood: float = -np.inf
 
@@ -47,7 +47,7 @@ def seed(
     reached = np.cumsum(unit_counts(words, lexicon))
     start = _quiet_and_loud(frames, level, len(lexicon.units))
     tries = [
-        _Try(_graph(words, reached, rate * share * reached[-1], len(frames), lexicon), start)
+        _Try(*_graph(words, reached, rate * share * reached[-1], len(frames), lexicon), start)
         for rate in _RATES
     ]
     for n_tries, n_passes in _ROUNDS:
@@ -83,26 +83,26 @@ def _quiet_and_loud(frames: Array, level: Array, n_units: int) -> DiagonalMixtur
 
 def _graph(
     words: Sequence[int], reached: Array, n_phones: float, n_frames: int, lexicon: Lexicon
-) -> Graph:
+) -> tuple[Graph, Topology]:
     """The words, ending after about ``n_phones``, in units whose states share one emission."""
     fewest, most = np.searchsorted(reached, n_phones * np.array([1 - _SLACK, 1 + _SLACK]))
     network = word_strings([words[: most + 1]], lexicon)
     network.final[min(fewest, len(words)) :] = 0.0
     network.pause[1:] = _PAUSE
     topology = even_topology(lexicon.units, n_frames / n_phones)
-    return compile_graph(network, lexicon, topology, Tying.of_emissions(topology, topology.unit_of))
+    tying = Tying.of_emissions(topology, topology.unit_of)
+    return compile_graph(network, lexicon, topology, tying), topology
 
 
 def _improved(old: _Try, frames: Array) -> _Try:
     """After a pass of Baum-Welch, with one variance for all and means drawn to that of speech."""
-    arcs, form = old.graph.arcs, old.emissions.linear_form
     offsets = np.array([0, len(frames)])
-    found = forward_backward(
-        arcs, form, frames, offsets, beam=_BEAM, acoustic_scale=_ACOUSTIC_SCALE
+    found = sum_over_paths(
+        old.graph, old.topology, old.emissions, frames, offsets, _BEAM, _ACOUSTIC_SCALE
     )
     if not len(found.frame):
         return old
-    sums = accumulate(form, frames, found.frame, arcs.emission[found.state], found.weight)
+    sums = found.statistics(old.emissions, frames).sums
     sums[1:] += _PRIOR_FRAMES * sums[1:].sum(axis=0) / max(sums[1:, -1].sum(), 1.0)
     update = old.emissions.update(MixtureStatistics(sums), variance_smoothing=1e9)
     return replace(old, emissions=update.emissions, log_likelihood=float(found.log_likelihood[0]))

@@ -6,18 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.arrays import Array, owners_of
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.engine import Engine
 from dhmm.errors import InputError
-from dhmm.graphs.graph import Arcs
-from dhmm.graphs.topology import EXIT, Topology
-from dhmm.kernels.mixtures.accumulation import accumulate
-from dhmm.kernels.search.forward_backward import WIDEST_BEAM, forward_backward
+from dhmm.formats.lexicon import Entry
+from dhmm.graphs.graph import Graph, compile_graph
+from dhmm.graphs.lexicon import Lexicon
+from dhmm.graphs.network import word_strings
+from dhmm.graphs.topology import Topology
+from dhmm.graphs.tying import Tying
+from dhmm.kernels.search.forward_backward import WIDEST_BEAM
 from dhmm.methods.segmental.segmentations import stretched
 from dhmm.methods.word_models.word_spans import labelled_statistics
 from dhmm.statistics import Additive
+from dhmm.training.expectation import sum_over_paths
 from dhmm.training.kmeans import KMeans, Points, kmeans
 
 
@@ -162,39 +166,19 @@ def _even_statistics(segments: Segments, models: UnitModels) -> MixtureStatistic
 
 
 def _count(segments: Segments, models: UnitModels) -> Counts:
-    topology, emissions = models
-    form, inputs = emissions.linear_form, emissions.inputs(segments.frames)
-    arcs = unit_arcs(topology, segments.units)
-    found = forward_backward(arcs, form, inputs, segments.offsets, beam=WIDEST_BEAM)
-    sums = accumulate(form, inputs, found.frame, found.state, found.weight)
+    frames, offsets, units = segments
+    found = sum_over_paths(_graph(models.topology, units), *models, frames, offsets, WIDEST_BEAM)
     scores = np.where(np.isfinite(found.log_likelihood), found.log_likelihood, 0.0)
-    by_unit = np.bincount(segments.units, scores, len(topology.units))
-    transitions = found.arc_counts[: len(topology.target)]
-    return Counts(MixtureStatistics(sums), transitions, by_unit, len(inputs))
+    by_unit = np.bincount(units, scores, len(models.topology.units))
+    statistics = found.statistics(models.emissions, frames)
+    return Counts(statistics, found.transition_counts, by_unit, len(frames))
 
 
-def unit_arcs(topology: Topology, units: Array) -> Arcs:
-    """A graph in which utterance ``i`` is the unit ``units[i]`` alone.
-
-    The topology's states and transitions keep their numbers. A start for each unit follows them,
-    and then the one end.
-    """
-    n_states, n_units = topology.n_states, len(topology.units)
-    end, entered = n_states + n_units, np.flatnonzero(topology.entry)
-    source = np.concatenate([topology.source, n_states + topology.unit_of[entered]])
-    target = np.concatenate([np.where(topology.target == EXIT, end, topology.target), entered])
-    emission = np.where(np.arange(end + 1) < n_states, np.arange(end + 1), -1)
-    distance = np.where(np.arange(end + 1) == end, 0, n_states + 1)
-    for _ in range(np.diff(topology.first_state).max() + 1):
-        np.minimum.at(distance, source, distance[target] + (emission[source] >= 0))
-    return Arcs(
-        emission.astype(np.int32),
-        offsets_of(np.bincount(source, minlength=end + 1)).astype(np.uint32),
-        target.astype(np.uint32),
-        np.log(np.concatenate([topology.probability, topology.entry[entered]])).astype(np.float32),
-        np.full(len(target), -1, np.int32),
-        np.zeros(1, np.int32),
-        distance.astype(np.int32),
-        n_states + units.astype(np.int64),
-        np.full(len(units), end, np.int64),
-    )
+def _graph(topology: Topology, units: Array) -> Graph:
+    """Utterance ``i`` is the unit ``units[i]`` alone, as a word with no pause round it."""
+    lexicon = Lexicon.of((Entry(name, (name,)) for name in topology.units), topology.units)
+    network = word_strings([[unit] for unit in range(len(topology.units))], lexicon)
+    network.pause[:] = 0.0
+    graph = compile_graph(network, lexicon, topology, Tying.untied(topology))
+    arcs = graph.arcs._replace(start=graph.arcs.start[units], end=graph.arcs.end[units])
+    return replace(graph, arcs=arcs)
