@@ -70,18 +70,22 @@ def filesystem(location: Location) -> tuple[Any, str]:
         raise InputError(str(error), file=location, remedy=remedy) from error
 
 
-def request(location: Location, action: Callable[[Any, str], Result]) -> Result:
-    """``action(file system, path)``. A remote fault that may pass is tried again."""
+def again_if_remote(location: Location, work: Callable[[], Result]) -> Result:
+    """``work()``, tried again if the location is remote and the fault is one that may pass."""
 
     def attempt() -> Result:
-        system, path = filesystem(location)
         try:
-            return action(system, path)
+            return work()
         except PermissionError:
-            system.clear_instance_cache()  # The next attempt reads the credentials afresh.
+            filesystem(location)[0].clear_instance_cache()  # The credentials are read afresh.
             raise
 
-    return retried(location, attempt) if is_remote(location) else action(*filesystem(location))
+    return retried(location, attempt) if is_remote(location) else work()
+
+
+def request(location: Location, action: Callable[[Any, str], Result]) -> Result:
+    """``action(file system, path)``, as ``again_if_remote`` does it."""
+    return again_if_remote(location, lambda: action(*filesystem(location)))
 
 
 def details(location: Location) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def retried(location: object, request: Callable[[], Result]) -> Result:
         try:
             return request()
         except Exception as error:
-            if not _may_pass(error):
+            if not may_pass(error):
                 raise
             pause = next(pauses, None)
             if pause is None:
@@ -36,7 +36,8 @@ def retried(location: object, request: Callable[[], Result]) -> Result:
         time.sleep(pause)
 
 
-def _may_pass(error: BaseException) -> bool:
+def may_pass(error: BaseException) -> bool:
+    """Whether a remote request that failed so might succeed another time."""
     if isinstance(error, FileNotFoundError) and _library(error.__cause__) == "aiohttp":
         # The HTTP driver says "not found" for a refusal or a lost connection too.
         return getattr(error.__cause__, "status", None) not in _HTTP_ABSENT

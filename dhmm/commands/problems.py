@@ -45,6 +45,7 @@ def audio_problems(heard: Heard) -> Iterator[Problem]:
     rates = Counter(each.sample_rate for _, each in heard if each.sample_rate)
     usual = min(16000, max(rates, key=rates.__getitem__, default=0))
     brief, cut, silent, clipped, narrow, copies = [], [], [], [], [], []
+    unread = []
     firsts: dict[bytes, str] = {}
     for utterance, each in heard:
         name, file = utterance.id, utterance.audio
@@ -56,12 +57,16 @@ def audio_problems(heard: Heard) -> Iterator[Problem]:
             copies.append(Case(name, f"the same as {first}"))
         if each.is_cut_off:
             cut.append(Case(name, f"{file}: {each.duration:.2f} s are left"))
+        if each.has_unread_end:
+            unread.append(Case(name, f"{file}: {each.duration:.2f} s are read"))
         if each.clipped > _CLIPPED_SHARE:
             clipped.append(Case(name, f"{file}: {each.clipped:.0%} of its samples"))
         if each.sample_rate and each.sample_rate < usual:
             narrow.append(Case(name, f"{file}: {each.sample_rate} Hz"))
     yield from _if_any("skipped", "shorter than one frame", "Remove or replace these.", brief)
     yield from _if_any("warning", "audio that is cut off", "Copy these files again.", cut)
+    remedy = "Mend the header, as `sox --ignore-length` does."
+    yield from _if_any("warning", "audio that goes on past its stated length", remedy, unread)
     remedy = "Replace these, or choose another --channel."
     yield from _if_any("warning", "silent audio", remedy, silent)
     yield from _if_any("warning", "clipped audio", "Record these at a lower gain.", clipped)

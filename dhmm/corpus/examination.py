@@ -10,6 +10,7 @@ from dhmm.corpus.audio import load_audio, probe
 from dhmm.corpus.feature_files import load_features
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
+from dhmm.locations import again_if_remote
 
 _FULL_SCALE = 0.999
 
@@ -24,6 +25,7 @@ class Examined(NamedTuple):
     is_cut_off: bool = False
     swing: float | None = None  # from the lowest sample to the highest
     clipped: float = 0.0  # the share of samples at full scale
+    has_unread_end: bool = False
 
 
 def examine(utterances: Sequence[Utterance], _: None = None) -> list[Examined | Skipped]:
@@ -40,7 +42,8 @@ def examine(utterances: Sequence[Utterance], _: None = None) -> list[Examined | 
 def _examined(utterance: Utterance) -> Examined:
     header = probe(utterance)
     if utterance.is_features:
-        frames = np.ascontiguousarray(load_features(utterance)[0])
+        loaded, _ = again_if_remote(utterance.audio, lambda: load_features(utterance))
+        frames = np.ascontiguousarray(loaded)
         return Examined(header.duration, hashlib.sha256(frames.data).digest()[:16])
     samples = load_audio(utterance, header.sample_rate)
     clipped = np.count_nonzero(samples > _FULL_SCALE) + np.count_nonzero(samples < -_FULL_SCALE)
@@ -50,6 +53,7 @@ def _examined(utterance: Utterance) -> Examined:
         sample_rate=header.sample_rate,
         channels=header.channels,
         is_cut_off=header.is_cut_off,
+        has_unread_end=header.has_unread_end,
         swing=float(np.ptp(samples)),
         clipped=int(clipped) / len(samples),
     )

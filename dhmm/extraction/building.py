@@ -15,7 +15,7 @@ import numpy as np
 
 from dhmm import locations, progress
 from dhmm.arrays import Array
-from dhmm.corpus.audio import load_audio
+from dhmm.corpus.audio import load_audio, probe
 from dhmm.corpus.reading import Corpus, read_corpus
 from dhmm.corpus.utterance import Utterance
 from dhmm.engine import Engine
@@ -25,7 +25,7 @@ from dhmm.extraction.external import (
     front_end_for_features,
     store_of_features,
 )
-from dhmm.extraction.survey import Sighting, choose_rate, survey
+from dhmm.extraction.survey import Sighting, choose_rate, survey, warn_of_partial_files
 from dhmm.extraction.trimming import trimmed
 from dhmm.frontend.external import External
 from dhmm.frontend.settings import FrontEnd
@@ -36,6 +36,8 @@ from dhmm.store.packing import pack
 from dhmm.store.store import Store
 from dhmm.version import VERSION
 
+_SECONDS_LOST = 0.3  # to rounding, resampling, and the frames that an MP3 decoder may drop
+
 
 class _Order(NamedTuple):
     """A partition to make. ``donors`` are old partitions that hold some of its frames."""
@@ -43,6 +45,7 @@ class _Order(NamedTuple):
     name: str
     utterances: list[Utterance]
     origins: list[int]
+    sightings: list[Sighting]
     donors: list[chunks.Group]
 
 
@@ -98,6 +101,7 @@ def _build(
     usable = [pair for pair in zip(corpus.utterances, sightings, strict=True) if not pair[1].fault]
     if not usable:
         raise manifest.nothing_usable(corpus.location, skipped)
+    warn_of_partial_files(usable)
     front_end = _settled(front_end, usable)
     manifest.begin(location)
     engine.require_visible(location)
@@ -138,8 +142,9 @@ def _orders(
     orders = []
     for rows in pack(utterances, lengths):
         members = [utterances[row] for row in rows]
+        seen = [usable[row][1] for row in rows]
         origins = [_origin(utterances[row], usable[row][1].stamp, settings) for row in rows]
-        orders.append(_Order(digest(members, origins), members, origins, []))
+        orders.append(_Order(digest(members, origins), members, origins, seen, []))
     holders: dict[int, chunks.Group] = {}
     names = {order.name for order in orders}
     for group in old.manifest.groups if old else ():
@@ -171,13 +176,22 @@ def _make(order: _Order, shared: tuple[str, FrontEnd]) -> chunks.Summary:
         return summary
     known = {} if front_end.endpoints else _donated(order, location)  # Frames come without times.
     kept, skipped = [], []
-    for utterance, origin in zip(order.utterances, order.origins, strict=True):
-        try:
-            made = (known[origin], utterance) if origin in known else _analyse(utterance, front_end)
+    stamps = {}
+    for utterance, origin, seen in zip(
+        order.utterances, order.origins, order.sightings, strict=True
+    ):
+        if origin in known:
+            kept.append((known[origin], utterance, origin))
+            continue
+        stamps[utterance.audio] = seen.stamp
+        made = _frames_or_fault(utterance, seen, front_end)
+        if isinstance(made, Skipped):
+            skipped.append(made)
+        else:
             kept.append((*made, origin))
-        except InputError as error:
-            _require_as_surveyed(utterance, origin, front_end)
-            skipped.append(Skipped.because(utterance.id, error))
+    for file, stamp in stamps.items():  # What is stored under a stamp is never read again.
+        if locations.stamp(file) != stamp:
+            raise _changed(file)
     if not kept:
         return chunks.write_group(location, order.name, None, skipped=skipped)
     sequences, utterances, origins = zip(*kept, strict=True)
@@ -185,14 +199,33 @@ def _make(order: _Order, shared: tuple[str, FrontEnd]) -> chunks.Summary:
     return chunks.write_group(location, order.name, batch, origins=origins, skipped=skipped)
 
 
-def _require_as_surveyed(utterance: Utterance, origin: int, front_end: FrontEnd) -> None:
-    """An utterance is skipped only for a fault of its own, never for one of the worker's."""
-    if _origin(utterance, locations.stamp(utterance.audio), _settings(front_end)) != origin:
-        raise DhmmError(
-            f"this has changed since the job began, or {socket.gethostname()} cannot see it",
-            file=utterance.audio,
-            remedy="Run the same command again: it goes on from the last finished step.",
-        )
+def _frames_or_fault(
+    utterance: Utterance, seen: Sighting, front_end: FrontEnd
+) -> tuple[Array, Utterance] | Skipped:
+    """An utterance is skipped only for a lasting fault of its own, never for one of the worker's.
+
+    So the file must still open as it did for the survey, and then fail a second time.
+    """
+    with suppress(InputError):
+        return _analyse(utterance, seen, front_end)
+    try:
+        duration = probe(utterance).duration
+    except InputError as error:
+        raise _changed(utterance.audio, f" ({error.cause})") from None
+    if duration != seen.duration:
+        raise _changed(utterance.audio)
+    try:
+        return _analyse(utterance, seen, front_end)
+    except InputError as error:
+        return Skipped.because(utterance.id, error)
+
+
+def _changed(file: str, detail: str = "") -> DhmmError:
+    return DhmmError(
+        f"this has changed since the job began, or {socket.gethostname()} cannot see it{detail}",
+        file=file,
+        remedy="Run the same command again: it goes on from the last finished step.",
+    )
 
 
 def _donated(order: _Order, location: str) -> dict[int, Array]:
@@ -207,11 +240,18 @@ def _donated(order: _Order, location: str) -> dict[int, Array]:
     return known
 
 
-def _analyse(utterance: Utterance, front_end: FrontEnd) -> tuple[Array, Utterance]:
+def _analyse(utterance: Utterance, seen: Sighting, front_end: FrontEnd) -> tuple[Array, Utterance]:
     if utterance.is_features:
-        return _some(base_frames_of_features(front_end, utterance), utterance), utterance
+        frames = locations.again_if_remote(
+            utterance.audio, lambda: base_frames_of_features(front_end, utterance)
+        )
+        return _some(frames, utterance), utterance
     assert front_end.sample_rate is not None
-    return frames_of_waveform(utterance, load_audio(utterance, front_end.sample_rate), front_end)
+    waveform = load_audio(utterance, front_end.sample_rate)
+    # A file that was cut short and then restored may have its old stamp again.
+    if abs(len(waveform) / front_end.sample_rate - seen.duration) > _SECONDS_LOST:
+        raise _changed(utterance.audio)
+    return frames_of_waveform(utterance, waveform, front_end)
 
 
 def frames_of_waveform(

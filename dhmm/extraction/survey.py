@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple
 
 from dhmm import locations, progress
@@ -23,6 +23,7 @@ class Sighting(NamedTuple):
     duration: float = 0.0
     sample_rate: int = 0
     fault: Skipped | None = None
+    is_partial: bool = False  # the file holds less than it states, or more
 
 
 def survey(
@@ -58,11 +59,27 @@ def _look(items: list[tuple[Utterance, bool]], _: None) -> list[Sighting]:
         if opened:
             try:
                 header = probe(utterance)
-                sighting = Sighting(sighting.stamp, header.duration, header.sample_rate)
+                sighting = sighting._replace(
+                    duration=header.duration,
+                    sample_rate=header.sample_rate,
+                    is_partial=header.is_cut_off or header.has_unread_end,
+                )
             except InputError as error:
                 sighting = sighting._replace(fault=Skipped.because(utterance.id, error))
         found.append(sighting)
     return found
+
+
+def warn_of_partial_files(seen: Iterable[tuple[Utterance, Sighting]]) -> None:
+    """A transcript may have words that such audio lacks."""
+    if files := list(dict.fromkeys(each.audio for each, found in seen if found.is_partial)):
+        more = f" (and {len(files) - 1:,} more)" * (len(files) > 1)
+        warnings.warn(
+            f"{files[0]}{more}: the audio is not as long as its header says, so some of it may be "
+            "missing. List such files with: dhmm check CORPUS",
+            DhmmWarning,
+            stacklevel=2,
+        )
 
 
 def choose_rate(sightings: Sequence[Sighting], wanted: int | None) -> int:

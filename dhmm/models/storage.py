@@ -50,7 +50,7 @@ def load_model(location: Location) -> Model:
     if about["format"] > FORMAT:
         cause = f"the model has format {about['format']}, and this dhmm reads up to {FORMAT}"
         raise InputError(cause, file=location, remedy=f"Install dhmm {about['version']} or later.")
-    arrays = locations.request(location, lambda *_: _read_arrays(location, about["checksums"]))
+    arrays = locations.again_if_remote(location, lambda: _read_arrays(location, about["checksums"]))
     return unpack_model(about["model"], arrays)
 
 

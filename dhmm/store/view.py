@@ -42,7 +42,7 @@ def open_store(location: Location) -> xarray.Dataset:
             speaker_of(each),
             each.recording,
             " ".join(each.words or ()),
-            each.audio,
+            each.audio.encode(errors="backslashreplace").decode(),  # Arrow takes only Unicode.
             each.start,
         )
         for each in store.utterances()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from dhmm.corpus import audio
+from dhmm.corpus import audio, sound_files
 from dhmm.corpus.audio import load_audio, probe
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError
@@ -44,7 +44,7 @@ def test_every_form_gives_the_same_samples(tmp_path, monkeypatch, name, subtype,
     path = (tmp_path / name).rename(tmp_path / "é x.WAV")  # the content decides, not the name
     np.testing.assert_allclose(load(path), chord(16000), atol=tolerance)
     segment = load(path, start=0.2, end=0.7)
-    np.testing.assert_allclose(segment[1500:-200], chord(16000)[4700:11000], atol=tolerance)
+    np.testing.assert_allclose(segment[200:-200], chord(16000)[3400:11000], atol=tolerance)
 
 
 def test_channels_are_mixed_or_chosen(tmp_path):
@@ -132,6 +132,6 @@ def test_sphere_specimens_equal_their_wavs(data, program, sphere, wav):
 
 def test_shorten_without_ffmpeg_says_so(data, monkeypatch):
     monkeypatch.setenv("PATH", "")
-    audio._converted.cache_clear()
+    sound_files._by_ffmpeg.cache_clear()
     with pytest.raises(InputError, match="shorten, which needs ffmpeg"):
         load(data / "specimens" / "sphere" / "123_1pcle_shn.sph")
