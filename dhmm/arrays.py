@@ -23,9 +23,13 @@ def owners_of(offsets: Array) -> Array:
 
 def take_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
     """The indices of the elements of ``rows``, and those rows' new offsets."""
-    lengths = np.diff(offsets)[rows]
-    taken = offsets_of(lengths)
-    return np.repeat(offsets[rows] - taken[:-1], lengths) + np.arange(taken[-1]), taken
+    return ranges(offsets[rows], np.diff(offsets)[rows])
+
+
+def ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:
+    """So many consecutive indices from each start, as a ragged array and its offsets."""
+    offsets = offsets_of(lengths)
+    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1]), offsets
 
 
 def neighbours(offsets: Array, elements: Array, distances: Array) -> Array:

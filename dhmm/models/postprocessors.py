@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from dhmm.arrays import Array, offsets_of, owners_of, take_rows
+from dhmm.arrays import Array, owners_of, ranges, take_rows
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.persistence import persistent
 from dhmm.statistics import Additive
@@ -28,9 +28,8 @@ def state_shares(
     """Every state of each of ``units``, which fill ``spans`` [n, 2] of a path, and its share."""
     members, offsets = take_rows(first_state, units)
     lengths = spans[:, 1] - spans[:, 0]
-    owners = owners_of(bounds := offsets_of(lengths))
-    frames = np.arange(bounds[-1]) + (spans[:, 0] - bounds[:-1])[owners]
-    slots = states[frames] + (offsets[:-1] - first_state[units])[owners]
+    frames, bounds = ranges(spans[:, 0], lengths)
+    slots = states[frames] + (offsets[:-1] - first_state[units])[owners_of(bounds)]
     return members, np.bincount(slots, minlength=len(members)) / lengths[owners_of(offsets)]
 
 
