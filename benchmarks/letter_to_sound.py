@@ -8,7 +8,7 @@ from rapidfuzz.distance import Levenshtein
 from benchmarks.harness import CMUDICT, print_table
 from dhmm.formats.lexicon import read_lexicon
 from dhmm.graphs.letter_to_sound import learn_letter_to_sound
-from dhmm.graphs.spelling import fold
+from dhmm.text.characters import fold
 
 
 def measure(lexicon, taught, held_out):

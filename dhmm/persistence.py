@@ -36,6 +36,8 @@ def persistent(name: str) -> Callable[[Record], Record]:
 
     Fields hold arrays, JSON scalars, tuples, lists, dictionaries with string keys, and other
     persistent records. A class attribute ``DIMENSIONS`` may name the axes of array fields.
+    ``SAVED_IF_SET`` may name later fields, which are left out while empty, so that what an older
+    release made keeps its digest.
     """
 
     def register(record: Record) -> Record:
@@ -67,6 +69,7 @@ def _pack(value: Any, path: tuple[str, ...], axes: tuple[str, ...] | None, into:
         fields = {
             name: _pack(getattr(value, name), (*path, name), named_axes.get(name), into)
             for name in _field_names(value)
+            if name not in getattr(value, "SAVED_IF_SET", ()) or getattr(value, name)
         }
         return {"record": _NAMES[type(value)], "fields": fields}
     if isinstance(value, dict):

@@ -13,6 +13,7 @@ from dhmm.aligner.boundaries import boundary_frames, without_brief_pauses
 from dhmm.aligner.cutting import LONG, batches_of, cut
 from dhmm.aligner.doubt import PASS_MARK, Doubt, word_scores
 from dhmm.aligner.placement import Placement, place
+from dhmm.aligner.silent_words import with_silent_words
 from dhmm.aligner.stand_ins import forced_phones
 from dhmm.arrays import Array, owners_of
 from dhmm.corpus.utterance import Utterance
@@ -72,7 +73,7 @@ def time_utterances(
             short.append(row)
     results += _time(model, batch.take(short), with_states) if short else []
     if model.lexicon.kind != "labels":
-        return results
+        return [_with_pauses(each, model) if isinstance(each, Timed) else each for each in results]
     return [_in_words(each, model) if isinstance(each, Timed) else each for each in results]
 
 
@@ -81,6 +82,11 @@ def _fewest_frames(model: Model) -> Array:
     lexicon, by_unit = model.lexicon, fewest_frames(model.topology)
     said = np.add.reduceat(by_unit[lexicon.symbols // POSITIONS], lexicon.first_symbol[:-1])
     return np.minimum.reduceat(said, lexicon.first_pronunciation[:-1])
+
+
+def _with_pauses(timed: Timed, model: Model) -> Timed:
+    words = with_silent_words(timed.utterance, timed.words, timed.phones, model.lexicon)
+    return msgspec.structs.replace(timed, words=words)
 
 
 def _in_words(timed: Timed, model: Model) -> Timed:

@@ -16,7 +16,7 @@ from dhmm.formats.ctm import ctm_lines
 from dhmm.formats.intervals import Interval
 from dhmm.formats.tables import table_text
 from dhmm.formats.textgrid import textgrid_text
-from dhmm.graphs.vocabulary import UnknownWord
+from dhmm.graphs.missing_words import UnknownWord
 from dhmm.jobs.spool import Spool
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
@@ -156,7 +156,9 @@ def _verdict(timed: Timed) -> Verdict:
 
 def _lexicon_lines(unknown: Sequence[UnknownWord]) -> Iterable[str]:
     """A lexicon for the user to correct. A word with no guess is a comment."""
-    for word, _, guesses in unknown:
+    for word, _, guesses, readings in unknown:
+        if readings:
+            yield f"# {word} is read as: {', '.join(readings)}"
         yield from (f"{word} {' '.join(guess.phones)}" for guess in guesses)
         if not guesses:
             yield f"# {word}"

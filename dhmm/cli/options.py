@@ -18,6 +18,14 @@ Out = Annotated[str, Argument(metavar="OUT", help="The folder for the results.")
 Lexicon = Annotated[
     str | None, Option("--lexicon", metavar="FILE", help="The pronunciations of the words.")
 ]
+Language = Annotated[
+    str | None,
+    Option(
+        "--language",
+        metavar="CODE",
+        help="Read numbers in this language, such as en or pt-PT. The default is the lexicon's.",
+    ),
+]
 Recipe = Annotated[
     str,
     Option("--recipe", metavar="NAME|FILE.toml", help="A recipe; `dhmm recipes` lists them."),

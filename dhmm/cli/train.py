@@ -15,6 +15,10 @@ _Units = Annotated[
         help="What gets an HMM. The default is phones, given a lexicon or labels, or else words.",
     ),
 ]
+_Letters = Annotated[
+    str | None,
+    Option("--letters", metavar="MARKS", help="With --units letters: marks that are letters too."),
+]
 _Tandem = Annotated[
     bool, Option("--tandem", help="Add the outputs of articulatory detectors to the features.")
 ]
@@ -27,6 +31,8 @@ def command(
     units: _Units = None,
     recipe: options.Recipe = "auto",
     tandem: _Tandem = False,
+    language: options.Language = None,
+    letters: _Letters = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     workers: options.Workers = None,
@@ -45,6 +51,8 @@ def command(
         units=units,  # type: ignore[arg-type]
         recipe=recipe,
         tandem=tandem,
+        language=language,
+        letters=letters,
         pattern=pattern,
         channel=channel,
         workers=workers,

@@ -87,7 +87,7 @@ def _words_of(store: Store, trained: Lexicon) -> tuple[Lexicon, dict[str, int]]:
         remedy = "Adaptation needs them. The text that `dhmm decode` writes can stand in."
         raise InputError("the corpus has no transcripts", file=store.corpus, remedy=remedy)
     words, unknown = lexicon_for(tokens, trained)
-    missing = {each.word: each.occurrences for each in unknown}
+    missing = {each.word: each.occurrences for each in unknown if not each.readings}
     if labelled:
         missing = {label: n for label, n in tokens.items() if trained.find(label) is None}
     listed = " ".join(list(missing)[:8]) + " …" * (len(missing) > 8)

@@ -30,13 +30,14 @@ from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.store.manifest import nothing_usable
 from dhmm.store.store import Store
+from dhmm.text.number_names import language_named
 
 _SHOWN = 5
 
 
 class Aligned(msgspec.Struct, frozen=True, kw_only=True):
-    """What ``align`` did. Words that the lexicon lacks are ``guessed`` or ``unknown``, with their
-    counts. ``flagged`` has the utterances that may be wrong, worst first."""
+    """What ``align`` did. Words that the lexicon lacks are ``guessed``, ``numbers`` or ``unknown``,
+    with their counts. ``flagged`` has the utterances that may be wrong, worst first."""
 
     out: str
     recordings: int
@@ -46,6 +47,7 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
     doubtful_words: int
     guessed: dict[str, int]
     unknown: dict[str, int]
+    numbers: dict[str, int] = {}
     flagged: tuple[Verdict, ...]
     skipped: tuple[Skipped, ...]
 
@@ -54,6 +56,7 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
             "aligned": f"{self.utterances:,} utterances, {progress.clock(self.seconds)}",
             "words": f"{self.words:,}, of which {self.doubtful_words:,} are doubtful",
             "guessed": _listed(self.guessed, "pronounced from their spelling"),
+            "numbers": _listed(self.numbers, "read aloud"),
             "unknown": _listed(self.unknown, "aligned as any speech"),
             "written": f"{self.recordings:,} TextGrids, words.ctm, phones.ctm and scores.csv "
             f"in {self.out}",
@@ -74,6 +77,7 @@ def align(
     out: Location,
     *,
     lexicon: Location | None = None,
+    language: str | None = None,
     pattern: str | None = None,
     channel: int | None = None,
     workers: int | None = None,
@@ -84,9 +88,10 @@ def align(
     """Write a TextGrid for each recording, ``words.ctm``, ``phones.ctm`` and ``scores.csv``.
 
     Recordings may be of any length, and transcripts imperfect. The pronunciations of ``lexicon``
-    replace the model's, and those of words in neither are guessed.
+    replace the model's, and those of words in neither are guessed. Numbers are read in the
+    ``language`` that the lexicon shows, unless its code is given.
     """
-    loaded = load_model(model)
+    loaded, language = load_model(model), language and language_named(language)
     given = read_in_units(lexicon, loaded.lexicon.units)
     files = {"model": model, "corpus": corpus}
     job: dict[str, Any] = {name: locations.resolve(file) for name, file in files.items()}
@@ -105,7 +110,7 @@ def align(
             corpus, loaded.front_end, engine, claimed.store, pattern=pattern, channel=channel
         )
         store = in_own_units(store, loaded, engine, claimed.work)
-        words, unknown = lexicon_for(store.vocabulary, loaded.lexicon, given)
+        words, unknown = lexicon_for(store.vocabulary, loaded.lexicon, given, language=language)
         _require_known_words(store, words)
         loaded = replace(loaded, lexicon=words, history=())
         recordings = {each.id: each.recording for each in store.utterances()}
@@ -128,7 +133,8 @@ def align(
         seconds=round(sum((each.end or 0) - (each.start or 0) for each in written.verdicts), 3),
         words=written.n_words,
         doubtful_words=written.n_doubtful_words,
-        guessed={each.word: each.occurrences for each in unknown if each.guesses},
+        guessed={w.word: w.occurrences for w in unknown if w.guesses and not w.readings},
+        numbers={each.word: each.occurrences for each in unknown if each.readings},
         unknown={each.word: each.occurrences for each in unknown if not each.guesses},
         flagged=tuple(each for each in written.verdicts if each.problem),
         skipped=tuple(skipped),

@@ -16,11 +16,11 @@ from dhmm.corpus.utterance import Utterance
 from dhmm.engine import Engine, open_engine
 from dhmm.errors import DhmmWarning, InputError, Skipped
 from dhmm.formats.lexicon import read_lexicon
-from dhmm.graphs.spelling import fold
 from dhmm.locations import Location, exists
 from dhmm.store.manifest import is_store
 from dhmm.store.partition import Partition
 from dhmm.store.store import Store
+from dhmm.text.characters import fold
 
 _UTTERANCES_A_TASK = 100
 _UTTERANCES_SHOWN = 50

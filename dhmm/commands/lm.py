@@ -16,10 +16,14 @@ from dhmm.formats.arpa import write_arpa
 from dhmm.formats.lexicon import read_lexicon
 from dhmm.formats.text import read_lines
 from dhmm.graphs.ngram_estimation import estimate_ngrams
-from dhmm.graphs.spelling import fold, is_noise, join_noises, pieces
 from dhmm.locations import Location
 from dhmm.store.manifest import is_store
 from dhmm.store.store import Store
+from dhmm.text.characters import fold
+from dhmm.text.conventions import is_noise, phrases
+from dhmm.text.language import language_of
+from dhmm.text.numbers import readings
+from dhmm.text.tokeniser import Tokeniser
 
 _CORPUS_FILES = (".fileids", ".csv", ".tsv", ".mlf", ".ctm")
 _ID_FIRST = re.compile(r"(\S*[\d_]\S*)(?:\s+(?P<text>.*))?")
@@ -59,24 +63,27 @@ def lm(
     """
     _require_free(text, out, overwrite=overwrite)
     entries = () if lexicon is None else read_lexicon(lexicon)
-    known = {fold(entry.word): entry.word for entry in entries if _is_word(entry.word)}
+    listed = [entry.word for entry in entries if _is_word(entry.word)]
     read_as, sentences = _sentences(text)
+    tokens = Counter(token for sentence in sentences() for token in phrases(sentence))
+    language = language_of(tokens if listed else (), listed or tokens)
+    known = {fold(word, language): word for word in listed}
+    tokeniser = Tokeniser(known, language, reads_numbers=bool(language and listed))
 
     @cache
     def keys_of(token: str) -> list[str]:
-        return list(filter(_is_word, pieces(token, known))) if _is_word(token) else []
+        return [] if is_marker(token) else list(filter(_is_word, _said(token, tokeniser)))
 
-    tokens = Counter(token for sentence in sentences() for token in join_noises(sentence))
     n_words = sum(count * len(keys_of(token)) for token, count in tokens.items())
     if not n_words:
         raise InputError("there are no words here", file=text, remedy="Give a sentence a line.")
-    spelling = _usual_spellings(tokens, keys_of) | known
+    spelling = _usual_spellings(tokens, keys_of, language) | known
     n_sentences = 0
 
     def spelled() -> Iterator[list[str]]:
         nonlocal n_sentences
         for sentence in sentences():
-            if keys := [key for token in join_noises(sentence) for key in keys_of(token)]:
+            if keys := [key for token in phrases(sentence) for key in keys_of(token)]:
                 n_sentences += 1
                 yield [spelling.get(key, key) for key in keys]
 
@@ -86,12 +93,22 @@ def lm(
     return LanguageModelResult(locations.resolve(out), read_as, n_sentences, n_words, counts)
 
 
-def _usual_spellings(tokens: Counter[str], keys_of: Callable[[str], list[str]]) -> dict[str, str]:
+def _said(token: str, tokeniser: Tokeniser) -> Iterator[str]:
+    """A number that the lexicon lacks counts as the words of its likeliest reading."""
+    for key in tokeniser.keys(token):
+        is_new = tokeniser.reads_numbers and key not in tokeniser.known
+        aloud = readings(key, tokeniser.language) if is_new else ()
+        yield from tokeniser.keys(aloud[0]) if aloud else [key]
+
+
+def _usual_spellings(
+    tokens: Counter[str], keys_of: Callable[[str], list[str]], language: str
+) -> dict[str, str]:
     counts: Counter[tuple[str, str]] = Counter()
     for token, count in tokens.items():
         for key in keys_of(token):
-            written = token[max(fold(token).find(key), 0) :][: len(key)]
-            counts[key, written if fold(written) == key else key] += count
+            written = token[max(fold(token, language).find(key), 0) :][: len(key)]
+            counts[key, written if fold(written, language) == key else key] += count
     return dict(pair for pair, _ in reversed(counts.most_common()))
 
 

@@ -9,7 +9,8 @@ import msgspec
 
 from dhmm.corpus.examination import Examined
 from dhmm.corpus.utterance import Utterance
-from dhmm.graphs.spelling import is_noise, words_of
+from dhmm.text.conventions import is_noise
+from dhmm.text.tokeniser import Tokeniser
 
 Effect: TypeAlias = Literal["error", "skipped", "warning"]
 Heard: TypeAlias = Sequence[tuple[Utterance, Examined]]
@@ -89,7 +90,7 @@ def transcript_problems(heard: Heard, lengths: Mapping[str, int] | None) -> Iter
     first_use: dict[str, tuple[str, str]] = {}
     known = lengths or {}
     for utterance, each in heard:
-        words = words_of(utterance.words or (), known)
+        words = Tokeniser(known).words(utterance.words or ())
         if not words:
             if not utterance.phones:
                 (absent if utterance.words is None else empty).append(_located(utterance))

@@ -24,12 +24,18 @@ from dhmm.models.model import Model
 from dhmm.models.storage import is_model, load_model, save_model
 from dhmm.store.manifest import is_store
 from dhmm.store.store import Store
+from dhmm.text.letters import dropped_marks, named_marks
+from dhmm.text.number_names import language_named
+from dhmm.text.numbers import has_number
+from dhmm.text.tokeniser import Tokeniser
 from dhmm.training.long_recordings import with_long_utterances_cut
 from dhmm.training.recipe import load_recipe
 from dhmm.training.stage import Run
 from dhmm.training.trainer import blank_model, inputs_digest, run_stages
 
 Units: TypeAlias = Literal["phones", "words", "letters"]
+
+_SENTENCE_MARKS = set(".,;…“”«»。，、।")  # No language uses them as letters.
 
 
 def train(
@@ -40,6 +46,8 @@ def train(
     units: Units | None = None,
     recipe: Location = "auto",
     tandem: bool = False,
+    language: str | None = None,
+    letters: str | None = None,
     pattern: str | None = None,
     channel: int | None = None,
     workers: int | None = None,
@@ -52,8 +60,14 @@ def train(
     The units are the phones of the ``lexicon`` or of the corpus's labels, or else whole words. The
     same call, after an interruption, goes on from the last finished pass. With ``tandem``, the
     outputs of articulatory detectors join the recipe's features.
+
+    ``language`` is the code of the language in which numbers are read, if the lexicon does not
+    show it. ``letters`` has the marks that are letters, such as ``"':"``, for those units.
     """
     load_recipe(recipe)
+    if letters and units != "letters":
+        raise InputError("--letters is for --units letters", remedy="Add that, or leave it out.")
+    language, letters = language and language_named(language), named_marks(letters or "")
     entries = [] if lexicon is None else read_lexicon(lexicon)
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         found = open_corpus(corpus, pattern=pattern, channel=channel)
@@ -76,12 +90,16 @@ def train(
             "channel": channel,
         }
         job |= {"tandem": "yes"} if tandem else {}
+        job |= {"language": language} if language else {}
+        job |= {"letters": letters} if letters else {}
         with claim(model, "train", job, overwrite=overwrite) as claimed:
             store = store_for(found, plan.front_end, engine, claimed.store)
             words, missing = (
                 (first_lexicon(kind, {})[0], {})  # No stage would use HMMs of whole words.
                 if discovers and kind == "words"
-                else training_lexicon(kind, store, entries, file=lexicon)
+                else training_lexicon(
+                    kind, store, entries, file=lexicon, language=language, letters=letters
+                )
             )
             blank = blank_model(plan, store, words)
             inputs = inputs_digest(plan.stages, blank, store)
@@ -150,11 +168,20 @@ def kind_of_units(units: str | None, corpus: Corpus | Store, *, has_lexicon: boo
 
 
 def training_lexicon(
-    kind: Kind, store: Store, entries: list[Entry], *, file: Location | None = None
+    kind: Kind,
+    store: Store,
+    entries: list[Entry],
+    *,
+    file: Location | None = None,
+    language: str | None = None,
+    letters: str = "",
 ) -> tuple[Lexicon, dict[str, int]]:
     """The words to train on, and the counts of those that the lexicon lacks, which are reported."""
     tokens = store.phone_labels if kind == "labels" else store.vocabulary
-    lexicon, missing = first_lexicon(kind, tokens, entries)
+    lexicon, missing = first_lexicon(kind, tokens, entries, language=language, letters=letters)
+    missing = [each for each in missing if not each.readings]
+    if kind == "letters":
+        _warn_of_dropped_marks(tokens, lexicon)
     if kind == "words":
         _warn_of_single_examples(tokens)
     if missing:
@@ -173,8 +200,26 @@ def training_lexicon(
     return lexicon, {each.word: each.occurrences for each in missing}
 
 
+def _warn_of_dropped_marks(tokens: dict[str, int], lexicon: Lexicon) -> None:
+    examples: dict[str, str] = {}
+    for word in (word for token in tokens for word in lexicon.tokeniser.read([token])):
+        if word.kind == "word" and not has_number(word.spelling):
+            marks = dropped_marks(word.spelling, lexicon.letters) - _SENTENCE_MARKS
+            examples = dict.fromkeys(marks, word.spelling) | examples
+    if examples:
+        listed = ", ".join(f"{mark} (in {examples[mark]})" for mark in sorted(examples))
+        message = (
+            f"these marks are dropped as punctuation: {listed}. If some are letters of the "
+            'language, name them, as in --letters "\':"'
+        )
+        warnings.warn(message, DhmmWarning, stacklevel=3)
+    if any(map(str.isdecimal, lexicon.units)):
+        message = "digits are taken for letters. If they are numbers, name the --language."
+        warnings.warn(message, DhmmWarning, stacklevel=3)
+
+
 def _warn_of_single_examples(tokens: dict[str, int]) -> None:
-    if once := [next(iter(n)) for n in count_keys(tokens, ()).values() if n.total() == 1]:
+    if once := [next(iter(n)) for n in count_keys(tokens, Tokeniser()).values() if n.total() == 1]:
         listed = " ".join(once[:8]) + " …" * (len(once) > 8)
         message = (
             f"words with a single example ({len(once):,}): {listed}. Their models will know only "

@@ -1,17 +1,21 @@
 """Transcripts and speakers' details, as every layout records them."""
 
+import re
 from collections.abc import Iterable
 
 from dhmm.errors import InputError
 from dhmm.formats import limits
 
 _MARKERS = frozenset({"<s>", "</s>", "<sil>", "<eps>", "!sil", "sent-start", "sent-end"})
+_CLAUSE_END = re.compile("(?<=[。！？，、；．។။།])")
 _SEXES = {"f": "f", "female": "f", "woman": "f", "m": "m", "male": "m", "man": "m"}
 
 
 def words_of(text: str, *, file: object, line: int | None = None) -> tuple[str, ...]:
     """The words as spelled, less the marks for silence and the ends of a sentence."""
     words = tuple(word for word in text.split() if not is_marker(word))
+    if max(map(len, words), default=0) > limits.WORD_CHARACTERS:  # a paragraph with no spaces
+        words = tuple(clause for word in words for clause in _CLAUSE_END.split(word) if clause)
     if len(words) > limits.TRANSCRIPT_WORDS:
         cause = f"the transcript is longer than the limit of {limits.TRANSCRIPT_WORDS:,} words"
         raise InputError(cause, file=file, line=line, remedy="Cut the recording into parts.")

@@ -14,8 +14,8 @@ import numpy as np
 
 from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.graphs.ngram_estimation import END, START, Level, kneser_ney
-from dhmm.graphs.spelling import is_noise
 from dhmm.kernels.graphs.graphones import likeliest_graphones, pair_letters
+from dhmm.text.conventions import is_noise
 
 _ORDER = 6
 _BEAM = 24

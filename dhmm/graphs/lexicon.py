@@ -10,10 +10,13 @@ import numpy as np
 
 from dhmm.arrays import Array, offsets_of, owners_of, take_rows
 from dhmm.formats.lexicon import Entry
-from dhmm.graphs.spelling import fold, is_noise
 from dhmm.graphs.topology import SILENCE, SPOKEN_NOISE
 from dhmm.graphs.tying import BEGIN, END, INSIDE, POSITIONS, SINGLE
 from dhmm.persistence import Digested, persistent
+from dhmm.text.characters import fold
+from dhmm.text.conventions import is_noise
+from dhmm.text.letters import named_among
+from dhmm.text.tokeniser import Tokeniser
 
 #: What the units are. With ``labels``, they are the phone labels of a corpus, which also stand in
 #: for its words.
@@ -41,11 +44,19 @@ class Lexicon(Digested):
     pause_after: Array  #: [word]: the probability of a pause before the next word
     pause: float = _EVEN_ODDS  #: The same where the word is not known.
     edge_pause: float = 0.8  #: The same at either end of an utterance.
+    language: str = ""  #: Its code, where letter case or numbers were read by it.
 
     DIMENSIONS: ClassVar = {"probability": ("pronunciation",), "pause_after": ("word",)}
+    SAVED_IF_SET: ClassVar = ("language",)
 
     @classmethod
-    def of(cls, entries: Iterable[Entry], units: Sequence[str], kind: Kind = "phones") -> Self:
+    def of(
+        cls,
+        entries: Iterable[Entry],
+        units: Sequence[str],
+        kind: Kind = "phones",
+        language: str = "",
+    ) -> Self:
         """Entries whose phones are all among ``units``. ``UNKNOWN`` is added if it is absent."""
         by_word: dict[str, list[Entry]] = {}
         for entry in entries:
@@ -68,6 +79,7 @@ class Lexicon(Digested):
             symbols + positions,
             np.maximum([entry.probability for entry in rows], 1e-6),
             np.full(len(by_word), _EVEN_ODDS),
+            language=language,
         )
 
     def __contains__(self, key: object) -> bool:
@@ -77,12 +89,23 @@ class Lexicon(Digested):
     def index(self) -> dict[str, int]:
         """The number of each word, under its own spelling and under its key."""
         numbered = list(enumerate(self.words))
-        return {fold(word): i for i, word in numbered[::-1]} | {word: i for i, word in numbered}
+        by_key = {fold(word, self.language): i for i, word in numbered[::-1]}
+        return by_key | {word: i for i, word in numbered}
+
+    @property
+    def letters(self) -> str:
+        """The marks that count as letters."""
+        return named_among(self.units) if self.kind == "letters" else ""
+
+    @cached_property
+    def tokeniser(self) -> Tokeniser:
+        """What reads transcripts in these words."""
+        return Tokeniser(self.index, self.language, self.letters)
 
     def find(self, word: str) -> int | None:
         """A word's number. Letter case matters only between words that differ in nothing else."""
-        found = self.index.get(word)
-        return self.index.get(fold(word)) if found is None else found
+        key = self.tokeniser.find(word)
+        return None if key is None else self.index[key]
 
     @cached_property
     def silent(self) -> Array:
@@ -122,7 +145,7 @@ class Lexicon(Digested):
         merged = {(entry.word, entry.phones): entry for entry in self.entries()}
         for entry in entries:
             merged.setdefault((entry.word, entry.phones), entry)
-        new = self.of(merged.values(), self.units, self.kind)
+        new = self.of(merged.values(), self.units, self.kind, self.language)
         pause_after = np.full(len(new.words), self.pause)
         pause_after[: len(self.words)] = self.pause_after
         return replace(new, pause_after=pause_after, pause=self.pause, edge_pause=self.edge_pause)

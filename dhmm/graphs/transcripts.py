@@ -8,10 +8,8 @@ import numpy as np
 from dhmm.corpus.utterance import Utterance
 from dhmm.graphs.lexicon import UNKNOWN, Lexicon
 from dhmm.graphs.network import Network, word_strings
-from dhmm.graphs.spelling import Word, words_of
-
-#: Marks of silence, which a transcript need not have: a pause is allowed anywhere.
-SILENT_KEYS = frozenset(("<s>", "</s>", "<sil>", "[sil]", "[silence]", "<silence>"))
+from dhmm.text.conventions import SILENT_KEYS
+from dhmm.text.tokeniser import Word
 
 
 class Transcript(NamedTuple):
@@ -28,12 +26,11 @@ def transcript_of(utterance: Utterance, lexicon: Lexicon) -> Transcript:
         labels = [p.label for p in utterance.phones] if utterance.phones else utterance.words
         words = [Word(label, (label,)) for label in labels or ()]
     else:
-        words = words_of(utterance.words or (), lexicon.index)
+        words = lexicon.tokeniser.words(utterance.words or ())
     index, transcript = lexicon.index, Transcript([], [], [])
     for word in words:
-        keys = (word.spelling,) if word.spelling in index else word.keys
-        numbers = [index.get(key, index[UNKNOWN]) for key in keys]
-        silent = word.keys[0] in SILENT_KEYS or lexicon.silent[numbers[0]]
+        numbers = [index.get(key, index[UNKNOWN]) for key in word.keys]
+        silent = word.keys[0].lower() in SILENT_KEYS or all(lexicon.silent[n] for n in numbers)
         if lexicon.kind == "labels" or not silent:
             transcript.numbers.extend(numbers)
             transcript.owners.extend([len(transcript.words)] * len(numbers))

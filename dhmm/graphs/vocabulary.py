@@ -1,102 +1,103 @@
 """The lexicon that training starts from, and more entries for one that is trained."""
 
-import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
 
 from dhmm.corpus.time_labels import is_pause
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats.lexicon import Entry, read_lexicon
-from dhmm.graphs.letter_to_sound import learn_letter_to_sound
 from dhmm.graphs.lexicon import Kind, Lexicon, reserved, unstressed
-from dhmm.graphs.spelling import fold, is_noise, words_of
+from dhmm.graphs.missing_words import UnknownWord, pronounced, speller_taught_by
 from dhmm.graphs.topology import SILENCE, SPOKEN_NOISE
-from dhmm.graphs.transcripts import SILENT_KEYS
 from dhmm.locations import Location
+from dhmm.text.characters import fold
+from dhmm.text.language import language_of
+from dhmm.text.letters import letters_of
+from dhmm.text.tokeniser import Tokeniser
 
 _MOST_WHOLE_WORDS = 5000
-_FEWEST_TAUGHT = 200  # A smaller lexicon does not show how a language is spelled.
 
 
-class UnknownWord(NamedTuple):
-    """A word that a lexicon lacks, as it is usually spelled. It may have no guess."""
-
-    word: str
-    occurrences: int
-    guesses: list[Entry]
-
-
-def count_keys(tokens: Mapping[str, int], known: Container[str]) -> dict[str, Counter[str]]:
+def count_keys(tokens: Mapping[str, int], tokeniser: Tokeniser) -> dict[str, Counter[str]]:
     """The words that tokens stand for, noises apart, with the count of each of their spellings."""
     keys: dict[str, Counter[str]] = {}
     for token, count in tokens.items():
-        for word in words_of([token], known):
-            for key in word.keys:
-                if key in known or not (key in SILENT_KEYS or is_noise(key)):
-                    keys.setdefault(key, Counter())[_as_spelled(key, word.spelling)] += count
+        for word in tokeniser.read([token]):
+            for key in word.keys if word.kind == "word" else ():
+                key = fold(key, tokeniser.language)
+                spelling = _as_spelled(key, word.spelling, tokeniser.language)
+                keys.setdefault(key, Counter())[spelling] += count
     return keys
 
 
-def _as_spelled(key: str, spelling: str) -> str:
+def _as_spelled(key: str, spelling: str, language: str) -> str:
     """The part of a spelling that a key came from, without the punctuation round it."""
     cuts = ((a, b) for a in range(min(4, len(spelling))) for b in range(len(spelling), a, -1))
-    return next((spelling[a:b] for a, b in cuts if fold(spelling[a:b]) == key), key)
+    return next((spelling[a:b] for a, b in cuts if fold(spelling[a:b], language) == key), key)
 
 
-def guessed(lacking: Mapping[str, Counter[str]], entries: Sequence[Entry]) -> list[UnknownWord]:
-    """Keys with their spellings, commonest first, pronounced as ``entries`` suggest."""
-    taught = entries if lacking and len(entries) >= _FEWEST_TAUGHT else ()
-    rules = learn_letter_to_sound((fold(entry.word), entry.phones) for entry in taught)
-    words = []
-    for key, spellings in lacking.items():
-        word = spellings.most_common(1)[0][0]
-        guesses = [Entry(word, *guess) for guess in rules.guess(key)]
-        words.append(UnknownWord(word, spellings.total(), guesses))
-    return sorted(words, key=lambda each: (-each.occurrences, each.word))
+def used_and_lacking(
+    tokens: Mapping[str, int], entries: Sequence[Entry], tokeniser: Tokeniser
+) -> tuple[list[Entry], dict[str, Counter[str]]]:
+    """The entries that these tokens need, and the spellings of each key that has none."""
+    keys = count_keys(tokens, tokeniser)
+    used = [entry for entry in entries if fold(entry.word, tokeniser.language) in keys]
+    return used, {key: spellings for key, spellings in keys.items() if key not in tokeniser.known}
 
 
 def first_lexicon(
-    kind: Kind, tokens: Mapping[str, int], entries: Sequence[Entry] = ()
+    kind: Kind,
+    tokens: Mapping[str, int],
+    entries: Sequence[Entry] = (),
+    *,
+    language: str | None = None,
+    letters: str = "",
 ) -> tuple[Lexicon, list[UnknownWord]]:
     """A lexicon of the words among ``tokens``, and those whose pronunciations were not given.
 
     With ``entries``, its units are all of their phones, so that the other entries can be added.
+    ``letters`` has the marks that count as letters.
     """
     missing: list[UnknownWord] = []
     if kind == "labels":
         said = {label: SILENCE if is_pause(label) else reserved(label) for label in sorted(tokens)}
         used = entries = [Entry(label, (unit,)) for label, unit in said.items()]
+        language = ""
     elif kind == "phones":
-        folded = [fold(entry.word) for entry in entries]
-        known = set(folded)
-        keys = count_keys(tokens, known)
-        used = [entry for entry, key in zip(entries, folded, strict=True) if key in keys]
-        lacking = {key: spellings for key, spellings in keys.items() if key not in known}
-        missing = guessed(lacking, entries if used else ())
+        listed = [entry.word for entry in entries]
+        language = language_of(tokens, listed, named=language)
+        tokeniser = Tokeniser.of(listed, language)
+        used, lacking = used_and_lacking(tokens, entries, tokeniser)
+        spell = speller_taught_by(entries if used else (), language)
+        missing = pronounced(lacking, tokeniser, entries, spell)
         used += [guess for each in missing for guess in each.guesses]
         used = [entry._replace(phones=tuple(map(reserved, entry.phones))) for entry in used]
     else:
-        keys = count_keys(tokens, ())
-        spellings = {key: keys[key].most_common(1)[0][0] for key in sorted(keys)}
-        used = entries = [
-            Entry(word, (letters_of(key) if kind == "letters" else (key,)) or (SPOKEN_NOISE,))
-            for key, word in spellings.items()
-        ]
+        written = [word.strip(".,;:!?") for token in tokens for word in token.split()]
+        language = language_of(tokens if kind == "letters" else (), written, named=language)
+        used = entries = _own_entries(kind, tokens, language, letters)
     if kind == "words" and len(used) > _MOST_WHOLE_WORDS:
         cause = f"{len(used):,} distinct words are too many to give each its own HMM"
         raise InputError(cause, remedy="Give a --lexicon, or use --units letters.")
     phones = {phone for entry in entries for phone in entry.phones}
     units = sorted(set(map(reserved, phones)) - {SILENCE, SPOKEN_NOISE})
-    return Lexicon.of(used, (SILENCE, SPOKEN_NOISE, *units), kind), missing
+    return Lexicon.of(used, (SILENCE, SPOKEN_NOISE, *units), kind, language), missing
 
 
-def letters_of(key: str) -> tuple[str, ...]:
-    """A word's letters, digits and marks; Hangul syllables fall into theirs."""
-    hangul = any("\uac00" <= character <= "\ud7a3" for character in key)
-    text = unicodedata.normalize("NFD", key) if hangul else key
-    return tuple(letter for letter in text if unicodedata.category(letter)[0] in "LMN")
+def _own_entries(kind: Kind, tokens: Mapping[str, int], language: str, letters: str) -> list[Entry]:
+    """With no lexicon, a word is said as its letters, or is a unit itself."""
+    tokeniser = Tokeniser((), language, letters, reads_numbers=bool(language) and kind == "letters")
+    keys = count_keys(tokens, tokeniser)
+
+    def spell(word: str) -> list[tuple[tuple[str, ...], float]]:
+        if kind == "words":
+            return [((fold(word, language),), 1.0)]
+        return [(letters_of(word, language, letters) or (SPOKEN_NOISE,), 1.0)]
+
+    words = pronounced(keys, tokeniser, (), spell)
+    words.sort(key=lambda each: fold(each.word, language))
+    return [entry for each in words for entry in each.guesses]
 
 
 def read_in_units(lexicon: Location | None, units: Sequence[str]) -> list[Entry]:

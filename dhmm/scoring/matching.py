@@ -7,8 +7,12 @@ from collections.abc import Callable, Container, Iterable, Sequence
 from dhmm.corpus.phone_maps import PhoneMap, class_of
 from dhmm.corpus.time_labels import Level, is_pause
 from dhmm.corpus.transcripts import is_marker
-from dhmm.graphs.spelling import fold, is_noise, join_noises, pieces
 from dhmm.scoring.transcripts import Side, Transcript, Transcripts
+from dhmm.text.characters import fold
+from dhmm.text.conventions import phrases
+from dhmm.text.tokeniser import Tokeniser
+
+_TOKENISER = Tokeniser()
 
 
 def choose_level(reference: Side, hypothesis: Side) -> Level:
@@ -83,7 +87,7 @@ def _shared_out(recording: Transcript, utterances: Transcripts) -> Transcripts:
 def vocabulary_of(transcripts: Transcripts) -> set[str]:
     """The distinct words, as ``plain_words`` writes them."""
     tokens = {token for each in transcripts.values() for token in each.tokens}
-    return {word for token in tokens for word in pieces(token, ())}
+    return {word for token in tokens for word in _TOKENISER.keys(token)}
 
 
 def plain_words(transcript: Transcript, heard: Container[str] = ()) -> Transcript:
@@ -93,15 +97,15 @@ def plain_words(transcript: Transcript, heard: Container[str] = ()) -> Transcrip
     """
     timed = transcript.times is not None
     if not timed:
-        transcript = transcript._replace(tokens=tuple(join_noises(transcript.tokens)))
-    only_signs = not any(pieces(token, ()) for token in transcript.tokens)
+        transcript = transcript._replace(tokens=tuple(phrases(transcript.tokens)))
+    only_signs = not _TOKENISER.words(transcript.tokens)
 
     def plain(token: str) -> Sequence[str]:
         if is_marker(token) or (timed and is_pause(token)):
             return ()
         if only_signs:
             return [fold(token)]
-        return [part for word in pieces(token, ()) if not is_noise(word) for part in parts(word)]
+        return [part for word in _TOKENISER.keys(token) for part in parts(word)]
 
     def parts(word: str) -> Sequence[str]:
         divided = word.split("-")

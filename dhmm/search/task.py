@@ -17,12 +17,12 @@ from dhmm.formats.slf import Slf
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import Network, from_slf, one_word, word_loop
 from dhmm.graphs.ngram_tables import ngram_tables
-from dhmm.graphs.spelling import fold, is_noise
 from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.graphs.tying import POSITION, POSITIONS, SINGLE
-from dhmm.graphs.vocabulary import letters_of
 from dhmm.kernels.search.ngrams import NO_NGRAMS, NgramTables
 from dhmm.models.model import Model
+from dhmm.text.conventions import is_noise
+from dhmm.text.letters import letters_among
 
 GRAMMARS = ("loop", "isolated", "phones")
 
@@ -130,9 +130,9 @@ def _spelling_out(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     """A lexicon of letters can say any word that is written in them."""
     if lexicon.kind != "letters":
         return lexicon
-    new = (Entry(word, letters_of(fold(word))) for word in words if lexicon.find(word) is None)
-    units = set(lexicon.units)
-    return lexicon.extended(entry for entry in new if entry.phones and units >= set(entry.phones))
+    units, lacking = set(lexicon.units), (word for word in words if lexicon.find(word) is None)
+    new = (Entry(word, letters_among(word, units, lexicon.language)) for word in lacking)
+    return lexicon.extended(entry for entry in new if entry.phones)
 
 
 def _phone_task(model: Model) -> Task:

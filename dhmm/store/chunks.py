@@ -17,9 +17,9 @@ from dhmm import locations
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
-from dhmm.formats.annotations import join_noises
 from dhmm.store.batch import Batch, numbered, speaker_of
 from dhmm.store.encoding import decode, digest, encode, group_metadata
+from dhmm.text.conventions import phrases
 
 Precision: TypeAlias = Literal["<f4", "<f8"]  # Speech, and plain sequences.
 
@@ -60,7 +60,7 @@ def folder_of(store: str, name: str) -> str:
 
 def count_words(utterances: Iterable[Utterance]) -> Counter[str]:
     """How often each token of the transcripts occurs. A noise of several words is one token."""
-    return Counter(word for each in utterances for word in join_noises(each.words or ()))
+    return Counter(word for each in utterances for word in phrases(each.words or ()))
 
 
 def count_phones(utterances: Iterable[Utterance]) -> Counter[str]:

@@ -205,7 +205,7 @@ def _seeds(blank: Model, recordings: list[_Recording]) -> Iterator[Model]:
 
 def _backwards(lexicon: Lexicon) -> Lexicon:
     entries = (entry._replace(phones=entry.phones[::-1]) for entry in lexicon.entries())
-    return Lexicon.of(entries, lexicon.units, lexicon.kind)
+    return Lexicon.of(entries, lexicon.units, lexicon.kind, lexicon.language)
 
 
 def _seeded(blank: Model, frames: Array, words: list[int], lexicon: Lexicon) -> Model:
