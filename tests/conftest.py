@@ -33,10 +33,12 @@ def data():
 
 @pytest.fixture(scope="session")
 def program():
-    """Find a program that a Debian package installs: ``program("sctk")``."""
+    """Find a program of Debian's, or one that ``.ci/install-kaldi`` gives: ``program("sctk")``."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    path = os.pathsep.join([*os.get_exec_path(), str(cache / "dhmm-tests/kaldi/bin")])
 
     def find(name):
-        return shutil.which(name) or _missing(f"{name} is not installed")
+        return shutil.which(name, path=path) or _missing(f"{name} is not installed")
 
     return find
 
