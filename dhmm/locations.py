@@ -11,7 +11,9 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar
+from urllib.parse import unquote
 
+from dhmm.archives import Member
 from dhmm.errors import InputError
 from dhmm.retries import retried
 from dhmm.scratch import ScratchFolder, naming_the_folder
@@ -27,6 +29,8 @@ _REMOVALS_AT_ONCE = 16
 def is_remote(location: Location) -> bool:
     """Whether this is the URL of something other than a local file."""
     text = os.fspath(location)
+    if text.startswith(("zip::", "tar::")):
+        return True
     return "://" in text and not text.startswith("file://")
 
 
@@ -34,10 +38,14 @@ def resolve(location: Location) -> str:
     """An absolute local path, or a URL without a trailing slash."""
     text = os.fspath(location)
     if is_remote(text):
-        return text.rstrip("/")
-    text = text.removeprefix("file://")
+        member = Member.parse(text)
+        return str(member._replace(archive=resolve(member.archive))) if member else text.rstrip("/")
+    is_url = text.startswith("file://")
+    text = re.sub(r"^file://(localhost(?=/))?", "", text)
     if os.path.sep != "/":
         text = _BEFORE_DRIVE.sub("", text)
+    if is_url and not os.path.exists(text):  # fsspec's own URLs are not percent-encoded.
+        text = unquote(text, errors="surrogateescape")
     return with_slashes(os.path.abspath(os.path.expanduser(text)))
 
 
@@ -63,6 +71,10 @@ def filesystem(location: Location) -> tuple[Any, str]:
 
     if not is_remote(location):
         return fsspec.filesystem("file"), resolve(location)
+    if member := Member.parse(resolve(location)):
+        if not (version := stamp(member.archive)):
+            raise InputError("no such archive", file=member.archive, remedy="Check the path.")
+        return member.filesystem(version), member.path
     try:
         return fsspec.core.url_to_fs(resolve(location), use_listings_cache=False)
     except (ImportError, ValueError) as error:

@@ -10,10 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
 from typing import TypeAlias, TypeVar
+from urllib.parse import unquote
 
 from msgspec.structs import replace
 
 from dhmm import locations
+from dhmm.archives import Member
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import DhmmError, InputError, Skipped
 from dhmm.formats.names import as_id
@@ -44,7 +46,9 @@ def match_key(name: str) -> str:
 
 
 def parent(location: str) -> str:
-    """The folder that holds a location. A bucket is its own."""
+    """The folder that holds a location. A bucket is its own, as is the top of an archive."""
+    if member := Member.parse(location):
+        return str(member._replace(path=posixpath.dirname(member.path)))
     if is_remote(location) and "/" not in location.partition("://")[2]:
         return location
     above = location.rpartition("/")[0]
@@ -145,6 +149,7 @@ class PathFinder:
         """The file's location; if it is nowhere, where it was most expected."""
         spellings = [path, path.replace("\\", "/")]
         spellings += [unicodedata.normalize("NFD", spelling) for spelling in spellings]
+        spellings += [unquote(path)] * ("://" in path)
         for way in self._ways:
             for spelling in dict.fromkeys(spellings):
                 if self._is_file(location := _inside(way[0], spelling + way[1])):
@@ -194,6 +199,8 @@ def _inside(folder: str, path: str) -> str:
     if locations.is_absolute(path):
         return resolve(path)
     path = locations.with_slashes(path)
+    if member := Member.parse(folder):
+        return str(member._replace(path=posixpath.normpath(posixpath.join(member.path, path))))
     protocol, rest = re.fullmatch(r"(.*?://)?(.*)", folder, re.DOTALL).groups("")  # type: ignore[union-attr]
     return protocol + posixpath.normpath(posixpath.join(rest, path))
 
