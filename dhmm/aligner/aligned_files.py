@@ -12,7 +12,7 @@ from dhmm.aligner.doubt import THRESHOLD
 from dhmm.aligner.textgrids import tiers_of
 from dhmm.corpus.audio import probe
 from dhmm.errors import InputError, Skipped
-from dhmm.formats.ctm import ctm_lines
+from dhmm.formats.ctm import recording_ctm
 from dhmm.formats.intervals import Interval
 from dhmm.formats.tables import table_text
 from dhmm.formats.textgrid import textgrid_text
@@ -108,14 +108,21 @@ class AlignedFiles:
             aligned = [_within(each, duration) for each in aligned]
         grid = textgrid_text(tiers_of(aligned), duration or 0.0)
         self._put(f"{aligned[0].utterance.output_stem}.TextGrid", _encoded(grid))
-        words = sorted((word for each in aligned for word in each.words), key=lambda w: w.start)
-        phones = sorted(phone[:3] for each in aligned for phone in each.phones)
-        named = (Interval(start, end, label or self._silence) for start, end, label in phones)
-        self._ctm["words"].append((recording, _encoded(ctm_lines(recording, words))))
-        self._ctm["phones"].append((recording, _encoded(ctm_lines(recording, named))))
+        channels = [each.utterance.ctm_channel for each in aligned]
+        tiers = {
+            "words": [each.words for each in aligned],
+            "phones": [tuple(map(self._named, each.phones)) for each in aligned],
+        }
+        for level, intervals in tiers.items():
+            lines = recording_ctm(recording, zip(channels, intervals, strict=True))
+            self._ctm[level].append((recording, _encoded(lines)))
+        words = [word for each in aligned for word in each.words]
         self.verdicts += map(_verdict, aligned)
         self.n_words += len(words)
         self.n_doubtful_words += len(_doubtful(words))
+
+    def _named(self, phone: Interval) -> Interval:
+        return Interval(phone.start, phone.end, phone.label or self._silence)
 
     def _put(self, name: str, content: bytes | Iterable[bytes]) -> None:
         locations.write_bytes(locations.join(self._folder, name), content)

@@ -137,7 +137,8 @@ def _recognised(utterance: Utterance) -> Recognised:
         for each in utterance.phones or ()
     ]
     candidates = [(0.0, [each.label for each in spans])]
-    return Recognised(utterance.id, utterance.recording, spans, candidates, utterance.output_stem)
+    names = utterance.output_stem, utterance.ctm_channel
+    return Recognised(utterance.id, utterance.recording, spans, candidates, *names)
 
 
 def _pictures(

@@ -10,8 +10,11 @@ from dhmm.errors import InputError
 from dhmm.formats.htk_parameters import Kind, read_header, read_parameters
 from dhmm.formats.kaldi_archives import read_matrix
 
-#: An archive does not record its frame shift; this is Kaldi's default.
+#: An archive does not record its frame shift. Unless its folder does, it is Kaldi's default.
 KALDI_FRAME_SHIFT = 0.01
+#: The rows by which Kaldi lets a range pass the end of a matrix: its scripts work ranges out from
+#: times, which the last window does not reach.
+_KALDI_ROWS_PAST_END = 3
 
 
 class FeatureInfo(NamedTuple):
@@ -30,7 +33,7 @@ def probe_features(utterance: Utterance) -> FeatureInfo:
         n_frames, width, shift, kind, _ = read_header(utterance.audio)
         return _info(utterance, (n_frames, width), shift, kind.without("CK"))
     shape = read_matrix(utterance.audio, utterance.archive_offset, shape_only=True).shape
-    return _info(utterance, shape, KALDI_FRAME_SHIFT, None)
+    return _info(utterance, shape, utterance.frame_shift or KALDI_FRAME_SHIFT, None)
 
 
 def load_features(utterance: Utterance) -> tuple[Array, FeatureInfo]:
@@ -40,15 +43,18 @@ def load_features(utterance: Utterance) -> tuple[Array, FeatureInfo]:
         frames, shift, kind = read_parameters(utterance.audio)
     else:
         frames = read_matrix(utterance.audio, utterance.archive_offset)
-        shift, kind = KALDI_FRAME_SHIFT, None
+        shift, kind = utterance.frame_shift or KALDI_FRAME_SHIFT, None
     info = _info(utterance, frames.shape, shift, kind)
     return frames[info.rows.start : info.rows.stop], info
 
 
 def with_rows(utterance: Utterance, first: int, last: int) -> Utterance:
     """The part of a file from one frame to another, both included."""
-    shift = probe_features(utterance).frame_shift
-    return replace(utterance, start=first * shift, end=(last + 1) * shift)
+    info, stop = probe_features(utterance), last + 1
+    forgiven = 0 if utterance.archive_offset is None else _KALDI_ROWS_PAST_END
+    if first < info.n_frames < stop <= info.n_frames + forgiven:
+        stop = info.n_frames
+    return replace(utterance, start=first * info.frame_shift, end=stop * info.frame_shift)
 
 
 def _info(

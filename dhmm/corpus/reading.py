@@ -16,7 +16,7 @@ from dhmm.locations import Location
 _WARNINGS_SHOWN = 3
 _LAYOUTS = (
     "Name a folder of audio, an audio file, a Kaldi data directory, a Sphinx .fileids list, "
-    "a CSV, TSV or JSON Lines manifest, a CTM, an MLF, or a list of HTK or Kaldi features."
+    "a CSV, TSV, JSON or lhotse manifest, a CTM, an MLF, or a list of HTK or Kaldi features."
 )
 
 

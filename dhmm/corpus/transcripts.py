@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from dhmm.errors import InputError
 from dhmm.formats import limits
+from dhmm.formats.text import parse_number
 
 _MARKERS = frozenset({"<s>", "</s>", "<sil>", "<eps>", "!sil", "sent-start", "sent-end"})
 _CLAUSE_END = re.compile("(?<=[。！？，、；．។။།])")
@@ -33,6 +34,15 @@ def is_marker(word: str) -> bool:
 def sex_of(text: str) -> str | None:
     """``"f"``, ``"m"`` or None, from however a table writes it."""
     return _SEXES.get(text.strip().lower().partition("_")[0])
+
+
+def channel_of(text: str, *, file: object, line: int) -> int:
+    """A channel's number, from 0."""
+    number = parse_number(text, "the channel", file=file, line=line)
+    if number < 0 or not number.is_integer():
+        cause, remedy = f"there is no channel {text}", "Number the channels from 0."
+        raise InputError(cause, file=file, line=line, remedy=remedy)
+    return int(number)
 
 
 def keyed(lines: Iterable[tuple[int, str]], file: str) -> dict[str, tuple[int, str]]:

@@ -29,11 +29,18 @@ class Utterance(msgspec.Struct, frozen=True, omit_defaults=True):
     is_features: bool = False  # whether `audio` names frames that HTK or Kaldi computed
     archive_offset: int | None = None  # the byte at which they start in a Kaldi archive
     noise: Noise | None = None  # added as the audio is read
+    frame_shift: float | None = None  # of Kaldi's features, where their folder states it
+    channel_name: str | None = None  # what the corpus calls the channel, as a CTM's "B"
 
     def __post_init__(self) -> None:
         # msgspec knows a default by identity. A copy on a worker must encode, and digest, alike.
         if self.start == 0:
             msgspec.structs.force_setattr(self, "start", _BEGINNING)
+
+    @property
+    def ctm_channel(self) -> str:
+        """The channel as a CTM names it: as the corpus did, or else by its number from 1."""
+        return self.channel_name or str((self.channel or 0) + 1)
 
     @property
     def output_stem(self) -> str:

@@ -33,8 +33,9 @@ def front_end_for_features(front_end: FrontEnd, utterance: Utterance) -> FrontEn
     if not width:
         raise InputError("there are no frames", file=utterance.audio, remedy="Make them again.")
     deltas = front_end.deltas
-    if kind is None:  # An archive records no shift, but a recipe can.
-        shift = analysis.frame_shift if isinstance(analysis, External) else shift
+    if kind is None:  # An archive records no shift, but its folder can, or else a recipe.
+        if utterance.frame_shift is None and isinstance(analysis, External):
+            shift = analysis.frame_shift
     elif "N" in kind.qualifiers:  # The static energy is gone, so its deltas cannot be made again.
         deltas = 0
     elif static := kind.static_width(width):
@@ -67,7 +68,10 @@ def _convert(partition: Partition, shared: tuple[FrontEnd, FrontEnd]) -> Batch:
     kind = getattr(own.analysis, "kind", None)
     info = FeatureInfo(range(0), 0, own.base_width, own.frame_shift, kind and parse_kind(kind))
     try:
-        frames = [_converted(batch.frames_of(row), info, wanted) for row in range(len(batch))]
+        frames = [
+            _converted(batch.frames_of(row), info, wanted, utterance)
+            for row, utterance in enumerate(batch.utterances)
+        ]
     except InputError as error:
         raise InputError(error.cause, file=partition.store, remedy=error.remedy) from None
     return Batch.of(frames, batch.utterances)
@@ -79,15 +83,18 @@ def base_frames_of_features(front_end: FrontEnd, utterance: Utterance) -> Array:
     if not len(frames):
         return frames.reshape(0, front_end.base_width)
     try:
-        return _converted(frames, info, front_end)
+        return _converted(frames, info, front_end, utterance)
     except InputError as error:
         raise InputError(error.cause, file=utterance.audio, remedy=error.remedy) from None
 
 
-def _converted(frames: Array, info: FeatureInfo, front_end: FrontEnd) -> Array:
+def _converted(
+    frames: Array, info: FeatureInfo, front_end: FrontEnd, utterance: Utterance
+) -> Array:
     analysis = front_end.analysis
     remedy = "Give features made as those for training were, or the audio."
-    if info.kind and not math.isclose(info.frame_shift, analysis.frame_shift, rel_tol=1e-3):
+    is_stated = info.kind or utterance.frame_shift
+    if is_stated and not math.isclose(info.frame_shift, analysis.frame_shift, rel_tol=1e-3):
         cause = f"the frame shift is {info.frame_shift:g} s, not {analysis.frame_shift:g} s"
         raise InputError(cause, remedy=remedy)
     if not isinstance(analysis, Htk | External):

@@ -9,15 +9,33 @@ from dhmm.formats.text import parse_number, read_lines
 from dhmm.locations import Location
 
 
-def ctm_lines(recording: str, intervals: Iterable[Interval]) -> str:
-    """The lines of one recording, to the millisecond. Intervals that touch still do."""
-    name, lines = as_id(recording), []
-    for start, end, label, score in intervals:
+def ctm_lines(recording: str, intervals: Iterable[Interval], channel: str = "1") -> str:
+    """The lines of one channel in order of time, to the millisecond. Those that touch still do."""
+    name, lines = f"{as_id(recording)} {as_id(channel)}", []
+    for start, end, label, score in sorted(intervals, key=lambda each: each.start):
         first, last = round(start * 1000), round(end * 1000)
         confidence = "" if score is None else f" {score:.3f}"
         times = f"{first / 1000:.3f} {(last - first) / 1000:.3f}"
-        lines.append(f"{name} 1 {times} {as_id(label)}{confidence}\n")
+        lines.append(f"{name} {times} {as_id(label)}{confidence}\n")
     return "".join(lines)
+
+
+def recording_ctm(recording: str, utterances: Iterable[tuple[str, Iterable[Interval]]]) -> str:
+    """The lines of a recording, given the channel and the intervals of each of its utterances.
+
+    sclite reads a CTM in one pass, so it needs them by channel and then by time.
+    """
+    channels: dict[str, list[Interval]] = {}
+    for channel, intervals in utterances:
+        channels.setdefault(channel, []).extend(intervals)
+    return "".join(ctm_lines(recording, channels[name], name) for name in sorted(channels))
+
+
+def channel_number(name: str) -> int | None:
+    """The channel, from 0, that a CTM calls ``1`` or ``A``, ``2`` or ``B``, and so on."""
+    if name.isdecimal():
+        return max(int(name) - 1, 0)
+    return {"a": 0, "b": 1}.get(name.lower())
 
 
 def read_ctm(location: Location) -> dict[str, tuple[Interval, ...]]:

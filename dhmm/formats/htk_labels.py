@@ -39,6 +39,11 @@ class Transcription(NamedTuple):
         """The file's name without folders or extension: ``sample1`` for ``*/sample1.lab``."""
         return posixpath.splitext(re.split(r"[/\\]", self.pattern)[-1])[0]
 
+    @property
+    def path(self) -> str:
+        """The name with its folders: ``ann/01`` for ``./ann/01.lab`` or ``*/ann/01.lab``."""
+        return posixpath.splitext(re.sub(r"^[*.]/", "", self.pattern))[0]
+
 
 def read_labels(location: Location) -> tuple[Label, ...]:
     """The labels of a ``.lab`` or ``.rec`` file; of alternatives (``///``), the first."""
@@ -129,10 +134,14 @@ def intervals_of(labels: Sequence[Label]) -> tuple[Interval, ...] | None:
 
 
 def mlf_text(transcriptions: Mapping[str, Sequence[Label]], *, extension: str = "lab") -> str:
-    """A master label file with an entry ``*/name.extension`` for each name."""
+    """A master label file with an entry for each name, which may hold none of ``"*?``.
+
+    A name with a folder must be met whole; one without, in any folder.
+    """
     lines = [MLF_HEADER]
     for name, labels in transcriptions.items():
-        lines += [quote(f"*/{name}.{extension}", always=True), *map(_line, labels), "."]
+        pattern = name if "/" in name else f"*/{name}"
+        lines += [f'"{pattern}.{extension}"', *map(_line, labels), "."]
     return "\n".join(lines) + "\n"
 
 

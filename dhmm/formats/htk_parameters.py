@@ -8,7 +8,7 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.errors import InputError
 from dhmm.formats.htk_text import TICKS_PER_SECOND
-from dhmm.locations import Location, filesystem, read_bytes
+from dhmm.locations import Location, details, read_bytes
 
 BASE_KINDS = (
     *("WAVEFORM", "LPC", "LPREFC", "LPCEPSTRA", "LPDELCEP", "IREFC"),
@@ -106,15 +106,11 @@ def parse_header(start: bytes, size: int, location: Location) -> Header:
 
 def read_header(location: Location) -> Header:
     """The header of a parameter file, checked against the file's size."""
-    system, path = filesystem(location)
-    if not system.isfile(path):
+    found = details(location)
+    if found.get("type") != "file":
         remedy = "Check the path. In a list, it may start from the list's folder."
         raise InputError("no such feature file", file=location, remedy=remedy)
-    try:
-        start = system.cat_file(path, 0, HEADER_BYTES)
-    except OSError:
-        start = read_bytes(location)  # It says what is wrong with the path.
-    return parse_header(start, system.size(path), location)
+    return parse_header(read_bytes(location, first=HEADER_BYTES), found["size"], location)
 
 
 def read_parameters(location: Location) -> Parameters:

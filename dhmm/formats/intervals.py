@@ -1,7 +1,8 @@
 """Labelled stretches of time, and the checks that every file of them must pass."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from dhmm.errors import InputError
@@ -54,6 +55,17 @@ class Labels:
                 start, end = min(start, duration), min(end, duration)
             kept.append(Interval(start, end, label, score))
         return tuple(kept)
+
+
+def apart(times: Sequence[Interval]) -> list[Interval]:
+    """Two words that share a phone, as TIMIT's may, meet half way through it."""
+    parted = list(times)
+    for place, (first, second) in enumerate(pairwise(times)):
+        if second.start < first.end:
+            middle = (max(second.start, parted[place].start) + min(first.end, second.end)) / 2
+            parted[place] = parted[place]._replace(end=middle)
+            parted[place + 1] = second._replace(start=middle)
+    return parted
 
 
 def _fault(

@@ -168,6 +168,15 @@ def read_matrix(location: Location, offset: int = 0, *, shape_only: bool = False
         return archive.matrix(skip=shape_only)
 
 
+def is_matrix_file(location: Location) -> bool:
+    """Whether a file holds a matrix from its first byte on, with no key."""
+    try:
+        read_matrix(location, shape_only=True)
+    except InputError:
+        return False
+    return True
+
+
 def entry_bytes(key: str, matrix: Array) -> tuple[bytes, int]:
     """A binary archive's entry, and the offset of the matrix within it."""
     name = f"{key} ".encode()

@@ -4,12 +4,13 @@ import csv
 import io
 import json
 import re
-import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from typing import Any
 
 from dhmm.errors import InputError
 from dhmm.formats import limits
+from dhmm.formats.json_records import composed, holds_records, json_records
 from dhmm.formats.text import read_text
 from dhmm.locations import Location
 
@@ -32,17 +33,24 @@ def table_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def read_table(
-    location: Location, columns: Mapping[str, Sequence[str]], *, required: Sequence[str]
+    location: Location,
+    columns: Mapping[str, Sequence[str]],
+    *,
+    required: Sequence[str],
+    numeric: Container[str] = (),
 ) -> list[tuple[int, dict[str, str]]]:
     """The line number and the stripped cells of each row that is not empty.
 
     ``columns`` gives the headings that each column may have, best first; letter case, spaces and
     punctuation in them do not count. The header is the first row that has the ``required``
-    columns. A column that the table lacks is absent from the rows. JSON Lines are rows too.
+    columns. A column that the table lacks is absent from the rows.
+
+    Records in JSON are rows too. A value such as NaN or a list is passed over, except in the
+    ``numeric`` columns, where the caller must not take it for an empty cell.
     """
     text = read_text(location)
-    if re.match(r'\s*\{\s*"', text):
-        return _json_rows(text, columns, required, location)
+    if holds_records(text):
+        return _json_rows(text, columns, required, numeric, location)
     csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_CHARACTERS))
     for delimiter in _DELIMITERS:
         for number, cells in islice(_rows(text[:65536], delimiter, csv.QUOTE_MINIMAL), _TITLE_ROWS):
@@ -59,33 +67,40 @@ def _needed(columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> st
 
 
 def _json_rows(
-    text: str, columns: Mapping[str, Sequence[str]], required: Sequence[str], location: Location
+    text: str,
+    columns: Mapping[str, Sequence[str]],
+    required: Sequence[str],
+    numeric: Container[str],
+    location: Location,
 ) -> list[tuple[int, dict[str, str]]]:
     rows: list[tuple[int, dict[str, str]]] = []
+    of_numbers = {_key(each) for name in columns if name in numeric for each in columns[name]}
     positions: dict[tuple[str, ...], dict[str, int]] = {}
-    for number, line in enumerate(text.split("\n"), 1):
-        if not line.strip():
-            continue
-        try:
-            record = json.loads(line, parse_int=str, parse_float=str)
-            cells = {k: v for k, v in record.items() if isinstance(v, str)}
-        except (ValueError, AttributeError, RecursionError):
-            cause, remedy = "this line is not a JSON object", "Write one object on each line."
-            error = InputError if rows else NoHeader
-            raise error(cause, file=location, line=number, remedy=remedy) from None
-        if (keys := tuple(cells)) not in positions:
-            positions[keys] = _positions(list(keys), columns)
-        row = {name: _composed(cells[keys[place]]) for name, place in positions[keys].items()}
-        if not rows and not row.keys() >= set(required):
-            remedy = _needed(columns, required)
-            raise NoHeader("a field is missing", file=location, line=number, remedy=remedy)
-        rows.append((number, dict.fromkeys(required, "") | row))
+    try:
+        for number, record in json_records(text, location):
+            cells = dict(_json_cells(record, of_numbers))
+            if (keys := tuple(cells)) not in positions:
+                positions[keys] = _positions(list(keys), columns)
+            row = {name: composed(cells[keys[place]]) for name, place in positions[keys].items()}
+            if not rows and not row.keys() >= set(required):
+                raise InputError("a field is missing", remedy=_needed(columns, required))
+            rows.append((number, dict.fromkeys(required, "") | row))
+    except InputError as error:
+        if rows:
+            raise
+        cause = f"in the first record, {error.cause}"
+        raise NoHeader(cause, file=location, remedy=error.remedy) from None
     return rows
 
 
-def _composed(cell: str) -> str:
-    """JSON's escapes can hide decomposed accents, and halves of characters."""
-    return unicodedata.normalize("NFC", cell.encode("utf-8", "replace").decode()).strip()
+def _json_cells(record: dict[str, Any], of_numbers: Container[str]) -> Iterator[tuple[str, str]]:
+    for key, value in record.items():
+        if isinstance(value, dict) and "path" in value:  # as Hugging Face writes audio
+            value = value["path"]
+        if isinstance(value, str):
+            yield key, value
+        elif value is not None and _key(key) in of_numbers:
+            yield key, json.dumps(value)
 
 
 def _key(heading: str) -> str:

@@ -8,7 +8,7 @@ import msgspec
 
 from dhmm import locations
 from dhmm.errors import Skipped
-from dhmm.formats.ctm import ctm_lines
+from dhmm.formats.ctm import recording_ctm
 from dhmm.formats.intervals import Interval
 from dhmm.formats.names import as_id
 from dhmm.formats.textgrid import textgrid_text
@@ -29,6 +29,7 @@ class Recognised(msgspec.Struct, frozen=True):
     spans: list[Interval]
     candidates: list[tuple[float, list[str]]]  #: Scores and words, best first.
     stem: str = ""  #: Of files about the recording.
+    channel: str = "1"  #: As a CTM names it.
 
 
 def recognise_partition(partition: Partition, shared: tuple[Model, Task]) -> list[Recognised]:
@@ -40,8 +41,8 @@ def recognise_partition(partition: Partition, shared: tuple[Model, Task]) -> lis
             for span in (found[0].spans or () if found else ())
         ]
         candidates = [(each.score, [task.lexicon.words[w] for w in each.words]) for each in found]
-        stem = utterance.output_stem
-        results.append(Recognised(utterance.id, utterance.recording, spans, candidates, stem))
+        names = utterance.output_stem, utterance.ctm_channel
+        results.append(Recognised(utterance.id, utterance.recording, spans, candidates, *names))
     return results
 
 
@@ -61,9 +62,12 @@ def write_recognised(
     )
     absent = sorted([as_id(each.utterance)] for each in skipped)
     rows = groupby(heapq.merge(absent, best), key=lambda row: row[0])
-    in_time = spool.sorted(lambda each: (each.recording, (each.spans and each.spans[0].start) or 0))
+    recordings = groupby(spool.sorted(lambda each: each.recording), lambda each: each.recording)
     files = {
-        f"{level}.ctm": (ctm_lines(each.recording, each.spans) for each in in_time),
+        f"{level}.ctm": (
+            recording_ctm(name, ((each.channel, each.spans) for each in utterances))
+            for name, utterances in recordings
+        ),
         "text": (" ".join(max(same)) + "\n" for _, same in rows),
     }
     if n_best:

@@ -40,8 +40,8 @@ def transcripts_at(side: Side, level: Level) -> Transcripts | None:
 def match(reference: Transcripts, hypothesis: Transcripts) -> tuple[Transcripts, list[str]]:
     """The hypotheses under the reference's ids, and the ids of those that fit none.
 
-    Timed labels of a whole recording go to the utterance nearest in time. Where no id is shared,
-    ids match by their last part, as ``anna/01`` does ``01``.
+    Timed labels of a whole recording go to the utterance of their channel that is nearest in time.
+    Where no id is shared, ids match by their last part, as ``anna/01`` does ``01``.
     """
     recordings = defaultdict(list)
     for id, each in reference.items():
@@ -77,11 +77,21 @@ def _shared_out(recording: Transcript, utterances: Transcripts) -> Transcripts:
         return dict.fromkeys(utterances, recording)
     shares: dict[str, list] = {id: [] for id in utterances}
     spans = [(each.start, each.end or float("inf"), id) for id, each in utterances.items()]
-    for interval in recording.times or ():
+    by_channel = defaultdict(list)
+    for span, each in zip(spans, utterances.values(), strict=True):
+        by_channel[_channel_key(each.channel)].append(span)
+    times = recording.times or ()
+    for interval, channel in zip(times, recording.channels or [None] * len(times), strict=True):
         middle = (interval.start + interval.end) / 2
-        _, id = min((max(start - middle, middle - end), id) for start, end, id in spans)
+        rivals = by_channel.get(_channel_key(channel), spans)
+        _, id = min((max(start - middle, middle - end), id) for start, end, id in rivals)
         shares[id].append(interval)
     return {id: Transcript.timed(times) for id, times in shares.items()}
+
+
+def _channel_key(name: str | None) -> str | None:
+    """One side may call ``A`` what the other calls ``1``."""
+    return name and {"a": "1", "b": "2"}.get(name.lower(), name)
 
 
 def vocabulary_of(transcripts: Transcripts) -> set[str]:

@@ -5,13 +5,14 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
+from dhmm.corpus.layouts.manifest import table_extension
 from dhmm.corpus.reading import read_corpus
 from dhmm.corpus.source import AUDIO_EXTENSIONS, Source, extension, stem
 from dhmm.corpus.time_labels import Level, level_of
 from dhmm.corpus.transcripts import keyed
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import Skipped
-from dhmm.formats.ctm import read_ctm
+from dhmm.formats.ctm import read_ctm_labels
 from dhmm.formats.htk_labels import intervals_of, read_mlf
 from dhmm.formats.intervals import Interval
 from dhmm.formats.names import as_id
@@ -21,7 +22,7 @@ from dhmm.locations import Location, exists
 from dhmm.store.manifest import is_store
 from dhmm.store.store import Store
 
-_CORPUS_FILES = (".fileids", ".csv", ".tsv", *AUDIO_EXTENSIONS)
+_CORPUS_FILES = (".fileids", ".csv", ".tsv", ".json", ".jsonl", ".ndjson", *AUDIO_EXTENSIONS)
 _LEVELS: tuple[Level, ...] = ("words", "phones")
 _TRN = re.compile(r"(.*?)(?:^|\s|(?<=>))\((\S+)(?: -?\d+)?\)")
 
@@ -35,6 +36,8 @@ class Transcript(NamedTuple):
     recording: str | None = None
     start: float = 0.0
     end: float | None = None
+    channel: str | None = None  # of a corpus's utterance, as a CTM names it
+    channels: tuple[str, ...] | None = None  # of each label in a CTM's recording
 
     @classmethod
     def timed(cls, times: Iterable[Interval]) -> "Transcript":
@@ -74,7 +77,7 @@ def read_side(
     if ending == ".textgrid":
         return _textgrids(place, place.named(ending))
     listed = ending == ".transcription" and exists(stem(place.location) + ".fileids")
-    if listed or ending in _CORPUS_FILES:
+    if listed or table_extension(place.location) in _CORPUS_FILES:
         return _corpus(place.location, pattern)
     return Side(_text(place.location), {})
 
@@ -92,7 +95,13 @@ def side_of(utterances: Iterable[Utterance], skipped: Iterable[Skipped] = ()) ->
                 )
             if tokens is not None:
                 levels.setdefault(level, {})[each.id] = Transcript(
-                    tokens, times, each.speaker, each.recording, each.start, each.end
+                    tokens,
+                    times,
+                    each.speaker,
+                    each.recording,
+                    each.start,
+                    each.end,
+                    each.ctm_channel,
                 )
     return Side(None, levels, tuple(skipped))
 
@@ -126,14 +135,22 @@ def _text(file: str) -> Transcripts:
 
 
 def _ctm(file: str) -> Transcripts:
-    return {name: Transcript.timed(times) for name, times in read_ctm(file).items()}
+    recordings: dict[str, list[tuple[Interval, str]]] = {}
+    for (name, channel), labels in read_ctm_labels(file).items():
+        intervals = labels.checked(may_overlap=True)
+        recordings.setdefault(name, []).extend((each, channel) for each in intervals)
+    found = {}
+    for name, labelled in recordings.items():
+        times, channels = zip(*sorted(labelled, key=lambda pair: pair[0].start), strict=True)
+        found[name] = Transcript.timed(times)._replace(channels=channels)
+    return found
 
 
 def _mlf(file: str) -> Side:
     found = {}
     for entry in read_mlf(file):
         tokens = tuple(label.name for label in entry.labels)
-        name = as_id(stem(entry.pattern.removeprefix("*/")))
+        name = as_id(entry.path)
         found[name] = Transcript(tokens, intervals_of(entry.labels))
     timed = any(each.times for each in found.values())
     return _of_one_level(file, found) if timed else Side(found, {})

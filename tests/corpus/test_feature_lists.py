@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import dhmm
+from dhmm import locations
 from dhmm.corpus.audio import probe
 from dhmm.corpus.feature_files import load_features
 from dhmm.corpus.reading import read_corpus
@@ -48,6 +50,47 @@ def test_kaldi_features_with_text_and_speakers(tmp_path, name):
     _, v = read_corpus(tmp_path / name).utterances
     assert (v.id, v.speaker, v.words) == ("v", "bob", ("no",))
     np.testing.assert_array_equal(load_features(v)[0], -FRAMES)
+
+
+def test_a_list_of_ids_and_whole_htk_files_or_of_paths_with_spaces(tmp_path):
+    for name in "b.mfc", "c d.mfc":
+        write_htk(tmp_path / name)
+    for text, id in {"a b.mfc": "a", "c d.mfc": "c_d"}.items():
+        (tmp_path / "feats.scp").write_text(text)
+        [utterance] = read_corpus(tmp_path / "feats.scp").utterances
+        assert (utterance.id, load_features(utterance)[0].tolist()) == (id, FRAMES.tolist())
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    """An empty bucket of a moto server on loopback."""
+    import fsspec.config
+    import s3fs
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    settings = {"endpoint_url": endpoint, "key": "dummy", "secret": "dummy"}
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+    monkeypatch.setitem(fsspec.config.conf, "s3", settings)
+    s3fs.S3FileSystem(**settings).mkdir("speech")
+    yield "s3://speech"
+    s3fs.S3FileSystem.clear_instance_cache()
+    server.stop()
+
+
+def test_htk_s_and_kaldi_s_files_on_s3(bucket, tmp_path):
+    write_htk(tmp_path / "in/a.mfc")
+    for to, listing in {"htk": "features.scp", "kaldi": "feats.scp"}.items():
+        dhmm.export(tmp_path / "in", f"{bucket}/{to}", to=to, workers=1)
+        for url in f"{bucket}/{to}/{listing}", f"simplecache::{bucket}/{to}":
+            [utterance] = read_corpus(url).utterances
+            np.testing.assert_array_equal(load_features(utterance)[0], FRAMES)
+    assert dhmm.import_(f"{bucket}/htk/features/a.mfc", tmp_path / "store", workers=1).frames == 10
+    locations.write_bytes(f"{bucket}/labels", b'#!MLF!#\n"*/a.lab"\nyes\n.\n')
+    assert dhmm.import_(f"{bucket}/labels", tmp_path / "text").count == 1
 
 
 def test_a_command_in_a_list_is_skipped_and_not_run(tmp_path):

@@ -6,13 +6,23 @@ A reader returns None unless the source is in its layout; else the layout's name
 
 from collections.abc import Callable, Iterable
 
-from dhmm.corpus.layouts import feature_lists, folder, kaldi, librispeech, manifest, pattern, sphinx
+from dhmm.corpus.layouts import (
+    feature_lists,
+    folder,
+    kaldi,
+    lhotse,
+    librispeech,
+    manifest,
+    pattern,
+    sphinx,
+)
 from dhmm.corpus.source import Found, Source
 
 LAYOUTS: tuple[Callable[[Source], tuple[str, Iterable[Found]] | None], ...] = (
     kaldi.read,
     sphinx.read,
     pattern.read,
+    lhotse.read,
     manifest.read,
     librispeech.read,
     feature_lists.read,

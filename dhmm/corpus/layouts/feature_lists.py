@@ -4,7 +4,8 @@ import os
 import posixpath
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -28,17 +29,19 @@ from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.formats.htk_parameters import read_header
 from dhmm.formats.htk_text import unquote
-from dhmm.formats.kaldi_archives import index_archive
+from dhmm.formats.kaldi_archives import index_archive, is_matrix_file
 from dhmm.formats.names import as_id
-from dhmm.formats.text import read_lines, read_text
+from dhmm.formats.text import parse_number, read_lines, read_text
 from dhmm.locations import exists, is_remote
 
 _HTK_EXTENSIONS = (".mfc", ".mfcc", ".htk", ".fea", ".feat", ".plp", ".fbank", ".fbk")
 _LIST_EXTENSIONS = (".scp", ".list", ".lst")
 _LISTS = ("feats.scp", "features.scp")
-_RANGE = r"(?:\[(?P<first>\d{1,10})[:,](?P<last>\d{1,10})\])?"
+_RANGE = r"(?:\[(?P<first>\d{1,10})[:,](?P<last>\d{1,10})(?:,:)?\]|\[:(?:,:)?\])?"
 _KALDI_LINE = re.compile(rf"(?P<name>\S+)\s+(?P<path>.+):(?P<offset>\d{{1,18}}){_RANGE}")
+_KEYED_LINE = re.compile(rf"(?P<name>\S+)\s+(?P<path>.+?){_RANGE}")
 _HTK_LINE = re.compile(rf"(?:(?P<name>[^=/]+|[^=]+\.[a-z]{{3,5}})=)?(?P<path>.+?){_RANGE}")
+_LINES_TRIED = 20  # to find a file that is there, and so learn what a list holds
 
 
 class _Item(NamedTuple):
@@ -106,27 +109,57 @@ def _listed(source: Source, listing: str) -> Iterator[_Item | Skipped]:
     above = parent(source.folder)
     folders = [source.folder, above, parent(above), parent(parent(above))]
     finder = PathFinder(folders if is_remote(listing) else [*folders, os.getcwd()])
+
+    def find(path: str) -> str:
+        return _if_moved(finder.find(unquote(path) if path[0] in "\"'" else path), source.folder)
+
+    lines = list(read_lines(listing))
+    is_keyed, own_offset = _keyed_files((text for _, text in lines), find)
     items = []
-    for line, text in read_lines(listing):
-        text, where = text.strip(), f"{listing}, line {line}"
+    for line, text in lines:
+        where = f"{listing}, line {line}"
         text = unquote(text) if text[0] == '"' == text[-1] else text
-        match = _KALDI_LINE.fullmatch(text) or _HTK_LINE.fullmatch(text)
+        forms = (_KALDI_LINE, _KEYED_LINE, _HTK_LINE) if is_keyed else (_KALDI_LINE, _HTK_LINE)
+        match = next(filter(None, (form.fullmatch(text) for form in forms)), None)
         if match is None or text.endswith("|"):
             reason = f"{where}: this is a command, and none is run"
             yield Skipped(text.split()[0], reason, "Write the features with copy-feats first.")
             continue
-        path = unquote(match["path"]) if match["path"][0] in "\"'" else match["path"]
+        path = match["path"].strip("\"'")
         if extension(path) in AUDIO_EXTENSIONS or ("," in path and path.endswith("]")):
             cause = "this names audio, or some columns of a matrix, and not whole frames"
             remedy = "List feature files. For audio, name its folder or a Kaldi data directory."
             raise InputError(cause, file=listing, line=line, remedy=remedy)
         rows = (int(match["first"]), int(match["last"])) if match["first"] else None
-        offset = int(match["offset"]) if match.re is _KALDI_LINE else None
-        name = (match["name"] or "") if offset is not None else stem(match["name"] or "")
-        name = name.removeprefix("./") if offset is None else name
-        items.append(_Item(name, _if_moved(finder.find(path), source.folder), where, offset, rows))
+        name, offset = match["name"], own_offset
+        if match.re is _KALDI_LINE:
+            offset = int(match["offset"])
+        elif match.re is _HTK_LINE:
+            name, offset = stem(name or "").removeprefix("./"), None
+        items.append(_Item(name, find(match["path"]), where, offset, rows))
     names = _names([item.file for item in items])
     yield from (item._replace(name=item.name or names[item.file]) for item in items)
+
+
+def _keyed_files(lines: Iterable[str], find: Callable[[str], str]) -> tuple[bool, int | None]:
+    """Whether lines with a space are an id and a whole file, and not a path with a space in it.
+
+    If so, also the offset of each: 0 for Kaldi's matrices, and None for HTK's files.
+    """
+    candidates = (
+        match
+        for text in lines
+        if text[0] != '"' and not _KALDI_LINE.fullmatch(text)
+        if (match := _KEYED_LINE.fullmatch(text))
+    )
+    for match in islice(candidates, _LINES_TRIED):
+        if exists(find(match[0])):
+            break
+        if is_matrix_file(file := find(match["path"])):
+            return True, 0
+        if _has_header(file):
+            return True, None
+    return False, None
 
 
 def _if_moved(file: str, folder: str) -> str:
@@ -149,6 +182,7 @@ class _Annotations:
             else {}
             for name in ("text", "utt2spk")
         )
+        self.frame_shift = _stated_frame_shift(source)
         self.entries: dict[str, list[label_files.Entry]] = defaultdict(list)
         for file in self._master_label_files():
             for key, entries in label_files.read_collection(file).items():
@@ -175,6 +209,8 @@ class _Annotations:
         speaker = as_id(self.speakers.get(whole.id, (0, folder))[1]) or None
         whole = replace(whole, speaker=speaker, source=item.source)
         whole = replace(whole, is_features=True, archive_offset=item.offset)
+        if item.offset is not None:
+            whole = replace(whole, frame_shift=self.frame_shift)
         if item.rows:
             whole = with_rows(whole, *item.rows)
         if whole.id in self.text:
@@ -185,6 +221,19 @@ class _Annotations:
         if not entries and whole.words is None and item.offset is None and not item.rows:
             entries = list(_beside(item.file))
         yield from label_files.utterances(whole, entries)
+
+
+def _stated_frame_shift(source: Source) -> float | None:
+    """The seconds in a Kaldi data directory's file ``frame_shift``."""
+    if "frame_shift" not in source.top_files:
+        return None
+    file = source.locate("frame_shift")
+    line, text = next(read_lines(file), (1, ""))
+    seconds = parse_number(text, "the frame shift", file=file, line=line)
+    if not 0 < seconds <= 1:
+        cause, remedy = f"the frame shift is {seconds:g} s", "Give it in seconds, as 0.01."
+        raise InputError(cause, file=file, line=line, remedy=remedy)
+    return seconds
 
 
 def _beside(features: str) -> Iterator[label_files.Entry]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from dhmm.corpus.source import Found, PathFinder, Source, parent
-from dhmm.corpus.transcripts import keyed, sex_of, words_of
+from dhmm.corpus.transcripts import channel_of, keyed, sex_of, words_of
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.formats.names import as_id
@@ -61,12 +61,13 @@ class _Directory:
                 yield Skipped(name, reason, f"Add it to {listing}, or remove this line.")
 
     def _utterance(self, name: str, listing: str, line: int, fields: str) -> Utterance:
-        recording, start, end = name, 0.0, None
+        recording, start, end, chosen = name, 0.0, None, None
         if listing == "segments":
-            recording, start, end = self._segment(line, fields.split())
+            recording, start, end, chosen = self._segment(line, fields.split())
         if recording not in self.audio:
             self.audio[recording] = self._audio(*self.tables["wav.scp"][recording])
         audio, channel = self.audio[recording]
+        channel = chosen if channel is None else channel  # A pipe that chooses leaves only one.
         words = None
         if name in self.tables["text"]:
             listing, (line, text) = "text", self.tables["text"][name]
@@ -78,11 +79,12 @@ class _Directory:
             name, audio, recording, speaker, words, start, end, channel, sex, source=where
         )
 
-    def _segment(self, line: int, fields: list[str]) -> tuple[str, float, float | None]:
+    def _segment(self, line: int, fields: list[str]) -> tuple[str, float, float | None, int | None]:
         file = self.locate("segments")
-        if len(fields) != 3:
-            cause = f"a segment has 4 fields, and this has {len(fields) + 1}"
-            raise InputError(cause, file=file, line=line, remedy="Write: id recording start end")
+        if len(fields) not in (3, 4):
+            cause = f"a segment has 4 or 5 fields, and this has {len(fields) + 1}"
+            remedy = "Write: id recording start end, and perhaps the channel from 0"
+            raise InputError(cause, file=file, line=line, remedy=remedy)
         if fields[0] not in self.tables["wav.scp"]:
             cause = f"the recording {fields[0]!r} is not in wav.scp"
             raise InputError(cause, file=file, line=line, remedy="Add it, or remove this line.")
@@ -91,14 +93,15 @@ class _Directory:
         if start < 0 or (end <= start and end != -1):
             cause = f"the segment runs from {start:g} to {end:g} s"
             raise InputError(cause, file=file, line=line, remedy="Correct the times.")
-        return fields[0], start, None if end == -1 else end
+        channel = channel_of(fields[3], file=file, line=line) if fields[3:] else None
+        return fields[0], start, None if end == -1 else end, channel
 
     def _audio(self, line: int, entry: str) -> tuple[str, int | None]:
         remedy = "Make the audio files yourself, and list their paths."
         if entry.endswith("|"):
             if conversion := plain_conversion(entry):
-                return self.finder.find(conversion[0]), conversion[1]
-            cause = "this pipe is not a plain flac, sox or sph2pipe conversion, and none is run"
+                return self.finder.find(conversion.file), conversion.channel
+            cause = "this pipe is not a plain conversion of one file, and none is run"
         elif re.search(r"\.ark:\d+$", entry):
             cause = "the audio is inside an archive"
         elif not entry:

@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from dhmm.corpus.source import match_key, stem
+from dhmm.corpus.source import match_key
 from dhmm.corpus.time_labels import Level, is_pause, level_of, with_labels
 from dhmm.corpus.utterance import Utterance
-from dhmm.formats.ctm import read_ctm_labels
+from dhmm.formats.ctm import channel_number, read_ctm_labels
 from dhmm.formats.htk_labels import Label, intervals_of, read_labels, read_mlf
 from dhmm.formats.intervals import Interval, Labels
 from dhmm.formats.text import read_lines
 
 _TIMED_LINE = re.compile(r"\s*\d+(\.\d*)?[ \t]+\d+(\.\d*)?[ \t]+\S")
-_CHANNELS = {"a": 0, "b": 1, "0": 0, "1": 0, "2": 1}
 
 
 class Entry(NamedTuple):
@@ -85,12 +84,16 @@ def settle_levels(name: str, entries: Sequence[Entry]) -> list[Entry]:
 def utterances(whole: Utterance, entries: Sequence[Entry]) -> Iterator[Utterance]:
     """A recording with its labels; one utterance a channel where a CTM has several."""
     channels = sorted({entry.channel for entry in entries if entry.channel})
-    for channel in channels if len(channels) > 1 else [""]:
+    for channel in channels or [""]:
         utterance = whole
-        if channel:
-            index = int(channel) if "0" in channels and channel.isdigit() else None
-            index = _CHANNELS.get(channel.lower()) if index is None else index
+        from_0 = "0" in channels and channel.isdecimal()
+        index = int(channel) if from_0 else channel_number(channel)
+        if len(channels) > 1:
             utterance = replace(whole, id=f"{whole.id}-{channel}", channel=index, tier=channel)
+        elif index:  # A lone channel 1 is also what a mix of all is called.
+            utterance = replace(whole, channel=index)
+        if channel and channel != utterance.ctm_channel:
+            utterance = replace(utterance, channel_name=channel)
         levels: dict[Level, Labels] = {}
         for entry in entries:
             if not channel or entry.channel in ("", channel):
@@ -111,7 +114,7 @@ def mlf_entries(file: str) -> Iterator[tuple[str, Entry]]:
     for each in read_mlf(file):
         first = bisect_right(numbers, each.line)
         entry = _entry(file, each.labels, numbers[first : first + len(each.labels)])
-        yield stem(each.pattern.removeprefix("*/")), entry
+        yield each.path, entry
 
 
 def _entry(file: str, labels: Sequence[Label], lines: Sequence[int]) -> Entry:

@@ -1,7 +1,8 @@
-"""A CSV, TSV or JSON Lines table with a row for each utterance."""
+"""A CSV, TSV or JSON table with a row for each utterance."""
 
 import os
 import posixpath
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -14,11 +15,13 @@ from dhmm.corpus.source import (
     Found,
     PathFinder,
     Source,
+    extension,
     parent,
     recording_names,
+    stem,
     whole_recording,
 )
-from dhmm.corpus.transcripts import sex_of, words_of
+from dhmm.corpus.transcripts import channel_of, sex_of, words_of
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.formats.names import as_id
@@ -50,13 +53,23 @@ _COLUMNS = {
     "end_ms": _spellings("end_ms end_time_ms stop_ms offset_ms"),
     "channel": _spellings("channel"),
 }
+_NUMERIC = ("start", "end", "offset", "duration", "start_ms", "end_ms", "channel")
+_FOUND_IN_FOLDERS = (".csv", ".tsv", ".jsonl", ".ndjson")
+_EXTENSIONS = (*_FOUND_IN_FOLDERS, ".tab", ".txt", ".json")
+#: What a spreadsheet calls its rows of sums.
+_TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?|sum|average|mean", re.IGNORECASE)
 _Rows = list[tuple[int, dict[str, str]]]
+
+
+def table_extension(path: str) -> str:
+    """A file's extension, or the one before ``.gz``."""
+    return extension(stem(path) if extension(path) == ".gz" else path)
 
 
 def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     """Read a table, given it, or a folder with just one that has audio and text."""
     tables = {}
-    if not source.is_folder and source.named(".csv", ".tsv", ".tab", ".txt", ".json", ".jsonl"):
+    if not source.is_folder and table_extension(source.location) in _EXTENSIONS:
         try:
             tables[source.location] = _rows(source.location, [])
         except NoHeader:
@@ -64,11 +77,8 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
                 return recognised
             raise
     elif source.is_folder:
-        names = source.named(".csv", ".tsv", ".jsonl")
-        names = [name for name in names if not (name == "scores.csv" and source.is_output(name))]
-        for file in map(source.locate, names):
-            with suppress(NoHeader):  # a folder of audio may hold tables of other things
-                tables[file] = _rows(file, ["text"])
+        gzipped = [n for n in source.named(".gz") if table_extension(n) in _FOUND_IN_FOLDERS]
+        tables = _tables(source, source.named(*_FOUND_IN_FOLDERS)) or _tables(source, gzipped)
     if len(tables) > 1:
         remedy = "Name the one that you mean:\n" + "\n".join(tables)
         cause = f"there are {len(tables)} manifests here"
@@ -76,13 +86,22 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     return ("manifest", _utterances(*tables.popitem())) if tables else None
 
 
+def _tables(source: Source, names: Iterable[str]) -> dict[str, _Rows]:
+    tables = {}
+    for name in names:
+        if not (name == "scores.csv" and source.is_output(name)):
+            with suppress(NoHeader):  # a folder of audio may hold tables of other things
+                tables[source.locate(name)] = _rows(source.locate(name), ["text"])
+    return tables
+
+
 def _rows(file: str, required: list[str]) -> _Rows:
     """Without a column of audio, each id is the name of a file."""
     try:
-        return read_table(file, _COLUMNS, required=["audio", *required])
+        return read_table(file, _COLUMNS, required=["audio", *required], numeric=_NUMERIC)
     except NoHeader:
         with suppress(NoHeader):
-            rows = read_table(file, _COLUMNS, required=["id", "text"])
+            rows = read_table(file, _COLUMNS, required=["id", "text"], numeric=_NUMERIC)
             finder = _finder(file)
             if any(exists(finder.find(row["id"])) for _, row in rows[:20] if row["id"]):
                 return [(line, row | {"audio": row["id"]}) for line, row in rows]
@@ -96,8 +115,21 @@ def _finder(file: str) -> PathFinder:
     return PathFinder(folders, extensions=("", *AUDIO_EXTENSIONS[:7]))
 
 
+def _is_total(row: dict[str, str], finder: PathFinder) -> bool:
+    """Whether this is a spreadsheet's row of sums, and not a recording of the word "total"."""
+    path = row["audio"]
+    if not path:
+        return any(_TOTAL.fullmatch(cell.rstrip(" :")) for cell in row.values())
+    words = path.replace(":", " ").split()  # "Total", "Total (40 files)" or "Ann Total"
+    is_named_so = any(map(_TOTAL.fullmatch, words[:1] + words[-1:]))
+    is_said = bool(_TOTAL.fullmatch(row.get("text", "")))
+    may_be_audio = is_said or extension(path) in AUDIO_EXTENSIONS
+    return is_named_so and not may_be_audio and not exists(finder.find(path))
+
+
 def _utterances(file: str, rows: _Rows) -> Iterator[Found]:
     home, finder = parent(file), _finder(file)
+    rows = [(line, row) for line, row in rows if not _is_total(row, finder)]
     uses = Counter(row["audio"] for _, row in rows if row["audio"])
     locations = {path: finder.find(path) for path in uses}
     root = home
@@ -128,15 +160,15 @@ def _described(utterance: Utterance, row: dict[str, str], file: str, line: int) 
     if "offset" in row:
         row = {"end" if "start" in row else "start": row["offset"]} | row
     start, end = _seconds(row, "start", file, line), _seconds(row, "end", file, line)
-    if end is None and start is not None and (length := _seconds(row, "duration", file, line)):
-        end = start + length
+    if end is None and start is not None:
+        length = _seconds(row, "duration", file, line)
+        is_whole = length is None or start == length == 0  # NeMo writes zeros for a whole file.
+        end = None if is_whole else start + (length or 0.0)
     start = start or 0.0
     if start < 0 or (end is not None and end <= start):
         cause = f"the segment starts at {start:g} s" + ("" if end is None else f", ends at {end:g}")
         raise InputError(cause, file=file, line=line, remedy="Correct the times.")
-    channel = None
-    if row.get("channel"):
-        channel = int(parse_number(row["channel"], "the channel", file=file, line=line))
+    channel = channel_of(row["channel"], file=file, line=line) if row.get("channel") else None
     return replace(
         utterance,
         speaker=as_id(row.get("speaker", "")) or None,
