@@ -6,32 +6,30 @@ from typing import Any, Literal
 import msgspec
 
 from dhmm import locations
-from dhmm.commands.importing import Converted, is_dictionary, resolved, write_files
+from dhmm.commands.importing import Converted, resolved, write_files
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.commands.train import open_corpus
-from dhmm.corpus.feature_files import probe_features
-from dhmm.corpus.reading import Corpus
+from dhmm.corpus.source import parent
 from dhmm.engine import open_engine
 from dhmm.errors import InputError, Skipped
+from dhmm.exchange.features import (
+    Destination,
+    configured_front_end,
+    export_store,
+    htk_kind,
+    unchanged_front_end,
+)
 from dhmm.exchange.htk.exporting import htk_files, kind_of, unused_by_htk
+from dhmm.exchange.htk.labels import recordings_mlf
+from dhmm.exchange.kinds import kind_to_export
 from dhmm.extraction import store_for
-from dhmm.extraction.exporting import Destination, export_store, labels_of
-from dhmm.formats.htk_config import Config, read_config
+from dhmm.formats.htk_config import read_config
 from dhmm.formats.htk_dictionary import htk_dictionary_text
-from dhmm.formats.htk_labels import mlf_text
-from dhmm.formats.htk_parameters import Kind
 from dhmm.formats.lexicon import read_lexicon
-from dhmm.frontend.external import External
-from dhmm.frontend.htk_settings import analysis_of, sample_rate_of
-from dhmm.frontend.qualifiers import parse_kind
-from dhmm.frontend.settings import FrontEnd
-from dhmm.jobs.claim import claim
+from dhmm.jobs.claim import claim, command_of
 from dhmm.locations import Location
-from dhmm.models.storage import is_model, load_model
+from dhmm.models.storage import load_model
 from dhmm.scoring.transcripts import read_side
-from dhmm.store.store import Store
-
-_LISTS = {"wav.scp", "feats.scp", "features.scp"}
 
 
 class ExportedModel(msgspec.Struct, frozen=True, kw_only=True):
@@ -100,7 +98,7 @@ def export(
     without = (without,) if isinstance(without, str) else tuple(without)
     if to not in ("htk", "kaldi"):
         raise InputError(f"dhmm exports to htk or kaldi, not {to!r}")
-    what = _what(source)
+    what = kind_to_export(source)
     if without and what != "model":
         raise InputError("--without is for a model, which this is not", file=source)
     if what != "features":
@@ -117,16 +115,15 @@ def export(
     job |= {"config": configs, "pattern": pattern, "channel": channel}  # type: ignore[dict-item]
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         corpus = open_corpus(source, pattern=pattern, channel=channel)
-        front_end = _configured(settings, configs) if configs else _as_it_is(corpus)
+        front_end = (
+            configured_front_end(settings, configs) if configs else unchanged_front_end(corpus)
+        )
         with claim(out, "export", job, overwrite=overwrite) as claimed:
             front_end = loaded.front_end if loaded else front_end
             store = store_for(corpus, front_end, engine, claimed.store)
-            own = store.manifest.front_end
-            kind = parse_kind(getattr(own and own.analysis, "kind", None) or "USER")
             destination = Destination(
                 claimed.location,
-                own.frame_shift if own else 0.01,
-                None if to == "kaldi" else kind_of(loaded) if loaded else kind,
+                None if to == "kaldi" else htk_kind(store, loaded),
                 loaded,
                 compressed=compress or settings.flag("SAVECOMPRESSED", False),
                 checksum=settings.flag("SAVEWITHCRC", True),
@@ -145,19 +142,6 @@ def export(
         kind=destination.kind and str(destination.kind),
         skipped=store.skipped,
     )
-
-
-def _what(source: str) -> str:
-    system, path = locations.filesystem(source)
-    if not system.isdir(path):
-        if source.lower().endswith(".ctm"):
-            return "transcription"
-        return "lexicon" if is_dictionary(source) else "features"
-    if is_model(source):
-        return "model"
-    names = set(locations.names_in(source))
-    ours = ".dhmm" in names and names & {"words.ctm", "phones.ctm"} and not names & _LISTS
-    return "transcription" if ours else "features"
 
 
 def _texts(
@@ -180,35 +164,13 @@ def _texts(
         entries = read_lexicon(source, keep_short_pause=True)
         files = {"dict": htk_dictionary_text(entries)}
         return Converted(**write(files), count=len(entries), of="pronunciations")
+    recognised = command_of(source if locations.is_folder(source) else parent(source)) == "decode"
     levels = read_side(source).levels
-    files = {
-        f"{level}.mlf": mlf_text({id: labels_of(*each[:2]) for id, each in found.items()})
-        for level, found in levels.items()
-    }
+    files = {}
+    for level, found in levels.items():
+        recordings = {
+            name: zip(each.channels or (), each.times or (), strict=True)
+            for name, each in found.items()
+        }
+        files[f"{level}.mlf"] = recordings_mlf(recordings, recognised=recognised)
     return Converted(**write(files), count=max(map(len, levels.values())), of="recordings")
-
-
-def _configured(settings: Config, files: tuple[str, ...]) -> FrontEnd:
-    if not settings.text("TARGETKIND"):
-        remedy = "Add a line such as: TARGETKIND = MFCC_0_D_A"
-        raise InputError("no TARGETKIND is set", file=", ".join(files), remedy=remedy)
-    if Kind.parse(settings.text("TARGETKIND")) is None:
-        raise settings.error("TARGETKIND", "is not a parameter kind", "Write it as MFCC_0_D_A.")
-    analysis = analysis_of(settings, parse_kind(settings.text("TARGETKIND")))
-    rate = sample_rate_of(settings)
-    return FrontEnd(analysis=analysis, sample_rate=rate, normalise="none", deltas=0)
-
-
-def _as_it_is(corpus: Corpus | Store) -> FrontEnd | None:
-    """Feature files keep all their values, deltas included."""
-    for utterance in () if isinstance(corpus, Store) else corpus.utterances:
-        if not utterance.is_features:
-            break
-        try:
-            _, _, width, shift, kind = probe_features(utterance)
-        except InputError:  # Building the store reports it.
-            continue
-        if width:
-            analysis = External(values=width, kind=kind and str(kind), frame_shift=shift)
-            return FrontEnd(analysis=analysis, normalise="none", deltas=0)
-    return None

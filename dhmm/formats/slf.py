@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from dhmm.errors import InputError
 from dhmm.formats.htk_text import NAME, number, quote, unquote
@@ -24,6 +25,9 @@ _LONG_NAMES = {
 }
 _NULL = "!NULL"
 _MOST_EXPANDED_ARCS = 5_000_000
+
+_Scores: TypeAlias = tuple[float, float]
+_FREE = (0.0, 0.0)
 
 
 class Arc(NamedTuple):
@@ -192,19 +196,76 @@ def _network(section: _Section, defined: dict[str, Slf], location: Location) -> 
 
 
 def slf_text(network: Slf) -> str:
-    """A network as SLF with words on nodes, which is the form that HVite decodes with."""
-    first = network.n_nodes
-    words: list[str | None] = [None] * (first + 2)
-    links = [(first, network.start, ""), (network.end, first + 1, "")]
-    for arc in network.arcs:
-        scores = f" l={arc.language:.6f}" * bool(arc.language)
-        scores += f" a={arc.acoustic:.6f}" * bool(arc.acoustic)
-        if arc.word is None:
-            links.append((arc.source, arc.target, scores))
+    """A network as SLF with words on nodes, which is the form that HVite decodes with.
+
+    Between its first node and its last, no ``!NULL`` node follows another. With cross-word
+    contexts HVite fails on two at the start (error 8291), and on a loop or a long chain (8232).
+    """
+    start, end = network.n_nodes, network.n_nodes + 1
+    words: list[str | None] = [None] * (end + 1)
+    links = _Links()
+    links.add(start, network.start, _FREE)
+    links.add(network.end, end, _FREE)
+    for source, target, word, language, acoustic in network.arcs:
+        if word is None:
+            links.add(source, target, (language, acoustic))
         else:
-            links += [(arc.source, len(words), scores), (len(words), arc.target, "")]
-            words.append(arc.word)
-    lines = ["VERSION=1.0", f"N={len(words)} L={len(links)}"]
-    lines += [f"I={i} W={_NULL if word is None else quote(word)}" for i, word in enumerate(words)]
-    lines += [f"J={j} S={link[0]} E={link[1]}{link[2]}" for j, link in enumerate(links)]
-    return "\n".join(lines) + "\n"
+            links.add(source, len(words), (language, acoustic))
+            links.add(len(words), target, _FREE)
+            words.append(word)
+    for node in range(network.n_nodes):  # First those that can go with no more links than before.
+        if len(links.before[node]) <= 1 or len(links.after[node]) <= 1:
+            links.bypass(node, list(links.before[node]))
+    for node in range(network.n_nodes):
+        links.bypass(node, [each for each in links.before[node] if words[each] is None])
+
+    # HVite takes any node with no link into it for a start, and any with none out for an end.
+    useful = _reached(start, links.after) & _reached(end, links.before)
+    numbers = {node: place for place, node in enumerate(sorted(useful | {start, end}))}
+    nodes = [f"I={numbers[node]} W={quote(words[node] or _NULL)}" for node in numbers]
+    arcs = [
+        f"S={numbers[source]} E={numbers[target]}"
+        + f" l={language:.6f}" * bool(language)
+        + f" a={acoustic:.6f}" * bool(acoustic)
+        for source in numbers
+        for target, (language, acoustic) in links.after[source].items()
+        if target in numbers
+    ]
+    lines = ["VERSION=1.0", f"N={len(nodes)} L={len(arcs)}", *nodes]
+    return "\n".join([*lines, *(f"J={j} {arc}" for j, arc in enumerate(arcs))]) + "\n"
+
+
+class _Links:
+    """The language and acoustic scores of the best link between any two nodes."""
+
+    def __init__(self) -> None:
+        self.after: dict[int, dict[int, _Scores]] = defaultdict(dict)
+        self.before: dict[int, dict[int, _Scores]] = defaultdict(dict)
+
+    def add(self, source: int, target: int, scores: _Scores) -> None:
+        known = self.after[source].get(target)
+        if known is None or sum(scores) > sum(known):
+            self.after[source][target] = self.before[target][source] = scores
+
+    def bypass(self, node: int, sources: list[int]) -> None:
+        """Link these sources of an empty node straight to what follows it."""
+        self.after[node].pop(node, None)  # Going round an empty loop says nothing.
+        self.before[node].pop(node, None)
+        for source in sources:
+            if source != node:
+                first = self.after[source].pop(node)
+                del self.before[node][source]
+                for target, second in self.after[node].items():
+                    self.add(source, target, (first[0] + second[0], first[1] + second[1]))
+        if not self.before[node]:
+            for target in self.after.pop(node):
+                del self.before[target][node]
+
+
+def _reached(first: int, neighbours: dict[int, dict[int, _Scores]]) -> set[int]:
+    reached, waiting = {first}, [first]
+    while waiting:
+        new = neighbours[waiting.pop()].keys() - reached
+        reached |= new
+        waiting += new
+    return reached

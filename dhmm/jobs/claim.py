@@ -202,6 +202,12 @@ def _contents(location: str) -> set[str]:
     return set(locations.names_in(location)) - _NOBODY_S
 
 
+def command_of(location: str) -> str | None:
+    """The command whose results are in a folder, if any."""
+    record = _read_record(location) if locations.exists(_record_file(location)) else None
+    return record.kind if record else None
+
+
 def _record_file(location: str) -> str:
     return locations.join(location, _OWN, "zarr.json")
 

@@ -248,7 +248,8 @@ def test_slf_round_trip(saved, rows):
     arcs = [Arc(node, node + 1, None) for node in range(3)]
     arcs += [Arc(source, 3, word, float(score)) for source, word, score in rows]
     network = Slf(4, 0, 3, tuple(arcs))
-    assert sentences(read_slf(saved(slf_text(network)))) == sentences(network)
+    again = read_slf(saved(slf_text(network)))
+    assert dict(sorted(sentences(again))) == dict(sorted(sentences(network)))  # The best of each.
 
 
 def test_the_lattice_specimen(data):

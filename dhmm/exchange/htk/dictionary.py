@@ -11,6 +11,7 @@ from dhmm.errors import InputError
 from dhmm.exchange.htk.contexts import MARKS
 from dhmm.formats.htk_dictionary import htk_dictionary_text
 from dhmm.formats.lexicon import Entry
+from dhmm.formats.names import as_id
 from dhmm.graphs.lexicon import UNKNOWN, Kind, Lexicon
 from dhmm.graphs.tying import POSITIONS
 
@@ -70,6 +71,19 @@ def _ways(
         if any(kept):
             chance = np.where(kept, 1 - np.array(skips), skips).prod()
             yield tuple(p for p, keep in zip(phones, kept, strict=True) if keep), float(chance)
+
+
+def plain_lexicon_lines(entries: Iterable[Entry]) -> list[str]:
+    """Pauses are always allowed between words, so those that end pronunciations go."""
+    odds: dict[tuple[str, ...], float] = {}
+    for word, phones, probability in entries:
+        key = word, *phones[: -1 if phones[1:] and phones[-1] in ("sp", "sil") else None]
+        odds[key] = min(odds.get(key, 0.0) + probability, 1.0)
+    weighted = min(odds.values()) < 1
+    return [
+        " ".join([as_id(word), *[f"{chance:.6f}"] * weighted, *map(as_id, phones)]) + "\n"
+        for (word, *phones), chance in odds.items()
+    ]
 
 
 def symbol_names(units: Sequence[str], *, marked: bool) -> list[str]:

@@ -3,19 +3,19 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-import numpy as np
 from msgspec import structs
 
 from dhmm.errors import InputError
 from dhmm.exchange.htk import supplement
-from dhmm.exchange.htk.dictionary import SENTENCE_MARKS, dictionary_text
+from dhmm.exchange.htk.dictionary import dictionary_text
+from dhmm.exchange.htk.network import network_of
 from dhmm.exchange.htk.reading import System
 from dhmm.exchange.htk.writing import is_marked, listing_of, unwritable
 from dhmm.formats.htk_config import config_text
 from dhmm.formats.htk_models import HmmSet, hmm_list_text, hmm_set_text
 from dhmm.formats.htk_parameters import Kind
 from dhmm.formats.htk_text import TICKS_PER_SECOND
-from dhmm.formats.slf import Arc, Slf, slf_text
+from dhmm.formats.slf import slf_text
 from dhmm.frontend.external import External
 from dhmm.frontend.htk import Htk
 from dhmm.frontend.htk_settings import DELTA_WINDOWS, settings_of
@@ -28,7 +28,6 @@ ADAPTATION = "adaptation"
 _UNUSED_BY_HTK = (*supplement.BY_UNIT, "rejection", "detectors", "segmentation", "inventory")
 _CARRIED = (*_UNUSED_BY_HTK, "origin", "grammar")
 _ABOUT_TRAINING = ("fit",)
-_LARGEST_LOOP = 10_000
 
 
 def htk_files(model: Model, *, without: Collection[str] = ()) -> dict[str, str]:
@@ -40,7 +39,7 @@ def htk_files(model: Model, *, without: Collection[str] = ()) -> dict[str, str]:
         raise InputError(f"HTK cannot hold {'; nor '.join(faults)}", remedy=remedy)
     lexicon, marked, listing = model.lexicon, is_marked(system), listing_of(system)
     width = next(iter(listing.hmms.values())).states[0].gaussians[0].mean.size
-    kind, grammar = kind_of(model), model.parts.get("grammar")
+    kind = kind_of(model)
     kept = supplement.Supplement(
         model.front_end, model.transforms, width, lexicon.kind, lexicon.units, lexicon.words,
         marked, lexicon.pause, lexicon.edge_pause, model.decoding, model.history,
@@ -50,7 +49,7 @@ def htk_files(model: Model, *, without: Collection[str] = ()) -> dict[str, str]:
         "hmmdefs": hmm_set_text(HmmSet(listing.hmms, kind, width)),
         "tiedlist": hmm_list_text(listing.physical),
         "dict": dictionary_text(lexicon, marked=marked),
-        "wdnet": slf_text(grammar.slf() if grammar else _network(model)),
+        "wdnet": slf_text(network_of(model)),
         "config": config_text(_settings(model, kind)),
         supplement.NAME: supplement.supplement_text(kept),
     }
@@ -113,15 +112,3 @@ def _settings(model: Model, kind: Kind) -> dict[str, str | float | bool]:
     if model.tying.contextual.any():
         settings |= {"FORCECXTEXP": True, "ALLOWXWRDEXP": True}
     return settings
-
-
-def _network(model: Model) -> Slf:
-    """The model's words between two silences: one of them, or a loop."""
-    lexicon, words = model.lexicon, np.flatnonzero(model.lexicon.spoken)
-    if len(words) > _LARGEST_LOOP and model.decoding.n_trained_words:
-        words = words[words < model.decoding.n_trained_words]
-    weight = -float(np.log(len(words) + 1))
-    arcs = [Arc(0, 1, SENTENCE_MARKS[0]), Arc(2, 3, SENTENCE_MARKS[1])]
-    arcs += [Arc(1, 2, lexicon.words[word], weight) for word in words]
-    arcs += [Arc(2, 1, None)] * (model.decoding.grammar != "isolated")
-    return Slf(4, 0, 3, tuple(arcs))

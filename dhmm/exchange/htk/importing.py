@@ -60,8 +60,7 @@ def model_files(source: str) -> list[str]:
     folder, name = posixpath.split(source)
     if name == "hmmdefs" and locations.exists(macros := locations.join(folder, "macros")):
         return [macros, source]
-    system, path = locations.filesystem(source)
-    if not system.isdir(path):
+    if not locations.is_folder(source):
         return [source]
     names = locations.names_in(source)
     found = [n for n in MODEL_FILES if n in names] + [n for n in names if n.endswith(".mmf")]
@@ -124,7 +123,7 @@ def _completed(given: Files, hmm_set: HmmSet) -> Files:
 
     def near(name: str, *, above: bool = True) -> str | None:
         places = (locations.join(f, name) for f in (folder, posixpath.dirname(folder))[: 1 + above])
-        return next((each for each in places if _is_file(each)), None)
+        return next((each for each in places if locations.is_file(each)), None)
 
     # A recipe's folder holds the tied list of its last models beside the folders of all of them.
     contextual = any(Logical.parse(name, ()).centre != name for name in hmm_set.hmms)
@@ -135,11 +134,6 @@ def _completed(given: Files, hmm_set: HmmSet) -> Files:
         configs=given.configs or tuple(filter(None, [near("config")])),
         supplement=near(supplement.NAME),
     )
-
-
-def _is_file(location: str) -> bool:
-    system, path = locations.filesystem(location)
-    return bool(system.isfile(path))
 
 
 def _in_order(entries: Sequence[Entry], kept: Supplement) -> list[Entry]:

@@ -55,11 +55,10 @@ def unwritable(system: System) -> Iterator[str]:
 
 def listing_of(system: System) -> Listing:
     """Every context of every unit, under HTK's cross-word names."""
-    lexicon, topology, tying, emissions = system
+    _, topology, tying, emissions = system
     marked = is_marked(system)
     names = symbol_names(topology.units, marked=marked)
     states = _states(emissions)
-    used = np.isin(np.arange(len(names)), lexicon.symbols)
     listing = Listing({}, {})
     for unit, (first, stop) in enumerate(pairwise(topology.first_state.tolist())):
         matrix = topology.matrix(unit)
@@ -69,8 +68,8 @@ def listing_of(system: System) -> Listing:
             left = right = np.zeros(1, int)
             logical = [centre]
             if tying.contextual[first:stop].any():
-                left = _neighbours(used, _BEFORE[position], marked)
-                right = _neighbours(used, _AFTER[position], marked)
+                left = _neighbours(len(topology.units), _BEFORE[position], marked)
+                right = _neighbours(len(topology.units), _AFTER[position], marked)
                 logical = [f"{names[a]}-{centre}+{names[b]}" for a in left for b in right]
             grid = np.meshgrid(
                 left // POSITIONS, right // POSITIONS, np.arange(first, stop), indexing="ij"
@@ -81,17 +80,19 @@ def listing_of(system: System) -> Listing:
                 if physical.setdefault(row, name) == name:
                     listing.hmms[name] = Hmm(tuple(states[each] for each in row), matrix)
                 listing.physical[name] = physical[row]
+    silence = names[0]  # At either end of a sentence it has no neighbour, and needs its plain name.
+    if silence not in listing.physical:
+        listing.physical[silence] = listing.physical[f"{silence}-{silence}+{silence}"]
     return listing
 
 
-def _neighbours(used: Array, positions: tuple[int, int], marked: bool) -> Array:
-    """A symbol for every unit, and a second where the dictionary has both positions."""
-    usual, other = (np.arange(0, len(used), POSITIONS) + position for position in positions)
-    if not marked:
-        return usual
-    return np.union1d(
-        usual[used[usual] | ~used[other] | (usual < POSITIONS)], other[1:][used[other[1:]]]
-    )
+def _neighbours(n_units: int, positions: tuple[int, int], marked: bool) -> Array:
+    """Silence, and every other unit at both positions, whether or not the dictionary has it there.
+
+    HVite refuses a phone that has triphones and is nobody's context (error 8230).
+    """
+    first = np.arange(n_units) * POSITIONS
+    return np.append(0, np.add.outer(first[1:], positions)) if marked else first
 
 
 def _states(emissions: Emissions) -> list[State]:
