@@ -138,7 +138,7 @@ def compare(
             make_task = partial(
                 _task, entries=entries, file=lexicon, lm=job["lm"], grammar=job["grammar"]
             )
-            key = digest([job["grammar"], make_task(jobs[0].blank).content()])
+            key = digest([job["grammar"], make_task(jobs[0].blank).digest])
             place = Workplace(locations.join(claimed.store, "runs"), make_task, key)
             engine.require_visible(locations.join(claimed.location, ".dhmm"))
             outcomes = []

@@ -107,7 +107,7 @@ def decode(
         store = store_for(
             corpus, loaded.front_end, engine, claimed.store, pattern=pattern, channel=channel
         )
-        inputs = digest([loaded, task.content()])
+        inputs = digest([loaded, task.digest])
         results: Iterable[list[Recognised]] = map_resumably(
             engine, recognise_partition, store.partitions, (loaded, task),
             list[Recognised], locations.join(claimed.work, inputs), name="Decoding",

@@ -237,16 +237,17 @@ class _LazyPartition:
         return cls(Sequences(rows, sequences.offsets, sequences.first, sequences.states), domain)
 
     def read(self) -> Sequences:
-        from dhmm.engine.ambient import compute_here
-
         lazy = self.sequences
-
-        def compute() -> Array:
-            frames = _numbers(compute_here(lazy.frames), "X")
-            return self.domain.admit(Sequences(frames, lazy.offsets, lazy.first)).frames
-
-        frames = cached((lazy.frames.name, self.domain), compute)  # type: ignore[attr-defined]
+        frames = _computed(Sequences(lazy.frames, lazy.offsets, lazy.first), self.domain)
         return Sequences(frames, lazy.offsets, lazy.first, lazy.states)
+
+
+@cached
+def _computed(lazy: Sequences, domain: Domain) -> Array:
+    from dhmm.engine.ambient import compute_here
+
+    frames = _numbers(compute_here(lazy.frames), "X")
+    return domain.admit(Sequences(frames, lazy.offsets, lazy.first)).frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,15 +265,19 @@ class _StoredPartition:
         return self.partition.store
 
     def read(self) -> Sequences:
-        found = cached((self.partition.key, repr(self.front_end), self.domain), self._admitted)
+        found = _admitted(self.partition, self.front_end, self.first, self.domain)
         return Sequences(found.frames, found.offsets, self.first, self.states)
 
-    def _admitted(self) -> Sequences:
-        batch = self.partition.read()
-        frames = batch.frames
-        if self.front_end is not None:
-            frames = self.front_end.finish(frames, batch.offsets, batch.speakers)
-        return self.domain.admit(Sequences(frames, batch.offsets, self.first))
+
+@cached
+def _admitted(
+    partition: Partition, front_end: FrontEnd | None, first: int, domain: Domain
+) -> Sequences:
+    batch = partition.read()
+    frames = batch.frames
+    if front_end is not None:
+        frames = front_end.finish(frames, batch.offsets, batch.speakers)
+    return domain.admit(Sequences(frames, batch.offsets, first))
 
 
 def _of_store(store: Store, domain: Domain, states: Array | None) -> Dataset:

@@ -85,6 +85,11 @@ class Topology(Digested):
         """A digest of all but the transitions' probabilities."""
         return digest([self.first_state, self.entry, self.first_transition, self.target])
 
+    @cached_property
+    def shape(self) -> Self:
+        """With every transition certain. Re-estimation leaves this as it is."""
+        return replace(self, probability=np.ones(len(self.probability)))
+
     def updated(self, counts: Array, *, floor: float = 0.01) -> Self:
         """Re-estimate from counts of transitions; a state that is hardly used keeps its own."""
         totals = np.bincount(self.source, counts, self.n_states)[self.source]

@@ -9,7 +9,11 @@ from dhmm.persistence import persistent
 @persistent("adapter")
 @dataclass(frozen=True, eq=False)
 class Adapter:
-    """The part ``adapter``, which only checkpoints have. ``key`` is the model's digest."""
+    """The part ``adapter``, which only checkpoints have."""
 
     model: Model
-    key: str
+    key: str  #: The model's digest, which saves each worker from computing it in each pass.
+
+    @property
+    def digest(self) -> str:
+        return self.key

@@ -11,7 +11,7 @@ from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology
 from dhmm.graphs.tying import Tying
-from dhmm.persistence import digest, persistent
+from dhmm.persistence import Digested, digest, persistent
 from dhmm.store.batch import Batch
 
 
@@ -19,6 +19,25 @@ class Transform(Protocol):
     """A persistent record that maps frames to as many frames."""
 
     def apply(self, batch: Batch) -> Batch: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """From base frames to those that the emissions see, before adaptation to the speaker."""
+
+    front_end: FrontEnd
+    transforms: tuple[Transform, ...]
+
+    def __call__(self, batch: Batch) -> Batch:
+        frames = self.front_end.finish(batch.frames, batch.offsets, batch.speakers)
+        batch = batch.with_frames(frames)
+        for transform in self.transforms:
+            batch = transform.apply(batch)
+        return batch
+
+    @cached_property
+    def digest(self) -> str:
+        return digest([self.front_end, self.transforms])
 
 
 @persistent("decoding")
@@ -54,7 +73,7 @@ def choices_of(history: tuple[Step, ...]) -> list[tuple[str, str]]:
 
 @persistent("model")
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Digested):
     """Frames pass through the front end, the transforms and, given ``unadapted``, fMLLR."""
 
     front_end: FrontEnd
@@ -68,19 +87,9 @@ class Model:
     history: tuple[Step, ...] = ()
     parts: dict[str, Any] = field(default_factory=dict)  #: What stages have added, by name.
 
-    def features(self, batch: Batch) -> Batch:
-        """Base frames as the emissions see them, before adaptation to the speaker."""
-        batch = batch.with_frames(
-            self.front_end.finish(batch.frames, batch.offsets, batch.speakers)
-        )
-        for transform in self.transforms:
-            batch = transform.apply(batch)
-        return batch
-
     @cached_property
-    def feature_digest(self) -> str:
-        """The same for two models whose ``features`` are the same."""
-        return digest([self.front_end, self.transforms])
+    def features(self) -> Features:
+        return Features(self.front_end, self.transforms)
 
     def with_parts(self, **parts: Any) -> Self:
         """With these parts added or replaced; ``None`` removes one."""

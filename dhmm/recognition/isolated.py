@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from dhmm.arrays import Array, owners_of
+from dhmm.graphs.graph import Graph, compile_graph
+from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import word_strings
+from dhmm.graphs.topology import Topology
+from dhmm.graphs.tying import Tying
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
 from dhmm.search.beam import Hypothesis
-from dhmm.search.best_paths import Alignment, graph_of
+from dhmm.search.best_paths import Alignment
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
@@ -27,10 +31,7 @@ def ranks_every_word(task: Task) -> bool:
 def ranked_words(model: Model, batch: Batch, task: Task, n_best: int) -> list[list[Hypothesis]]:
     """The words by the scores of their best paths. One that does not fit the clip is left out."""
     words = range(len(task.lexicon.words))
-    graph = cached(
-        ("every word", task.key, model.topology.digest, model.tying.digest),
-        lambda: graph_of(model, word_strings([[word] for word in words], task.lexicon)),
-    )
+    graph = _graph_for_each_word(task.lexicon, model.topology, model.tying)
     form, inputs = model.emissions.linear_form, model.emissions.inputs(batch.frames)
     settings, scores = SearchSettings(task.beam, 9 * task.beam), np.empty((len(batch), len(words)))
     for word in words:
@@ -44,6 +45,12 @@ def ranked_words(model: Model, batch: Batch, task: Task, n_best: int) -> list[li
         [Hypothesis((word,), row[word]) for word in order if row[word] > -np.inf]
         for order, row in zip(orders, scores.tolist(), strict=True)
     ]
+
+
+@cached
+def _graph_for_each_word(lexicon: Lexicon, topology: Topology, tying: Tying) -> Graph:
+    network = word_strings([[word] for word in range(len(lexicon.words))], lexicon)
+    return compile_graph(network, lexicon, topology, tying)
 
 
 def judged(

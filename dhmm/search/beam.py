@@ -9,11 +9,14 @@ from dhmm.formats.intervals import Interval
 from dhmm.graphs.graph import Graph, compile_graph
 from dhmm.graphs.merging import merged
 from dhmm.graphs.outlook import outlook_of
+from dhmm.graphs.topology import Topology
+from dhmm.graphs.tying import Tying
 from dhmm.kernels.search.lattice import MERGE, Lattice, record_posteriors
+from dhmm.kernels.search.look_ahead import Outlook
 from dhmm.kernels.search.strings import cheapest_strings
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
-from dhmm.search.task import Task
+from dhmm.search.task import Language, Task
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
 
@@ -63,7 +66,7 @@ class WordLattice:
 
 def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[WordLattice | None]:
     """Each utterance's lattice, or its best path alone; None where there is no path."""
-    graph, emissions = task_graph(model, task), model.emissions
+    (graph, outlook), emissions = search_graph(model, task), model.emissions
     lattice_beam = min(_LATTICE_NATS * max(task.lm_weight, 8.0), task.beam) if lattices else 0.0
     if lattices and task.n_best > 1:
         lattice_beam = task.beam
@@ -71,12 +74,8 @@ def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[Wo
         task.beam, 9 * task.beam, task.max_active, lattice_beam, task.lm_weight
     )
     arcs, inputs = graph.arcs_for(len(batch)), emissions.inputs(batch.frames)
-    outlook = cached(
-        ("outlook", task.key, model.topology.digest, model.tying.digest),
-        lambda: outlook_of(graph, task.lexicon, model.topology, task.ngrams),
-    )
     form = emissions.linear_form
-    traces = viterbi(arcs, form, inputs, batch.offsets, settings, task.ngrams, outlook)
+    traces = viterbi(arcs, form, inputs, batch.offsets, settings, task.language.ngrams, outlook)
     label = np.where(traces.lattice.arc == MERGE, -1, arcs.label[traces.lattice.arc])
     word, first = np.where(label >= 0, arcs.word[label], -1), traces.offsets.tolist()
     word[traces.offsets[:-1][np.diff(traces.offsets) > 0]] = -1
@@ -88,14 +87,19 @@ def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[Wo
     ]
 
 
-def task_graph(model: Model, task: Task) -> Graph:
-    """The task's network under its weights, compiled once in each process."""
+def search_graph(model: Model, task: Task) -> tuple[Graph, Outlook]:
+    """The task's language under its weights, with its look-ahead; compiled once in each process."""
+    return _compiled(task.language, task.lm_weight, task.word_penalty, model.topology, model.tying)
 
-    def make() -> Graph:
-        weight = task.lm_weight * task.network.weight - task.word_penalty
-        final = np.where(task.network.final > -np.inf, task.lm_weight, 1.0) * task.network.final
-        network = replace(task.network, weight=weight, final=final)
-        return merged(compile_graph(network, task.lexicon, model.topology, model.tying))
 
-    weights = (task.lm_weight, task.word_penalty)
-    return cached(("task", task.key, *weights, model.topology.digest, model.tying.digest), make)
+@cached
+def _compiled(
+    language: Language, lm_weight: float, word_penalty: float, topology: Topology, tying: Tying
+) -> tuple[Graph, Outlook]:
+    """Which states merge depends on the weights, so the look-ahead serves this graph alone."""
+    lexicon, network = language.lexicon, language.network
+    weight = lm_weight * network.weight - word_penalty
+    final = np.where(network.final > -np.inf, lm_weight, 1.0) * network.final
+    network = replace(network, weight=weight, final=final)
+    graph = merged(compile_graph(network, lexicon, topology, tying))
+    return graph, outlook_of(graph, lexicon, topology, language.ngrams)

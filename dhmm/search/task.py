@@ -1,10 +1,10 @@
 """What a recogniser listens for: a language model or a grammar, over the words that it needs."""
 
 import math
-import uuid
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.graphs.tying import POSITION, POSITIONS, SINGLE
 from dhmm.kernels.search.ngrams import NO_NGRAMS, NgramTables
 from dhmm.models.model import Model
+from dhmm.persistence import digest
 from dhmm.text.conventions import is_noise
 from dhmm.text.letters import letters_among
 
@@ -32,27 +33,40 @@ _PHONE_SHARE = 0.35  # of the beam for words: a loop of triphones is crowded, an
 _SENTENCE_MARKS = ("!enter", "!exit", "sent-start", "sent-end", "!sent_start", "!sent_end")
 
 
-@dataclass(frozen=True)
-class Task:
-    """The network's weights are log-probabilities, which the search multiplies by ``lm_weight``."""
+@dataclass(frozen=True, eq=False)
+class Language:
+    """What may be said. The network's weights are log-probabilities."""
 
-    grammar: str  #: One of GRAMMARS, "lm" or "slf".
     lexicon: Lexicon
     network: Network
     ngrams: NgramTables
+
+    @cached_property
+    def digest(self) -> str:
+        return digest([self.lexicon, vars(self.network), self.ngrams])
+
+
+@dataclass(frozen=True)
+class Task:
+    """A language, and how to search it. Its log-probabilities are multiplied by ``lm_weight``."""
+
+    grammar: str  #: One of GRAMMARS, "lm" or "slf".
+    language: Language
     lm_weight: float
     word_penalty: float
     beam: float
     max_active: int
     n_best: int = 1
     reject: float = 0.0  #: An isolated word of less confidence is not accepted.
-    options: dict[str, Any] = field(default_factory=dict)  #: For the hooks of a model's parts.
-    key: str = field(default_factory=lambda: uuid.uuid4().hex)  #: Names the network on workers.
+    search: str | None = None  #: The search of a segmental model, if not its own.
 
-    def content(self) -> list[Any]:
-        """All that results depend on, in a form that has a digest."""
-        values = [getattr(self, each.name) for each in fields(self) if each.name != "key"]
-        return [*values[:2], vars(self.network), *values[3:]]
+    @property
+    def lexicon(self) -> Lexicon:
+        return self.language.lexicon
+
+    @property
+    def digest(self) -> str:
+        return digest(vars(self) | {"language": self.language.digest})
 
 
 def grammar_task(model: Model, grammar: str, *, added: Array | None = None) -> Task:
@@ -183,4 +197,4 @@ def _task(
         weights = (given.phone_weight, given.phone_penalty)
     if grammar == "phones" and model.tying.contextual.any():
         beam, max_active = _PHONE_SHARE * beam, math.ceil(_PHONE_SHARE * max_active)
-    return Task(grammar, lexicon, network, ngrams, *weights, beam, max_active)
+    return Task(grammar, Language(lexicon, network, ngrams), *weights, beam, max_active)

@@ -14,13 +14,16 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple, TypeVar
+from functools import wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import msgspec
 import numpy as np
 
 from dhmm.errors import InputError
+from dhmm.persistence import digest
 
+Given = ParamSpec("Given")
 Value = TypeVar("Value")
 
 _DEFAULT_MEGABYTES = 384
@@ -92,12 +95,8 @@ def size_of(value: Any, depth: int = 8) -> int:
         parts = list(value.values())
     elif isinstance(value, tuple | list):
         parts = list(value)
-    elif isinstance(value, msgspec.Struct):
-        parts = list(msgspec.structs.astuple(value))
-    elif dataclasses.is_dataclass(value):
-        parts = [getattr(value, field.name, None) for field in dataclasses.fields(value)]
     else:
-        parts = list(getattr(value, "__dict__", {}).values())
+        parts = _fields_of(value) or list(getattr(value, "__dict__", {}).values())
     sample = parts[:: 1 + len(parts) // _ITEMS_SAMPLED] if depth else []
     inside = sum(size_of(part, depth - 1) for part in sample if part is not None)
     return sys.getsizeof(value) + inside * len(parts) // max(len(sample), 1)
@@ -106,15 +105,53 @@ def size_of(value: Any, depth: int = 8) -> int:
 _cache: Cache | None = None
 
 
-def cached(key: Hashable, make: Callable[[], Value]) -> Value:
-    """``make()``, or its value from before. ``DHMM_CACHE_MB`` is each process's budget.
+def cached(make: Callable[Given, Value]) -> Callable[Given, Value]:
+    """Keep the values of a pure function, under keys that follow from its arguments.
 
-    The key must name all that the value depends on, and nobody may change the value.
+    Nobody may change a value, or an argument once it has been given. ``DHMM_CACHE_MB`` is each
+    process's budget, and with 0 nothing is kept.
     """
+    if make.__closure__:  # type: ignore[attr-defined]
+        raise TypeError(f"{make.__qualname__} sees variables that its key would lack")
+
+    @wraps(make)
+    def kept(*arguments: Given.args, **keywords: Given.kwargs) -> Value:
+        key = make, _key_of(arguments), _key_of(sorted(keywords.items()))
+        return _process_cache().get(key, lambda: make(*arguments, **keywords))
+
+    return kept
+
+
+def _key_of(value: Any) -> Any:
+    """Equal for equal contents. What is large has a ``digest``, which it computes only once."""
+    if value is None or isinstance(value, str | bytes | int | float):
+        return type(value), value
+    if isinstance(name := getattr(value, "digest", None), str):
+        return type(value), name
+    if isinstance(value, np.ndarray | np.generic):
+        return digest(value)
+    if hasattr(value, "__dask_graph__"):  # Dask names an array after how it is computed.
+        return value.name
+    if isinstance(value, tuple | list):
+        return type(value), *map(_key_of, value)
+    if (fields := _fields_of(value)) is not None:
+        return type(value), *map(_key_of, fields)
+    raise TypeError(f"a {type(value).__name__} cannot be part of a key")
+
+
+def _fields_of(record: Any) -> list[Any] | None:
+    if isinstance(record, msgspec.Struct):
+        return list(msgspec.structs.astuple(record))
+    if dataclasses.is_dataclass(record):
+        return [getattr(record, field.name, None) for field in dataclasses.fields(record)]
+    return None
+
+
+def _process_cache() -> Cache:
     global _cache
     if _cache is None:
         megabytes = os.environ.get("DHMM_CACHE_MB") or str(_DEFAULT_MEGABYTES)
         if not megabytes.isdecimal():
             raise InputError(f"DHMM_CACHE_MB must be a whole number, not {megabytes!r}")
         _cache = Cache(int(megabytes) << 20)
-    return _cache.get(key, make)
+    return _cache

@@ -20,6 +20,11 @@ class Partition:
     n_frames: int
     n_utterances: int
 
+    @property
+    def digest(self) -> str:
+        """What caches know it by."""
+        return self.key
+
     def read(self) -> Batch:
         """The base frames. They are read each time: cache what is made of them."""
         raise NotImplementedError

@@ -9,15 +9,18 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions, MixtureStatistics
 from dhmm.errors import InputError
-from dhmm.graphs.graph import Graph
+from dhmm.graphs.graph import Graph, compile_graph
+from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology
 from dhmm.graphs.transcripts import transcript_network
+from dhmm.graphs.tying import Tying
 from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.kernels.search.forward_backward import forward_backward
+from dhmm.models.adapter import Adapter
 from dhmm.models.fit import Fit
-from dhmm.models.model import Model
+from dhmm.models.model import Features, Model
 from dhmm.search.adaptation import speaker_transforms, transformed
-from dhmm.search.best_paths import Alignment, align_graph, graph_of, why_no_path
+from dhmm.search.best_paths import Alignment, align_graph, why_no_path
 from dhmm.statistics import Additive
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
@@ -70,8 +73,7 @@ class Expectation(Additive):
 
 def unadapted_features_of(partition: Partition, model: Model) -> Batch:
     """A partition through the model's front end and transforms."""
-    key = ("features", partition.key, model.feature_digest)
-    return cached(key, lambda: model.features(partition.read()))
+    return _features(partition, model.features)
 
 
 def features_of(partition: Partition, model: Model) -> Batch:
@@ -83,35 +85,45 @@ def features_of(partition: Partition, model: Model) -> Batch:
     adapter = model.parts.get("adapter")
     if adapter is None:
         return unadapted_features_of(partition, model)
-
-    def make() -> Batch:
-        batch = unadapted_features_of(partition, model)
-
-        def estimate() -> dict[int, Array]:
-            graph = transcript_graph(partition, adapter.model, batch)
-            align = partial(align_graph, graph=graph, beam=BEAM)
-            return speaker_transforms(adapter.model, batch, align, rounds=1)
-
-        transforms = cached(("speaker transforms", partition.key, adapter.key), estimate)
-        return transformed(adapter.model, batch, transforms)
-
-    return cached(("adapted features", partition.key, adapter.key), make)
+    return _adapted_features(partition, adapter)
 
 
-def transcript_graph(partition: Partition, model: Model, batch: Batch) -> Graph:
+@cached
+def _features(partition: Partition, features: Features) -> Batch:
+    return features(partition.read())
+
+
+@cached
+def _adapted_features(partition: Partition, adapter: Adapter) -> Batch:
+    transforms = _speaker_transforms(partition, adapter)
+    return transformed(adapter.model, unadapted_features_of(partition, adapter.model), transforms)
+
+
+@cached
+def _speaker_transforms(partition: Partition, adapter: Adapter) -> dict[int, Array]:
+    model = adapter.model
+    align = partial(align_graph, graph=transcript_graph(partition, model), beam=BEAM)
+    return speaker_transforms(model, unadapted_features_of(partition, model), align, rounds=1)
+
+
+def transcript_graph(partition: Partition, model: Model) -> Graph:
     """The graph of a partition's transcripts. It is compiled again only when its shape changes."""
-    shape = (model.lexicon.digest, model.topology.shape_digest, model.tying.digest)
-    graph = cached(
-        ("transcripts", partition.key, *shape),
-        lambda: graph_of(model, transcript_network(batch.utterances, model.lexicon)),
-    )
+    graph = _unweighted_graph(partition, model.lexicon, model.topology.shape, model.tying)
     return graph.weighted(model.topology)
+
+
+@cached
+def _unweighted_graph(
+    partition: Partition, lexicon: Lexicon, shape: Topology, tying: Tying
+) -> Graph:
+    network = transcript_network(partition.utterances(), lexicon)
+    return compile_graph(network, lexicon, shape, tying)
 
 
 def align_partition(partition: Partition, model: Model) -> tuple[Batch, Alignment]:
     """A partition's frames, and their best paths through the transcripts."""
     batch = features_of(partition, model)
-    return batch, align_graph(model, batch, transcript_graph(partition, model, batch), beam=BEAM)
+    return batch, align_graph(model, batch, transcript_graph(partition, model), beam=BEAM)
 
 
 def occupy(
@@ -119,7 +131,7 @@ def occupy(
 ) -> tuple[Batch, Posteriors]:
     """A partition's frames, and their posteriors given the transcripts."""
     batch = features_of(partition, model)
-    graph = transcript_graph(partition, model, batch)
+    graph = transcript_graph(partition, model)
     return batch, posteriors_under(graph, model, batch, viterbi=viterbi, beam=beam)
 
 
@@ -179,7 +191,7 @@ def summarise(
     scores = posteriors.log_likelihood + base
     aligned, skipped = np.isfinite(scores), ()
     if not aligned.all():
-        graph, rows = transcript_graph(partition, model, batch), np.flatnonzero(~aligned).tolist()
+        graph, rows = transcript_graph(partition, model), np.flatnonzero(~aligned).tolist()
         skipped = tuple((ids[i].id, why_no_path(graph, i, lengths[i])) for i in rows)  # type: ignore[assignment]
     means = scores / lengths
     order = np.argsort(means)

@@ -185,7 +185,7 @@ def test_equals_float64_on_real_utterances(an4, beam):
     for row in range(0, 60, 12):
         partition = MemoryPartition.of(an4.store.partitions[0].read().take([row]))
         batch, form = features_of(partition, model), model.emissions.linear_form
-        arcs, frames = transcript_graph(partition, model, batch).arcs, batch.frames.astype(float)
+        arcs, frames = transcript_graph(partition, model).arcs, batch.frames.astype(float)
         scores = plain_scores(model.emissions, frames)[0]
         total, posteriors, counts = plain_forward_backward(arcs, 0, scores)
         found = forward_backward(arcs, form, batch.frames, batch.offsets, beam=beam, floor=1e-7)

@@ -22,9 +22,10 @@ from dhmm.graphs.tying import LEAF, LEFT, POSITION, POSITIONS, RIGHT, SINGLE, Ty
 from dhmm.kernels.search.lattice import record_posteriors
 from dhmm.models.model import Model
 from dhmm.recognition.recognise import best_strings
-from dhmm.search.beam import search
+from dhmm.search.beam import search, search_graph
 from dhmm.search.task import grammar_task, lm_task, slf_task
 from dhmm.store.batch import Batch
+from dhmm.store.cache import Cache
 
 UNITS = {"sil": 2, "a": 2, "b": 1, "c": 3, "d": 2, "e": 2}
 ENTRIES = [
@@ -234,3 +235,20 @@ def test_a_search_that_outgrows_its_room_finds_the_same(monkeypatch):
     monkeypatch.setattr("dhmm.kernels.search.viterbi._MOST_OFFERS", 8)
     with pytest.raises(InputError, match="over 8 paths"):
         search(model, batch, task, lattices=True)
+
+
+def test_a_search_does_not_depend_on_the_weights_of_the_search_before(monkeypatch):
+    model, batch = toy(2, contexts=True)
+    sentences = [list(np.random.default_rng(n).choice(WORDS, 4)) for n in range(30)]
+    task = lm_task(model, estimate_ngrams(sentences))
+    model = replace(model, lexicon=task.lexicon)
+    tasks = [replace(task, lm_weight=weight, word_penalty=0.0) for weight in (14.0, 0.0, 1e-7, 2.0)]
+    sizes = {len(search_graph(model, each)[0].state) for each in tasks}
+    assert len(sizes) > 1  # Other weights merge other states.
+
+    def scores():
+        return [[one.score for one in search(model, batch, each, lattices=True)] for each in tasks]
+
+    in_turn = scores()
+    monkeypatch.setattr("dhmm.store.cache._cache", Cache(0))
+    assert in_turn == scores()

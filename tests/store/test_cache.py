@@ -1,7 +1,16 @@
 import numpy as np
+import pytest
 
+from dhmm.engine import Engine
+from dhmm.formats.lexicon import read_lexicon
+from dhmm.frontend.settings import FrontEnd
+from dhmm.graphs.vocabulary import first_lexicon
+from dhmm.persistence import digest
 from dhmm.store.batch import Batch
-from dhmm.store.cache import Cache, size_of
+from dhmm.store.cache import Cache, cached, size_of
+from dhmm.training.recipe import load_recipe
+from dhmm.training.stage import Run
+from dhmm.training.trainer import blank_model, run_stages
 
 MEGABYTE = 1 << 20
 
@@ -52,3 +61,47 @@ def test_what_is_small_and_costly_displaces_what_is_large_and_cheap():
     assert [key for key in made if key[0] == "transform"] == [("transform", i) for i in range(4)]
     assert len(made) == 8 + 2 * 2
     assert cache.size <= cache.budget
+
+
+@cached
+def fresh(*arguments, **keywords):
+    return object()
+
+
+def test_a_key_follows_from_the_contents_of_every_argument():
+    def given(**changes):
+        return {"values": np.arange(3.0), "front_end": FrontEnd(), "pair": (1, "a")} | changes
+
+    first = fresh(**given())
+    assert fresh(**given()) is first
+    for change in (
+        {"values": np.array([0.0, 1.0, 2.5])},
+        {"values": np.arange(3.0).reshape(1, 3)},
+        {"values": np.arange(3)},
+        {"front_end": FrontEnd(deltas=1)},
+        {"pair": (1.0, "a")},
+    ):
+        assert fresh(**given(**change)) is not first
+
+
+def test_a_maker_is_given_nothing_that_its_key_would_lack():
+    weight = 2.0
+    with pytest.raises(TypeError, match="variables that its key would lack"):
+        cached(lambda values: weight * values)
+    with pytest.raises(TypeError, match="cannot be part of a key"):
+        fresh(object())
+
+
+def test_a_whole_recipe_gives_the_same_bits_with_no_cache(an4, monkeypatch):
+    store = an4.store.select(list(an4.store.speakers)[:24])
+    recipe = load_recipe("auto")
+    words, _ = first_lexicon("phones", store.vocabulary, read_lexicon(an4.lexicon))
+    monkeypatch.setattr("dhmm.training.stages.hold_out._FEWEST_FRAMES", 1000)
+    models = []
+    for budget in (0, 1000 * MEGABYTE):
+        monkeypatch.setattr("dhmm.store.cache._cache", Cache(budget))
+        blank = blank_model(recipe, store, words)
+        models.append(run_stages(recipe.stages, blank, Run(store, Engine())))
+    assert models[0].unadapted is not None
+    assert any(step.note.startswith("lm_weight") for step in models[0].history)
+    assert digest(models[0]) == digest(models[1])

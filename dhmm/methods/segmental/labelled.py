@@ -8,6 +8,8 @@ import numpy as np
 from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.corpus.phone_maps import is_vowel
 from dhmm.errors import InputError
+from dhmm.frontend.settings import FrontEnd
+from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.tying import POSITIONS
 from dhmm.methods.segmental.parts import SEXES
 from dhmm.methods.segmental.segmentations import label_frames
@@ -58,8 +60,7 @@ def labelled(partition: Partition, model: Model) -> Labelled:
     """Every segment has a frame: one that is shorter shares its neighbour's."""
     if model.lexicon.kind == "labels":
         batch = features_of(partition, model)
-        key = ("labelled", partition.key, model.lexicon.digest, model.feature_digest)
-        spans = cached(key, lambda: _label_spans(batch, model))
+        spans = _label_spans(partition, batch.offsets, model.lexicon, model.front_end)
     else:
         batch, alignment = align_partition(partition, model)
         spans = alignment.phones
@@ -88,15 +89,17 @@ def take_census(model: Model, run: Run, stage: str) -> Census:
     return census
 
 
-def _label_spans(batch: Batch, model: Model) -> Spans:
-    lexicon = model.lexicon
+@cached
+def _label_spans(
+    partition: Partition, offsets: Array, lexicon: Lexicon, front_end: FrontEnd
+) -> Spans:
     unit_of = lexicon.symbols[lexicon.first_symbol[lexicon.first_pronunciation[:-1]]] // POSITIONS
     counts, edges, units = [], [], []
-    for row, utterance in enumerate(batch.utterances):
+    for row, utterance in enumerate(partition.utterances()):
         phones = [each for each in utterance.phones or () if each.end > each.start]
         counts.append(len(phones))
-        found = label_frames(phones, len(batch.frames_of(row)), model.front_end)
-        edges.append(batch.offsets[row] + found)
+        found = label_frames(phones, offsets[row + 1] - offsets[row], front_end)
+        edges.append(offsets[row] + found)
         units += [lexicon.index[each.label] for each in phones]
     start, stop = np.concatenate(edges, axis=1)
     return Spans(offsets_of(counts), start, stop, unit_of[units].astype(np.int64))

@@ -52,13 +52,13 @@ def with_search(model: Model, task: Task, method: str) -> Task:
     if method != "beam" and (task.grammar != "phones" or task.n_best > 1):
         remedy = "Give --grammar phones, and neither --lm nor --n-best."
         raise InputError(f"--search {method} finds one string of phones", remedy=remedy)
-    return replace(task, options=task.options | {"search": method})
+    return replace(task, search=method)
 
 
 def search(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]] | None:
     """Phones, unless lists of alternatives are wanted, which only the beam search makes."""
     part = model.parts["segmental"]
-    method = task.options.get("search", part.search)
+    method = task.search or part.search
     if task.grammar != "phones" or method == "beam" or task.n_best > 1:
         return None
     units = _units(model)

@@ -11,7 +11,6 @@ from dhmm.graphs.transcripts import transcript_of
 from dhmm.graphs.tying import POSITIONS
 from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.models.model import Model
-from dhmm.persistence import digest
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
 from dhmm.store.partition import Partition
@@ -53,28 +52,23 @@ def require_words(model: Model, stage: str) -> None:
         )
 
 
-def frozen(model: Model) -> tuple[Model, str]:
-    """A model, and a name under which a worker may keep what it finds with it."""
-    return model, digest(model)
-
-
-def unit_spans(partition: Partition, model: Model, key: str) -> tuple[Batch, UnitSpans]:
+def unit_spans(partition: Partition, model: Model) -> tuple[Batch, UnitSpans]:
     """By alignment or, before any training, from where each utterance is loud."""
-
-    def make() -> UnitSpans:
-        if "fit" not in model.parts:
-            return _by_level(partition.read(), model)
-        phones = align_partition(partition, model)[1].phones
-        return UnitSpans(phones.start, phones.stop - phones.start, phones.item)
-
-    return features_of(partition, model), cached(("unit spans", partition.key, key), make)
+    return features_of(partition, model), _unit_spans(partition, model)
 
 
-def best_emissions(partition: Partition, model: Model, key: str) -> tuple[Batch, Array]:
+@cached
+def _unit_spans(partition: Partition, model: Model) -> UnitSpans:
+    if "fit" not in model.parts:
+        return _by_level(partition.read(), model)
+    phones = align_partition(partition, model)[1].phones
+    return UnitSpans(phones.start, phones.stop - phones.start, phones.item)
+
+
+@cached
+def best_emissions(partition: Partition, model: Model) -> Array:
     """The emission of each frame on the best path, or -1."""
-    name = ("best emissions", partition.key, key)
-    labels = cached(name, lambda: align_partition(partition, model)[1].emission)
-    return features_of(partition, model), labels
+    return align_partition(partition, model)[1].emission
 
 
 def labelled_statistics(

@@ -2,7 +2,7 @@
 
 from dhmm.graphs.graph import PAUSE
 from dhmm.models.model import Model
-from dhmm.search.beam import Hypothesis, task_graph
+from dhmm.search.beam import Hypothesis, search_graph
 from dhmm.search.best_paths import align_graph
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
@@ -12,7 +12,7 @@ def search(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]] | N
     """The best path through the plain loop. Anything more is left to the usual search."""
     if task.n_best > 1 or task.grammar != "phones" or "phone_bigram" in model.parts:
         return None
-    path = align_graph(model, batch, task_graph(model, task), beam=task.beam)
+    path = align_graph(model, batch, search_graph(model, task)[0], beam=task.beam)
     found = []
     for row, score in enumerate(path.score.tolist()):
         units = path.words.item[slice(*path.words.offsets[row : row + 2])]

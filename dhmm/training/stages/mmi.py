@@ -107,7 +107,7 @@ def compete(partition: Partition, shared: tuple[Model, Array, Mmi]) -> Contest:
         weight = found.weight / np.bincount(found.frame, found.weight)[found.frame]
         return found.frame.astype(np.int64), arcs.emission[found.state], weight
 
-    graph = transcript_graph(partition, model, batch)
+    graph = transcript_graph(partition, model)
     right = posteriors(graph, 2 * BEAM * scale, 6 * BEAM * scale, NO_HANDICAP)
     phone, said = _phones(model), np.full(len(batch.frames), -1, np.int32)
     likeliest_last = np.argsort(right[2], kind="stable")

@@ -1,7 +1,8 @@
 """What detectors learn from: the corpus's phone labels, or else a model's alignments."""
 
 from collections import Counter
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,35 +12,37 @@ from dhmm.methods.unit_discovery.articulation.networks import Examples
 from dhmm.methods.unit_discovery.detectors import FeatureTable
 from dhmm.methods.unit_discovery.labelled_frames import labelled_frames
 from dhmm.models.model import Model
+from dhmm.persistence import digest
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
 
 
-class Teacher(NamedTuple):
-    """``aligner`` labels the utterances that have no labels. ``key`` names the other three."""
+@dataclass(frozen=True, eq=False)
+class Teacher:
+    """``aligner`` labels the utterances that have no labels."""
 
     front_end: FrontEnd
     table: FeatureTable
     aligner: Model | None
-    key: str
+
+    @cached_property
+    def digest(self) -> str:
+        return digest([self.front_end, self.table, self.aligner])
 
 
+@cached
 def examples_of(partition: Partition, teacher: Teacher) -> tuple[Examples, dict[str, int]]:
     """A partition's examples, and how many frames have each label that the table lacks."""
-
-    def make() -> tuple[Examples, dict[str, int]]:
-        base, front_end = partition.read(), teacher.front_end
-        frames = front_end.finish(base.frames, base.offsets, base.speakers)
-        statics = np.ascontiguousarray(frames[:, : front_end.base_width])
-        labels, label = _phones(partition, base, teacher)
-        phone = teacher.table.rows_of(labels)[label]
-        rows, strangers = np.flatnonzero(phone >= 0), label[(phone < 0) & (label >= 0)]
-        examples = Examples(statics, base.offsets, rows, teacher.table.present[phone[rows]])
-        return examples, dict(Counter(labels[each] for each in strangers.tolist()))
-
-    return cached(("examples", partition.key, teacher.key), make)
+    base, front_end = partition.read(), teacher.front_end
+    frames = front_end.finish(base.frames, base.offsets, base.speakers)
+    statics = np.ascontiguousarray(frames[:, : front_end.base_width])
+    labels, label = _phones(partition, base, teacher)
+    phone = teacher.table.rows_of(labels)[label]
+    rows, strangers = np.flatnonzero(phone >= 0), label[(phone < 0) & (label >= 0)]
+    examples = Examples(statics, base.offsets, rows, teacher.table.present[phone[rows]])
+    return examples, dict(Counter(labels[each] for each in strangers.tolist()))
 
 
 def _phones(partition: Partition, base: Batch, teacher: Teacher) -> tuple[list[str], Array]:

@@ -14,7 +14,6 @@ from dhmm.methods.unit_discovery.detectors import Detectors
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.networks.learning import TrainedCopies
-from dhmm.persistence import digest
 from dhmm.store.partition import Partition
 from dhmm.training.stage import Run, Stage
 from dhmm.training.stages.flat_start import FlatStart
@@ -100,7 +99,7 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
         aligner = None
         if self._can_align(model) and "fit" in model.parts:
             aligner = replace(model.with_parts(detectors=None), history=())
-        return Teacher(model.front_end, table, aligner, digest([model.front_end, table, aligner]))
+        return Teacher(model.front_end, table, aligner)
 
     def _sample(self, model: Model, run: Run) -> tuple[Partition, ...]:
         return run.sample(3600 * self.hours / model.front_end.frame_shift)

@@ -12,7 +12,6 @@ from dhmm.frontend.lpc import Lpc
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.methods.word_models.word_spans import (
     FIRST_WORD,
-    frozen,
     labelled_statistics,
     require_words,
     unit_spans,
@@ -54,7 +53,7 @@ class EvenStart(Stage, frozen=True, tag="even_start"):
 
     def apply(self, model: Model, run: Run) -> Model:
         require_words(model, self.name)
-        old, shift = frozen(model), model.front_end.frame_shift
+        old, shift = model, model.front_end.frame_shift
         lengths: list[list[tuple[int, int]]] = [[] for _ in model.lexicon.units]
         for (unit, length), count in sorted(run.gather(_lengths, old, name="durations").items()):
             lengths[unit].append((length, count))
@@ -94,14 +93,14 @@ def _median(counted: list[tuple[int, int]], shift: float) -> float:
     return float(lengths[counts.cumsum().searchsorted(counts.sum() / 2)])
 
 
-def _lengths(partition: Partition, old: tuple[Model, str]) -> dict[tuple[int, int], int]:
-    spans = unit_spans(partition, *old)[1]
+def _lengths(partition: Partition, old: Model) -> dict[tuple[int, int], int]:
+    spans = unit_spans(partition, old)[1]
     return dict(Counter(zip(spans.unit.tolist(), spans.length.tolist(), strict=True)))
 
 
 def _statistics(
-    partition: Partition, shared: tuple[tuple[Model, str], Topology, Emissions]
+    partition: Partition, shared: tuple[Model, Topology, Emissions]
 ) -> MixtureStatistics:
     old, topology, like = shared
-    batch, spans = unit_spans(partition, *old)
+    batch, spans = unit_spans(partition, old)
     return labelled_statistics(like, batch.frames, *spans.even_states(topology.first_state))

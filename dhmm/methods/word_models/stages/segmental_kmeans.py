@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from dhmm.methods.word_models.model_distance import model_distance
-from dhmm.methods.word_models.word_spans import best_emissions, frozen, require_words
+from dhmm.methods.word_models.word_spans import best_emissions, require_words
 from dhmm.methods.word_models.word_starts import clustering_of, mixtures_of
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
-from dhmm.training.expectation import expect
+from dhmm.training.expectation import expect, features_of
 from dhmm.training.kmeans import KMeans, Points, kmeans
 from dhmm.training.stage import Run, Stage
 from dhmm.training.stages.reestimate import Reestimate
@@ -42,7 +42,7 @@ class SegmentalKmeans(Stage, frozen=True, tag="segmental_kmeans"):
             run.engine,
             run.store.partitions,
             _read,
-            (frozen(model), width),
+            (model, width),
             sizes=np.full(model.emissions.n_emissions, self.per_state),
             settings=replace(_SETTINGS, distortion=distortion),
         )
@@ -59,6 +59,6 @@ class SegmentalKmeans(Stage, frozen=True, tag="segmental_kmeans"):
         return new.noted(self.name, note).with_parts(_converged=True)
 
 
-def _read(partition: Partition, shared: tuple[tuple[Model, str], int]) -> Points:
-    batch, labels = best_emissions(partition, *shared[0])
-    return Points(batch.frames[:, : shared[1]], labels)
+def _read(partition: Partition, shared: tuple[Model, int]) -> Points:
+    model, width = shared
+    return Points(features_of(partition, model).frames[:, :width], best_emissions(partition, model))

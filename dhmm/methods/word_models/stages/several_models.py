@@ -14,7 +14,6 @@ from dhmm.graphs.topology import Topology
 from dhmm.methods.word_models.word_spans import (
     FIRST_WORD,
     UnitSpans,
-    frozen,
     labelled_statistics,
     require_words,
     unit_spans,
@@ -46,7 +45,7 @@ class SeveralModels(Stage, frozen=True, tag="several_models"):
     def apply(self, model: Model, run: Run) -> Model:
         require_words(model, self.name)
         clustering_of(model.emissions, self.name)
-        old, names = frozen(model), model.lexicon.units
+        old, names = model, model.lexicon.units
         sizes = np.where(np.arange(len(names)) < FIRST_WORD, 1, self.models)
         settings = KMeans(restarts=3)
         clusters = kmeans(
@@ -101,15 +100,15 @@ def _outlines(batch: Batch, spans: UnitSpans, emissions: Emissions) -> Points:
     return Points(means.reshape(len(edges), _PARTS * means.shape[1]), spans.unit)
 
 
-def _read(partition: Partition, old: tuple[Model, str]) -> Points:
-    return _outlines(*unit_spans(partition, *old), old[0].emissions)
+def _read(partition: Partition, old: Model) -> Points:
+    return _outlines(*unit_spans(partition, old), old.emissions)
 
 
 def _statistics(
-    partition: Partition, shared: tuple[tuple[Model, str], Clusters, Array, Topology, Emissions]
+    partition: Partition, shared: tuple[Model, Clusters, Array, Topology, Emissions]
 ) -> MixtureStatistics:
     old, clusters, unit_of_cluster, topology, like = shared
-    batch, spans = unit_spans(partition, *old)
-    units = unit_of_cluster[clusters.assign(_outlines(batch, spans, old[0].emissions))]
+    batch, spans = unit_spans(partition, old)
+    units = unit_of_cluster[clusters.assign(_outlines(batch, spans, old.emissions))]
     rows, states = spans._replace(unit=units).even_states(topology.first_state)
     return labelled_statistics(like, batch.frames, rows, states)

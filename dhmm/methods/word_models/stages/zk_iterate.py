@@ -11,7 +11,6 @@ from dhmm.graphs.topology import Topology
 from dhmm.methods.word_models.word_spans import (
     FIRST_WORD,
     best_emissions,
-    frozen,
     labelled_statistics,
     require_words,
 )
@@ -19,7 +18,7 @@ from dhmm.methods.word_models.word_starts import SMOOTHING_FRAMES, rebuilt
 from dhmm.models.model import Model
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
-from dhmm.training.expectation import Expectation, occupy, summarise
+from dhmm.training.expectation import Expectation, features_of, occupy, summarise
 from dhmm.training.stage import Run, Stage
 
 
@@ -53,7 +52,7 @@ class ZkIterate(Stage, frozen=True, tag="zk_iterate"):
         if not changed.any():
             note = f"no frame changed its state in pass {step + 1}"
             return model.noted(self.name, note).with_parts(_converged=True)
-        statistics, old = found.emissions, frozen(model)
+        statistics, old = found.emissions, model
         refitted = np.repeat(changed, np.diff(emissions.offsets))[:, None]
         for refinement in range(self.refinements):
             if refinement:
@@ -96,10 +95,8 @@ def _align(partition: Partition, model: Model) -> _Pass:
     return _Pass(summarise(partition, model, batch, paths, statistics), members)
 
 
-def _refit(
-    partition: Partition, shared: tuple[tuple[Model, str], Emissions, Array]
-) -> MixtureStatistics:
+def _refit(partition: Partition, shared: tuple[Model, Emissions, Array]) -> MixtureStatistics:
     old, emissions, changed = shared
-    batch, labels = best_emissions(partition, *old)
+    batch, labels = features_of(partition, old), best_emissions(partition, old)
     rows = np.flatnonzero((labels >= 0) & changed[labels])
     return labelled_statistics(emissions, batch.frames, rows, labels[rows])

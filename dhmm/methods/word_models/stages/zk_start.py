@@ -7,7 +7,7 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.emissions.codebook import Euclidean
 from dhmm.graphs.topology import Topology
-from dhmm.methods.word_models.word_spans import frozen, require_words, unit_spans
+from dhmm.methods.word_models.word_spans import require_words, unit_spans
 from dhmm.methods.word_models.word_starts import (
     mixtures_of,
     overall_gaussian,
@@ -39,7 +39,7 @@ class ZkStart(Stage, frozen=True, tag="zk_start"):
 
     def apply(self, model: Model, run: Run) -> Model:
         require_words(model, self.name)
-        old, like, partitions = frozen(model), overall_gaussian(model, run), run.store.partitions
+        old, like, partitions = model, overall_gaussian(model, run), run.store.partitions
         settings = replace(_SETTINGS, distortion=Euclidean(like.spread))
         anywhere = np.ones((self.word_states + 2, self.word_states + 2))
         shape = word_topology(model, dict.fromkeys(range(len(model.lexicon.units)), anywhere))
@@ -70,21 +70,21 @@ def _ergodic(counts: Array) -> Array:
     return matrix
 
 
-def _by_unit(partition: Partition, old: tuple[Model, str]) -> Points:
-    batch, spans = unit_spans(partition, *old)
+def _by_unit(partition: Partition, old: Model) -> Points:
+    batch, spans = unit_spans(partition, old)
     rows, span = spans.frames()
     return Points(batch.frames[rows], spans.unit[span])
 
 
-def _by_state(partition: Partition, shared: tuple[tuple[Model, str], Clusters]) -> Points:
+def _by_state(partition: Partition, shared: tuple[Model, Clusters]) -> Points:
     points = _by_unit(partition, shared[0])
     return Points(points.values, shared[1].assign(points))
 
 
-def _transitions(partition: Partition, shared: tuple[tuple[Model, str], Clusters]) -> Array:
+def _transitions(partition: Partition, shared: tuple[Model, Clusters]) -> Array:
     """Counts [state, the next state's place in its unit]."""
     old, clusters = shared
-    spans, states = unit_spans(partition, *old)[1], _by_state(partition, shared).groups
+    spans, states = unit_spans(partition, old)[1], _by_state(partition, shared).groups
     assert states is not None
     span = spans.frames()[1]
     at = np.flatnonzero(span[1:] == span[:-1])
