@@ -20,6 +20,7 @@ from benchmarks.recognisers import (
 from dhmm.corpus.reading import read_corpus
 from dhmm.models.storage import load_model, save_model
 from dhmm.scoring.edits import pair_up
+from dhmm.search.phone_durations import PhoneDurations
 
 WIDE = {"beam": 260, "max_active": 15_000}
 
@@ -60,7 +61,7 @@ def last_stages(recogniser: Recogniser, kept: Path, folder: Path) -> None:
     plain = trained(an4().train, kept / "an4-no-mmi", recogniser.lexicon, kept / "no-mmi.toml")
     for name, model in (("Without `mmi`", plain), ("With `mmi`", recogniser.model)):
         bare = folder / f"{model.name}-bare"
-        save_model(load_model(model).with_parts(phone_durations=None), bare)
+        save_model(load_model(model).without(PhoneDurations), bare)
         rates = [
             errors(m, recogniser.test, folder / "out", lm=recogniser.lm) for m in (bare, model)
         ]

@@ -15,6 +15,8 @@ from typing import Any, Self
 
 import psutil
 
+from dhmm.models.fit import Origin
+
 ROOT = Path(__file__).parents[1]
 LOOPBACK = "127.0.0.1"
 DHMM = (sys.executable, "-m", "dhmm")
@@ -185,7 +187,7 @@ def model_bits(location: object, files: Any = None) -> str:
             files.get(str(location), f"{folder}/model", recursive=True)
             location = f"{folder}/model"
         model = load_model(str(location))
-    return digest(model.with_parts(origin=replace(model.parts["origin"], corpus=None)))
+    return digest(model.with_parts(replace(model[Origin], corpus=None)))
 
 
 def free_port() -> int:

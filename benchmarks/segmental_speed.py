@@ -13,7 +13,7 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import SILENCE, Topology, left_to_right
 from dhmm.graphs.tying import Tying
 from dhmm.methods.segmental import search as segmental
-from dhmm.methods.segmental.parts import Segmental
+from dhmm.methods.segmental.search import Segmental
 from dhmm.methods.segmental.stages.segmental import smoothed_bigram
 from dhmm.models.durations import Durations, DurationStatistics
 from dhmm.models.model import Model
@@ -43,7 +43,7 @@ def random_model(random: np.random.Generator) -> Model:
         Tying.untied(topology),
         flat.split(np.full(topology.n_states, COMPONENTS)),
     )
-    return model.with_parts(segmental=part)
+    return model.with_parts(part)
 
 
 def run() -> None:

@@ -25,7 +25,7 @@ from dhmm.graphs.transcripts import Transcript, transcript_of
 from dhmm.graphs.tying import POSITIONS
 from dhmm.models.model import Model
 from dhmm.search.adaptation import adapted
-from dhmm.search.parts import hooks
+from dhmm.search.parts import Retimer
 from dhmm.store.batch import Batch
 
 _CHECK_IT = "Check that the transcript is this audio's."
@@ -135,8 +135,8 @@ def _time(model: Model, base: Batch, with_states: bool) -> list[Timed | Skipped]
     )
     placement = place(model, frames, strings)
     starts, fits = boundary_frames(model, placement, base), placement.span_fits()
-    for retime in hooks(model, "phone_starts"):
-        starts = _retimed(placement, starts, partial(retime, model, frames))
+    for retimer in model.parts_like(Retimer):
+        starts = _retimed(placement, starts, partial(retimer.phone_starts, model, frames))
     if model.lexicon.kind != "labels":
         starts = without_brief_pauses(placement, starts)
     found = _Found(placement, starts, fits, forced_phones(model, frames, placement, strings))

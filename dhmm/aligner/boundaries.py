@@ -133,7 +133,7 @@ def _scores(model: Model, placement: Placement, base: Batch, contexts: Array, ba
     """
     emission = placement.model.tying.emissions_of(contexts).astype(np.int32)
     scores = score_band(*placement.scorer, emission.take(band, mode="clip"))
-    kept: BoundaryModel | None = model.parts.get("boundary_model")
+    kept = model.part(BoundaryModel)
     if kept is None or kept.shape != model.topology.shape_digest:
         return _ALONE_WEIGHT * scores
     frames = kept.front_end.finish(base.frames, base.offsets, base.speakers)

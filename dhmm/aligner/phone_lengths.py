@@ -7,7 +7,7 @@ import numpy as np
 from dhmm.aligner.placement import Placement
 from dhmm.arrays import Array
 from dhmm.models.model import Model
-from dhmm.search.parts.phone_durations import are_spoken, spoken_phones
+from dhmm.search.phone_durations import PhoneDurations, are_spoken, spoken_phones
 
 _FREEDOM = 4.0  # of the Student's t round a log-duration
 _PULL = 0.5  # How far a state's mean stay moves towards its phone's length, on a log scale.
@@ -27,7 +27,7 @@ class PhoneLengths(NamedTuple):
         units = alignment.phones.item
         mean, precision = np.zeros((2, len(units)), np.float32)
         said = are_spoken(alignment, lexicon) & (units < len(model.topology.units))
-        if (part := model.parts.get("phone_durations")) is not None and said.any():
+        if (part := model.part(PhoneDurations)) is not None and said.any():
             kept = said[are_spoken(alignment, lexicon)]  # The filler has no usual length.
             found = (each[kept] for each in spoken_phones(alignment, lexicon, part.numbers))
             mean[said], variance = part.expected(*found)

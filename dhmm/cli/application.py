@@ -7,6 +7,7 @@ import pkgutil
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, NoReturn
@@ -20,6 +21,8 @@ from dhmm.version import VERSION
 
 _FIRST = ("demo", "check", "features", "train", "decode", "align", "score", "report", "info")
 _RESUME = "Run the same command again: it goes on from the last finished step."
+_UNEXPECTED = "dhmm met a fault that it cannot explain. No finished work is lost."
+_REPORT = f"Please report the command, the traceback above, and the version: dhmm {VERSION}."
 _SECONDS_TO_STOP = 8.0
 
 
@@ -88,7 +91,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail(f"{where}{error.strerror or error}{remedy}", 1)
     except Exception as error:
         if type(error).__module__.partition(".")[0] not in DRIVER_LIBRARIES:
-            raise
+            traceback.print_exception(error)
+            _fail("\n".join([_UNEXPECTED, *getattr(error, "__notes__", ()), _REPORT]), 1)
         _fail(f"the object store failed: {error}\nCheck its address and credentials. {_RESUME}", 1)
     sys.exit(0)
 

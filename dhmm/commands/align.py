@@ -25,7 +25,7 @@ from dhmm.graphs.vocabulary import read_in_units
 from dhmm.jobs.claim import claim
 from dhmm.jobs.resuming import map_resumably
 from dhmm.locations import Location
-from dhmm.methods.unit_discovery.relabelling import in_own_units
+from dhmm.methods.unit_discovery.inventory import in_own_units
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.store.manifest import nothing_usable

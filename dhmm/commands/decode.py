@@ -20,6 +20,8 @@ from dhmm.jobs.resuming import map_resumably
 from dhmm.jobs.spool import Spool
 from dhmm.locations import Location
 from dhmm.methods.segmental.search import with_search
+from dhmm.methods.unit_discovery.inventory import Inventory
+from dhmm.models.grammar import Grammar
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
@@ -116,7 +118,7 @@ def decode(
         claimed.check()
         level = "phones" if task.grammar == "phones" else "words"
         names = write_recognised(claimed.location, found, store.skipped, level, n_best=n_best > 1)
-        if "inventory" in loaded.parts:
+        if loaded.has(Inventory):
             names += (f"{write_textgrids(claimed.location, found, 'units'):,} TextGrids",)
         lost = [Skipped(each.id, _NO_PATH, _WIDEN) for each in found if not each.candidates]
         claimed.finish()
@@ -164,7 +166,7 @@ def task_for(
     added = None
     if lexicon is not None:
         model, added = with_entries(model, read_in_units(lexicon, model.lexicon.units))
-    own = None if grammar else model.parts.get("grammar")
+    own = None if grammar else model.part(Grammar)
     grammar = grammar or model.decoding.grammar
     if lm is not None:
         task = lm_task(model, read_arpa(lm), file=lm)
@@ -177,6 +179,6 @@ def task_for(
     else:
         remedy = f"Name an SLF file, or one of: {', '.join(GRAMMARS)}."
         raise InputError(f"there is no grammar {str(grammar)!r}", remedy=remedy)
-    if settings.get("reject") and task.grammar != "isolated":
+    if settings.get("reject") and not task.isolated:
         raise InputError("--reject is for isolated words", remedy="Add --grammar isolated.")
     return replace(task, **settings)

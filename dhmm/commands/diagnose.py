@@ -22,7 +22,8 @@ from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.vocabulary import read_in_units
 from dhmm.locations import Location
-from dhmm.methods.unit_discovery.relabelling import in_own_units
+from dhmm.methods.unit_discovery.inventory import in_own_units
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.reporting.diagnosis import Diagnosis, diagnose_partitions
@@ -151,7 +152,7 @@ def _sampled(corpus: Corpus, sample: int, model: Model) -> Corpus:
     run = min(_RUN, sample)
     firsts = np.linspace(0, count - run, sample // run, dtype=np.int64)
     rows = set((firsts[:, None] + np.arange(run)).ravel().tolist())
-    worst = {id for _, id in fit.worst} if (fit := model.parts.get("fit")) else set()
+    worst = {id for _, id in fit.worst} if (fit := model.part(Fit)) else set()
     kept = (each for row, each in enumerate(corpus.utterances) if row in rows or each.id in worst)
     return replace(corpus, utterances=tuple(kept))
 

@@ -137,7 +137,7 @@ def _model(
     if grammar is not None:
         network = read_slf(grammar)
         slf_task(model, network, file=grammar)  # It refuses a word that the dictionary lacks.
-        model = model.with_parts(grammar=Grammar.of(network))
+        model = model.with_parts(Grammar.of(network))
     with claim(out, "import", {"source": given.models}, overwrite=overwrite) as claimed:
         save_model(model, claimed.location)
         claimed.finish()

@@ -8,6 +8,7 @@ from dhmm import markup
 from dhmm.commands.printing import describe_front_end, skipped_html, skipped_lines, table
 from dhmm.errors import Skipped
 from dhmm.frontend.settings import FrontEnd
+from dhmm.models.fit import Fit, Origin
 from dhmm.models.model import Decoding, Model, Step, choices_of
 from dhmm.models.storage import FORMAT
 from dhmm.progress import clock
@@ -42,13 +43,13 @@ class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
     @classmethod
     def of(cls, model: Model, location: str) -> "ModelInfo":
         """Describe a model."""
-        origin, fit = model.parts.get("origin"), model.parts.get("fit")
+        origin, fit = model.part(Origin), model.part(Fit)
         passes = [step.log_likelihood for step in model.history if step.log_likelihood is not None]
         return cls(
             location=location,
             format=FORMAT,
-            recipe=origin and origin.recipe,
-            corpus=origin and origin.corpus,
+            recipe=origin.recipe if origin else None,
+            corpus=origin.corpus if origin else None,
             utterances=fit.n_utterances if fit else 0,
             speakers=origin.n_speakers if origin else 0,
             frames=fit.n_frames if fit else 0,

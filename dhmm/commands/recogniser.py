@@ -82,7 +82,7 @@ class Recogniser:
         found = recognise(self._model, Batch.of([frames], [utterance]), self._task)[0]
         if not found:
             return Recognition(None, rejected="it is too short for anything in the grammar")
-        refused = self._task.grammar == "isolated" and not found[0].words
+        refused = self._task.isolated and not found[0].words
         candidates = tuple(map(self._candidate, found[refused:][: self._n_best]))
         if refused:
             return Recognition(None, candidates, "no word has enough confidence")

@@ -14,6 +14,7 @@ from dhmm.corpus.source import parent
 from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.locations import Location
+from dhmm.models.fit import Origin
 from dhmm.models.storage import load_model
 from dhmm.reporting.page import OPENING, page
 
@@ -53,7 +54,7 @@ def report(
     """
     loaded, out = load_model(model), locations.resolve(out)
     _require_free(out, overwrite=overwrite)
-    origin, diagnosis, notes = loaded.parts.get("origin"), None, []
+    origin, diagnosis, notes = loaded.part(Origin), None, []
     is_own = corpus is None
     if is_own and origin:
         corpus, pattern = origin.corpus, pattern or origin.pattern

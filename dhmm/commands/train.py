@@ -29,6 +29,7 @@ from dhmm.text.number_names import language_named
 from dhmm.text.numbers import has_number
 from dhmm.text.tokeniser import Tokeniser
 from dhmm.training.long_recordings import with_long_utterances_cut
+from dhmm.training.order import check_recipe
 from dhmm.training.recipe import load_recipe
 from dhmm.training.stage import Run
 from dhmm.training.trainer import blank_model, inputs_digest, run_stages
@@ -74,8 +75,8 @@ def train(
         kind = kind_of_units(units, found, has_lexicon=bool(entries))
         plan = load_recipe(recipe, kind=kind)
         plan = replace(plan, stages=with_tandem(plan.stages)) if tandem else plan
-        discovers = any(stage.name == "cluster" for stage in plan.stages)  # It labels the audio.
-        if isinstance(found, Corpus) and not discovers:
+        check_recipe(plan.stages, kind, plan.front_end)
+        if isinstance(found, Corpus) and plan.needs_transcripts:
             require_transcripts(found)
         if plan.noise and isinstance(found, Store):
             raise InputError("noise is added to audio", file=corpus, remedy="Name the corpus.")
@@ -96,7 +97,7 @@ def train(
             store = store_for(found, plan.front_end, engine, claimed.store)
             words, missing = (
                 (first_lexicon(kind, {})[0], {})  # No stage would use HMMs of whole words.
-                if discovers and kind == "words"
+                if kind == "words" and not plan.needs_transcripts
                 else training_lexicon(
                     kind, store, entries, file=lexicon, language=language, letters=letters
                 )
@@ -113,7 +114,7 @@ def train(
                 trained = with_whole_lexicon(trained, entries, file=lexicon)
                 name = locations.with_slashes(plan.name).rpartition("/")[2]
                 origin = Origin(store.corpus, name, n_speakers, missing, inputs, pattern)
-                trained = trained.with_parts(origin=origin)
+                trained = trained.with_parts(origin)
                 claimed.check()
                 save_model(trained, claimed.location)
             claimed.finish()
@@ -126,7 +127,7 @@ def finished_model(claimed: Claim, inputs: str, changed: InputError) -> Model | 
     if not (claimed.finished and is_model(claimed.location)):
         return None
     model = load_model(claimed.location)
-    if model.parts["origin"].inputs != inputs:
+    if model[Origin].inputs != inputs:
         claimed.finish(claimed.result)
         raise changed
     return model

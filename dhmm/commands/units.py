@@ -81,12 +81,12 @@ def units(
     and pictures of the first ``plots`` utterances.
     """
     loaded = load_model(model)
-    if "inventory" not in loaded.parts:
+    if not loaded.has(Inventory):
         remedy = "Train one with: dhmm train CORPUS MODEL --recipe units"
         raise InputError("this model has no discovered units", file=model, remedy=remedy)
     if plots < 0:
         raise InputError(f"plots must be 0 or more, not {plots}")
-    front_end, inventory = shared = loaded.front_end, loaded.parts["inventory"]
+    front_end, inventory = shared = loaded.front_end, loaded[Inventory]
     job = {"model": locations.resolve(model), "corpus": locations.resolve(corpus)}
     reading: dict[str, Any] = {"pattern": pattern, "channel": channel}
     with (

@@ -103,7 +103,7 @@ def _train(job: Job, run: Run) -> tuple[Model, float]:
 def _task(model: Model, place: Workplace) -> Task:
     task = place.make_task(model)
     rivals = min(len(task.lexicon.words), _MOST_RIVALS)
-    return replace(task, n_best=rivals) if task.grammar == "isolated" else task
+    return replace(task, n_best=rivals) if task.isolated else task
 
 
 def _trials(partition: Partition, model: Model, task: Task) -> tuple[Trial, ...]:
@@ -116,7 +116,7 @@ def _trials(partition: Partition, model: Model, task: Task) -> tuple[Trial, ...]
             said = _plain(utterance.words)
             strings = [_plain([task.lexicon.words[word] for word in each.words]) for each in found]
             best, ratio = strings[0] if strings else (), None
-            if task.grammar == "isolated" and len(said) == 1:
+            if task.isolated and len(said) == 1:
                 scores = {" ".join(s): h.score for s, h in zip(strings, found, strict=True) if s}
                 ratio = margin(said[0], scores)
             for pair in tokens_of(pair_up(said, best), said, best):

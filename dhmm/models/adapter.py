@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 from dhmm.models.model import Model
+from dhmm.models.parts import Part
 from dhmm.persistence import persistent
 
 
 @persistent("adapter")
 @dataclass(frozen=True, eq=False)
-class Adapter:
-    """The part ``adapter``, which only checkpoints have."""
+class Adapter(Part):
+    """Only checkpoints have this part."""
+
+    NAME = "adapter"
 
     model: Model
     key: str  #: The model's digest, which saves each worker from computing it in each pass.

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions
 from dhmm.frontend.settings import FrontEnd
+from dhmm.models.parts import Aspect, Part
 from dhmm.persistence import persistent
 
 
 @persistent("boundary_model")
 @dataclass(frozen=True, eq=False)
-class BoundaryModel:
-    """The part ``boundary_model``. It serves only a topology with this ``shape`` digest."""
+class BoundaryModel(Part):
+    """It serves only a topology with this ``shape`` digest."""
+
+    NAME = "boundary_model"
+    DEPENDS_ON = (Aspect.STATES,)
 
     front_end: FrontEnd
     emissions: Emissions

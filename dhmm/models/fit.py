@@ -3,13 +3,17 @@
 from dataclasses import dataclass
 
 from dhmm.arrays import Array
+from dhmm.models.parts import Aspect, Provenance
 from dhmm.persistence import persistent
 
 
 @persistent("fit")
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """The part ``fit``: what the last pass found."""
+class Fit(Provenance):
+    """What the last pass found."""
+
+    NAME = "fit"
+    DEPENDS_ON = (Aspect.TYING,)
 
     n_utterances: int
     n_frames: int
@@ -20,8 +24,10 @@ class Fit:
 
 @persistent("origin")
 @dataclass(frozen=True)
-class Origin:
-    """The part ``origin``: what a model was trained on."""
+class Origin(Provenance):
+    """What a model was trained on."""
+
+    NAME = "origin"
 
     corpus: str | None
     recipe: str

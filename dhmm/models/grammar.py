@@ -7,13 +7,16 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.formats.slf import Arc, Slf
+from dhmm.models.parts import Part
 from dhmm.persistence import persistent
 
 
 @persistent("grammar")
 @dataclass(frozen=True, eq=False)
-class Grammar:
-    """The part ``grammar``. An empty link has the word ``""``."""
+class Grammar(Part):
+    """An empty link has the word ``""``."""
+
+    NAME = "grammar"
 
     n_nodes: int
     start: int

@@ -1,8 +1,9 @@
 """A model: everything that it takes to turn audio into words and times."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Protocol, Self, TypeVar
 
 import msgspec
 
@@ -11,8 +12,11 @@ from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology
 from dhmm.graphs.tying import Tying
+from dhmm.models.parts import Part
 from dhmm.persistence import Digested, digest, persistent
 from dhmm.store.batch import Batch
+
+SomePart = TypeVar("SomePart")
 
 
 class Transform(Protocol):
@@ -54,6 +58,11 @@ class Decoding(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     max_active: int = 5000
     n_trained_words: int = 0  #: So many of the lexicon's first words occurred in training.
 
+    @property
+    def isolated(self) -> bool:
+        """Whether every utterance is one word."""
+        return self.grammar == "isolated"
+
 
 @persistent("step")
 class Step(msgspec.Struct, frozen=True, kw_only=True):
@@ -85,16 +94,36 @@ class Model(Digested):
     unadapted: Emissions | None = None  #: For the first pass of a speaker-adapted model.
     decoding: Decoding = field(default_factory=Decoding)
     history: tuple[Step, ...] = ()
-    parts: dict[str, Any] = field(default_factory=dict)  #: What stages have added, by name.
+    parts: dict[str, Part] = field(default_factory=dict)  #: By name, in order of their making.
 
     @cached_property
     def features(self) -> Features:
         return Features(self.front_end, self.transforms)
 
-    def with_parts(self, **parts: Any) -> Self:
-        """With these parts added or replaced; ``None`` removes one."""
-        merged = self.parts | parts
-        return replace(self, parts={k: part for k, part in merged.items() if part is not None})
+    def part(self, kind: type[SomePart]) -> SomePart | None:
+        """The part of this class, if the model has one."""
+        return next(iter(self.parts_like(kind)), None)
+
+    def has(self, kind: type[Part]) -> bool:
+        return bool(self.parts_like(kind))
+
+    def __getitem__(self, kind: type[SomePart]) -> SomePart:
+        """A part that the model is known to have."""
+        (part,) = self.parts_like(kind)
+        return part
+
+    def parts_like(self, kind: Callable[..., SomePart]) -> list[SomePart]:
+        """The parts of a class, which may be abstract."""
+        return [part for part in self.parts.values() if isinstance(part, kind)]  # type: ignore
+
+    def with_parts(self, *parts: Part) -> Self:
+        """With these parts added, or in place of their like."""
+        return replace(self, parts=self.parts | {part.NAME: part for part in parts})
+
+    def without(self, *kinds: type[Part]) -> Self:
+        """With no part of these classes."""
+        kept = {name: part for name, part in self.parts.items() if not isinstance(part, kinds)}
+        return replace(self, parts=kept)
 
     def noted(self, stage: str, note: str = "", log_likelihood: float | None = None) -> Self:
         """With one more line of history."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.formats.arpa import Arpa, Ngrams
+from dhmm.models.parts import Aspect, Part
 from dhmm.persistence import persistent
 
 _UNSEEN = 0.1  # is added to each token's own count
@@ -13,11 +14,14 @@ _UNSEEN = 0.1  # is added to each token's own count
 
 @persistent("phone_bigram")
 @dataclass(frozen=True, eq=False)
-class PhoneNgrams:
-    """The part ``phone_bigram``, of any order. Its *tokens* are units, or else symbols.
+class PhoneNgrams(Part):
+    """N-grams of any order. Its *tokens* are units, or else symbols.
 
     Pauses are passed over. Token 0 is an utterance's edge, and fills a history that is too short.
     """
+
+    NAME = "phone_bigram"
+    DEPENDS_ON = (Aspect.UNITS,)
 
     pairs: Array  #: [n-gram, order]
     counts: Array  #: [n-gram]

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from dhmm.arrays import Array
+from dhmm.models.parts import Aspect, Part
 from dhmm.persistence import persistent
 
 _LOG_ODDS_AT_MEDIANS = 4.0
@@ -14,8 +15,11 @@ _NARROWEST = 1.0  # nats a frame
 
 @persistent("rejection")
 @dataclass(frozen=True)
-class Rejection:
-    """The part ``rejection``: a logistic curve over the misfit of the best word."""
+class Rejection(Part):
+    """A logistic curve over the misfit of the best word."""
+
+    NAME = "rejection"
+    DEPENDS_ON = (Aspect.FEATURES, Aspect.TYING)
 
     middle: float
     slope: float

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dhmm.arrays import Array, neighbours
+from dhmm.models.parts import Aspect, ExtraScores
 from dhmm.networks.perceptron import Perceptron, log_softmax
 from dhmm.persistence import persistent
 
@@ -13,8 +14,11 @@ _FRAMES_AT_ONCE = 2048
 
 @persistent("state_network")
 @dataclass(frozen=True, eq=False)
-class StateNetwork:
-    """The part ``state_network``: rectified layers, then a softmax over the emissions."""
+class StateNetwork(ExtraScores):
+    """Rectified layers, then a softmax over the emissions."""
+
+    NAME = "state_network"
+    DEPENDS_ON = (Aspect.FEATURES, Aspect.TYING)
 
     context: Array  #: The distances of the frames that it sees.
     centre: Array  #: [value]

@@ -17,6 +17,7 @@ from dhmm.persistence import pack, unpack
 from dhmm.version import VERSION
 
 FORMAT = 1
+_HOMES_OF_RECORDS = ("dhmm.emissions", "dhmm.models", "dhmm.search", "dhmm.methods")
 _DAMAGED = "Copy the model again, or train it again."
 
 
@@ -70,7 +71,7 @@ def _read_arrays(location: Location, checksums: dict[str, Any]) -> dict[str, Arr
 
 def unpack_model(tree: Any, arrays: dict[str, Array]) -> Model:
     """Put a packed model together, whichever families and parts it has."""
-    for package in ("dhmm.emissions", "dhmm.models", "dhmm.methods"):
+    for package in _HOMES_OF_RECORDS:
         import_all(package)
     return unpack(tree, arrays)
 

@@ -12,6 +12,7 @@ from dhmm.graphs.topology import Topology
 from dhmm.graphs.tying import Tying
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
+from dhmm.models.rejection import Rejection
 from dhmm.search.beam import Hypothesis
 from dhmm.search.best_paths import Alignment
 from dhmm.search.task import Task
@@ -25,7 +26,7 @@ _SCORES_AT_ONCE = 1 << 20
 
 def ranks_every_word(task: Task) -> bool:
     """Whether the task has so few isolated words that no search need choose among them."""
-    return task.grammar == "isolated" and len(task.lexicon.words) <= _MOST_WORDS
+    return task.isolated and len(task.lexicon.words) <= _MOST_WORDS
 
 
 def ranked_words(model: Model, batch: Batch, task: Task, n_best: int) -> list[list[Hypothesis]]:
@@ -62,7 +63,7 @@ def judged(
     the words was said, which the part ``rejection`` gives.
     """
     known = np.ones(len(batch))
-    if rejection := model.parts.get("rejection"):
+    if rejection := model.part(Rejection):
         known = rejection.probability(misfits(model, batch, best))
     results = []
     for each, chance in zip(candidates, known, strict=True):

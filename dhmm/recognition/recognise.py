@@ -12,12 +12,13 @@ from dhmm.recognition.isolated import judged, ranked_words, ranks_every_word
 from dhmm.search.adaptation import adapted
 from dhmm.search.beam import Hypothesis, WordLattice, search
 from dhmm.search.best_paths import Alignment, align_words
-from dhmm.search.parts import hooks
+from dhmm.search.parts import Rescorer, Searcher
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
 
 _FIRST_PASS_BEAM, _FIRST_PASS_PATHS = 0.7, 0.2  # shares of the last pass's
 _RESCORED_NATS = 60.0  # A string further behind is not worth scoring again.
+_SPARE = 8  # strings of symbols for each string of units that is wanted
 _RIVALS = 10  # among which an isolated word's confidence is shared
 
 
@@ -25,12 +26,14 @@ def recognise(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]]:
     """Each utterance's hypotheses, best first, from base frames; none where there is no path."""
     model = replace(model, lexicon=task.lexicon)
     batch = adapted_by_listening(model, model.features(batch), task)
-    for replacement in hooks(model, "search"):
-        if (found := replacement(model, batch, task)) is not None:
+    for searcher in model.parts_like(Searcher):
+        if (found := searcher.recognise(model, batch, task)) is not None:
             return found
-    n_best = max([task.n_best, *(length(model, task) for length in hooks(model, "n_best"))])
+    rescorers, repeats = model.parts_like(Rescorer), _may_repeat(task)
+    n_best = task.n_best * (_SPARE if repeats else 1)
+    n_best = max([n_best, *(rescorer.n_best(task) for rescorer in rescorers)])
     ranking = ranks_every_word(task)
-    judging = ranking or (task.grammar == "isolated" and (n_best > 1 or task.reject > 0))
+    judging = ranking or (task.isolated and (n_best > 1 or task.reject > 0))
     n_best = max(n_best, _RIVALS) if judging else n_best
     lattices: list[WordLattice | None] = [None] * len(batch)
     if ranking:
@@ -40,8 +43,10 @@ def recognise(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]]:
         lattices = search(model, batch, replace(task, n_best=wanted), lattices=True)
         within = np.inf if wanted > 1 else _RESCORED_NATS
         candidates = [lattice.best(n_best, within) if lattice else [] for lattice in lattices]
-    for rescore in hooks(model, "rescore"):
-        candidates = rescore(model, batch, task, candidates)
+    if repeats:
+        candidates = [distinct(each, task) for each in candidates]
+    for rescorer in rescorers:
+        candidates = rescorer.rescore(model, batch, task, candidates)
     alignment = align_words(model, batch, [each[0].words if each else () for each in candidates])
     if judging:
         candidates = judged(model, batch, task, candidates, alignment)
@@ -62,6 +67,20 @@ def best_strings(model: Model, batch: Batch, task: Task) -> list[tuple[int, ...]
     """The words on each utterance's best path, from the frames that the emissions see."""
     paths = search(model, batch, task, lattices=False)
     return [tuple(path.word[path.word >= 0].tolist()) if path else () for path in paths]
+
+
+def distinct(found: list[Hypothesis], task: Task) -> list[Hypothesis]:
+    """The first of each set of hypotheses that are written alike."""
+    first: dict[tuple[str, ...], Hypothesis] = {}
+    for each in found:
+        first.setdefault(tuple(task.lexicon.words[word] for word in each.words), each)
+    return list(first.values())
+
+
+def _may_repeat(task: Task) -> bool:
+    """In a loop of symbols, a phone is several words: one for each position in a word."""
+    words = task.lexicon.words
+    return task.n_best > 1 and task.grammar == "phones" and len(set(words)) < len(words)
 
 
 def _align_best(model: Model, batch: Batch, task: Task) -> Alignment:

@@ -66,7 +66,7 @@ def diagnose_partitions(
     model: Model, words: Lexicon, partitions: Sequence[Partition], engine: Engine
 ) -> Diagnosis:
     """Align each utterance with its transcript's ``words``, and recognise its units without."""
-    is_isolated = model.lexicon.kind == "words" and model.decoding.grammar == "isolated"
+    is_isolated = model.lexicon.kind == "words" and model.decoding.isolated
     task = grammar_task(model, "isolated" if is_isolated else "phones")
     shared = replace(model, lexicon=words, history=()), task
     found = engine.map_reduce(_diagnose, partitions, shared, name="Diagnosing", combine=add)

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dhmm.errors import InputError
 from dhmm.markup import printable
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model, Step
 from dhmm.reporting.figures import BLUE, GREY, ORANGE, Plot, plain
 
@@ -111,7 +112,7 @@ def _draw_size(axes: Axes, bands: list[_Band]) -> None:
 
 def occupancy_figure(model: Model) -> Figure:
     """The frames that each unit and each tied state was trained on."""
-    if (fit := model.parts.get("fit")) is None:
+    if (fit := model.part(Fit)) is None:
         raise InputError("the model has no record of its training")
     topology = model.topology
     by_unit = np.array(

@@ -12,6 +12,7 @@ import soundfile
 from dhmm.aligner.align import Timed
 from dhmm.errors import InputError, Skipped
 from dhmm.markup import Markup, facts, table, tag
+from dhmm.models.fit import Fit, Origin
 from dhmm.models.model import Model, choices_of
 from dhmm.reporting.corpus_plots import plot_confusions, plot_durations
 from dhmm.reporting.diagnosis import Diagnosis
@@ -90,7 +91,7 @@ def _training(model: Model) -> Iterator[Markup]:
 
 
 def _occupancy(model: Model) -> Iterator[Markup]:
-    if "fit" in model.parts:
+    if model.has(Fit):
         yield tag("p", "A unit with few frames is poorly known: it needs more examples.")
         yield image(occupancy_figure(model), "Frames of each unit and each tied state")
 
@@ -179,7 +180,7 @@ def _playable(excerpt: Excerpt) -> list[Markup]:
 
 
 def _left_out(model: Model, diagnosis: Diagnosis | None) -> Iterator[Markup]:
-    origin, fit = model.parts.get("origin"), model.parts.get("fit")
+    origin, fit = model.part(Origin), model.part(Fit)
     skipped = {each.utterance: each for each in (diagnosis.skipped if diagnosis else ())}
     for id, reason in fit.skipped if fit else ():
         skipped.setdefault(id, Skipped(id, f"in training: {reason}"))

@@ -1,37 +1,13 @@
-"""What post-processors measure on the best path of each candidate."""
+"""Scoring N-best lists again, by what is measured on each candidate's best path."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from dhmm.arrays import Array, owners_of
-from dhmm.frontend.settings import FrontEnd
-from dhmm.graphs.topology import Topology
+from dhmm.arrays import Array
 from dhmm.models.model import Model
-from dhmm.models.postprocessors import state_shares
 from dhmm.search.beam import Hypothesis
 from dhmm.search.best_paths import Alignment, align_words
 from dhmm.store.batch import Batch
-
-#: So many candidates are scored again.
-N_BEST = 10
-
-
-def shares_of(alignment: Alignment, topology: Topology) -> tuple[Array, Array, Array]:
-    """Every state of every unit said, silence apart; its share of the unit; its utterance."""
-    phones, first_state = alignment.phones, topology.first_state
-    said = phones.item > 0
-    units, spans = phones.item[said], np.stack([phones.start[said], phones.stop[said]], axis=1)
-    owners = np.repeat(owners_of(phones.offsets)[said], np.diff(first_state)[units])
-    return *state_shares(alignment.state, units, spans, first_state), owners
-
-
-def depths_of(batch: Batch, front_end: FrontEnd) -> Array:
-    """How many decibels each frame lies below the loudest of its utterance."""
-    analysis = front_end.analysis
-    level = batch.frames[:, analysis.level_column or 0] / analysis.level_per_decibel
-    return np.maximum.reduceat(level, batch.offsets[:-1])[owners_of(batch.offsets)] - level
 
 
 def rescored(

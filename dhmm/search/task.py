@@ -21,6 +21,7 @@ from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.graphs.tying import POSITION, POSITIONS, SINGLE
 from dhmm.kernels.search.ngrams import NO_NGRAMS, NgramTables
 from dhmm.models.model import Model
+from dhmm.models.phone_bigram import PhoneNgrams
 from dhmm.persistence import digest
 from dhmm.text.conventions import is_noise
 from dhmm.text.letters import letters_among
@@ -63,6 +64,11 @@ class Task:
     @property
     def lexicon(self) -> Lexicon:
         return self.language.lexicon
+
+    @property
+    def isolated(self) -> bool:
+        """Whether every utterance is one word."""
+        return self.grammar == "isolated"
 
     @property
     def digest(self) -> str:
@@ -154,7 +160,7 @@ def _phone_task(model: Model) -> Task:
 
     If that part counts symbols, each that it has seen is a word, which is spelled as its unit.
     """
-    names, ngrams = model.topology.units, model.parts.get("phone_bigram")
+    names, ngrams = model.topology.units, model.part(PhoneNgrams)
     units = np.flatnonzero([unit > 0 and name != SPOKEN_NOISE for unit, name in enumerate(names)])
     positions = np.arange(POSITIONS) if POSITION in model.tying.key else np.array([SINGLE])
     symbols, tokens, n_tokens = units[:, None] * POSITIONS + positions, units, len(names)

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from dhmm import locations
 from dhmm.errors import InputError
 from dhmm.models.model import Model
 from dhmm.models.storage import unpack_model
-from dhmm.persistence import pack
+from dhmm.persistence import pack, unpack
+from dhmm.training.stages.hold_out import HeldOut
 
-FORMAT = 1
+FORMAT = 2
 _HEADER = ".header"
 
 
@@ -31,12 +33,13 @@ class Checkpoint(NamedTuple):
     stage: int
     step: int
     model: Model
+    scratch: dict[str, Any]  #: The stage's own.
 
 
 def write_checkpoint(location: str, checkpoint: Checkpoint) -> None:
     """Replace the checkpoint. If this fails or is killed, the last one stays."""
-    tree, arrays, _ = pack(checkpoint.model)
-    header = json.dumps({"format": FORMAT} | checkpoint._asdict() | {"model": tree})
+    tree, arrays, _ = pack({"model": checkpoint.model, "scratch": checkpoint.scratch})
+    header = json.dumps({"format": FORMAT} | checkpoint._asdict() | tree["dict"])
     content = io.BytesIO()
     arrays[_HEADER] = np.frombuffer(header.encode(), np.uint8)
     np.savez(content, **arrays)  # type: ignore[arg-type]
@@ -54,6 +57,19 @@ def read_checkpoint(location: str) -> Checkpoint | None:
     except (zipfile.BadZipFile, ValueError, KeyError, EOFError, OSError) as error:
         remedy = "Remove this file to train from the start."
         raise InputError("the checkpoint is damaged", file=location, remedy=remedy) from error
-    if header.pop("format") > FORMAT:
+    if (number := header.pop("format")) > FORMAT:
         raise InputError("a later dhmm wrote this", file=location, remedy="Upgrade dhmm.")
-    return Checkpoint(**header | {"model": unpack_model(header["model"], arrays)})
+    model = unpack_model(header["model"], arrays)
+    if number == 1:
+        return Checkpoint(**header | _from_format_1(model))
+    return Checkpoint(**header | {"model": model, "scratch": unpack(header["scratch"], arrays)})
+
+
+def _from_format_1(model: Model) -> dict[str, Any]:
+    """It kept scratch among the parts, under names with an underscore, and bare speakers' names."""
+    given: dict[str, Any] = model.parts
+    scratch = {name[1:]: value for name, value in given.items() if name.startswith("_")}
+    parts = {name: value for name, value in given.items() if not name.startswith("_")}
+    if "held_out" in parts:
+        parts["held_out"] = HeldOut(parts["held_out"])
+    return {"model": replace(model, parts=parts), "scratch": scratch}

@@ -82,7 +82,7 @@ def features_of(partition: Partition, model: Model) -> Batch:
     In speaker-adaptive training, the transforms are a pure function of the part ``adapter``, so
     they need not be stored or sent: a worker that lacks them finds them again.
     """
-    adapter = model.parts.get("adapter")
+    adapter = model.part(Adapter)
     if adapter is None:
         return unadapted_features_of(partition, model)
     return _adapted_features(partition, adapter)

@@ -15,9 +15,10 @@ from dhmm.discovery import import_all
 from dhmm.errors import InputError
 from dhmm.formats.text import read_text
 from dhmm.frontend.settings import FrontEnd
+from dhmm.graphs.lexicon import Kind
 from dhmm.locations import Location
 from dhmm.models.model import Decoding
-from dhmm.training.stage import Stage
+from dhmm.training.stage import Stage, Trait
 
 _PACKAGE = Path(__file__).parents[1]
 _SHIPPED = {
@@ -38,9 +39,23 @@ class Recipe:
     decoding: Decoding
     noise: tuple[Noise, ...] = ()
 
+    @property
+    def needs_transcripts(self) -> bool:
+        """It needs none if a stage labels the audio itself."""
+        contracts = [stage.contract(self.front_end) for stage in self.stages]
+        return not any(Trait.LABELS in set(each.makes) - set(each.needs) for each in contracts)
+
+
+class _StandIn(msgspec.Struct, forbid_unknown_fields=True):
+    """A shipped recipe is used in place of another, with one kind of units."""
+
+    recipe: str
+    units: Kind
+
 
 class _File(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     description: str = ""
+    stands_in_for: _StandIn | None = None
     front_end: FrontEnd = msgspec.field(default_factory=FrontEnd)
     stages: list[dict[str, Any]]
     decoding: Decoding = msgspec.field(default_factory=Decoding)
@@ -63,12 +78,15 @@ def recipe_text(source: Location) -> str:
 
 
 def load_recipe(source: Location, *, kind: str | None = None) -> Recipe:
-    """Read a recipe. A shipped one may have a variant ``NAME-KIND`` for a kind of units."""
-    if source in shipped_recipes() and f"{source}-{kind}" in shipped_recipes():
-        source = f"{source}-{kind}"
-    elif (source, kind) == ("auto", "labels"):  # The times of labels teach more than a flat start.
-        source = "segmental"
+    """Read a recipe, or the shipped one that stands in for it with this kind of units."""
+    source = _stand_ins().get((str(source), kind), source)
     return parse_recipe(recipe_text(source), str(source))
+
+
+@cache
+def _stand_ins() -> dict[tuple[str, str | None], str]:
+    tables = {name: tomllib.loads(recipe_text(name)).get("stands_in_for") for name in _SHIPPED}
+    return {(table["recipe"], table["units"]): name for name, table in tables.items() if table}
 
 
 def parse_recipe(text: str, name: str) -> Recipe:

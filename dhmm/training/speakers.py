@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from dhmm.emissions.family import MixtureStatistics
-from dhmm.errors import InputError
 from dhmm.models.adapter import Adapter
 from dhmm.models.model import Model
 from dhmm.persistence import digest
@@ -18,22 +17,16 @@ _SMOOTHING_FRAMES = 20.0
 def adapting(model: Model) -> Model:
     """A model that is trained from here on with each speaker adapted to it as it is now."""
     target = replace(model, unadapted=model.unadapted or model.emissions, history=(), parts={})
-    return replace(model, unadapted=None).with_parts(adapter=Adapter(target, digest(target)))
-
-
-def require_unadapted(model: Model, stage: str) -> None:
-    """Refuse to change the features under the speakers' transforms."""
-    if "adapter" in model.parts or model.unadapted is not None:
-        raise InputError(f"the stage {stage} cannot follow sat", remedy="Put it before sat.")
+    return replace(model, unadapted=None).with_parts(Adapter(target, digest(target)))
 
 
 def for_new_speakers(model: Model, run: Run) -> Model:
     """A model that needs no adapter: it has emissions for frames that are not yet adapted."""
-    if "adapter" not in model.parts:
+    if not model.has(Adapter):
         return model
     statistics = run.gather(_unadapted_statistics, model, name="unadapted emissions")
     update = model.emissions.update(statistics, variance_smoothing=_SMOOTHING_FRAMES)
-    return replace(model, unadapted=update.emissions).with_parts(adapter=None)
+    return replace(model, unadapted=update.emissions).without(Adapter)
 
 
 def _unadapted_statistics(partition: Partition, model: Model) -> MixtureStatistics:

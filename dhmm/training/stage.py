@@ -1,14 +1,20 @@
 """What a stage is, and what it has to work with."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Literal, Self, TypeVar
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
 
 import msgspec
 
+from dhmm import locations
 from dhmm.engine import Engine
-from dhmm.errors import InputError
+from dhmm.errors import DhmmError, InputError
+from dhmm.frontend.settings import FrontEnd
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect, Part
 from dhmm.store.partition import Partition
 from dhmm.store.store import Store
 
@@ -17,12 +23,22 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Run:
-    """The training data, less any speakers held out, and the engine that goes through it."""
+    """The training data, and the engine that goes through it."""
 
-    store: Store
+    whole: Store
     engine: Engine
-    work: str | None = None  #: A folder for checkpoints and scratch, if the run can be resumed.
-    whole: Store | None = None  #: With the held-out speakers, while there are any.
+    work: str | None = None  #: A folder for checkpoints and stores, if the run can be resumed.
+    held_out: tuple[str, ...] = ()
+    #: What a stage keeps from one step to the next. It is saved with each checkpoint, and emptied
+    #: when the stage ends.
+    scratch: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def store(self) -> Store:
+        """The data that is trained on: without the speakers held out."""
+        if not self.held_out:
+            return self.whole
+        return self.whole.select(set(self.whole.speakers) - set(self.held_out))
 
     def gather(
         self,
@@ -40,10 +56,57 @@ class Run:
         """Evenly spaced partitions, with about so many frames in all."""
         return self.store.partitions[:: max(1, int(self.store.n_frames // most_frames))]
 
-    def without(self, speakers: tuple[str, ...]) -> Self:
-        """With these speakers held out."""
-        kept = self.store.select(set(self.store.speakers) - set(speakers))
-        return replace(self, store=kept, whole=self.store)
+    def folder(self, name: str) -> str:
+        """A place for a store that the run makes."""
+        if self.work is None:
+            raise DhmmError(f"this run has no folder to keep its {name} in")
+        return locations.join(self.work, name)
+
+    def for_model(self, model: Model) -> "Run":
+        """With the data as the model's parts would have it."""
+        run = self
+        for part in model.parts_like(DataPart):
+            run = part.training_data(model, run)
+        return run
+
+
+class DataPart(Part, ABC):
+    """A part that changes the data that later stages see."""
+
+    #: Whether it belongs to the run, so that only checkpoints have it.
+    ENDS_WITH_RUN: ClassVar[bool] = False
+
+    @abstractmethod
+    def training_data(self, model: Model, run: Run) -> Run: ...
+
+
+class Trait(Enum):
+    """What a stage may ask about the model that it is given, beside which parts it has."""
+
+    WORDS = "whole words as its units"
+    LABELS = "phone labels with times"
+    TREES = "states that are tied by context"
+    TRANSFORMED = "transformed features"
+    ADAPTED = "features that are adapted to speakers"
+    FULL = "full covariances"
+    DISCRETE = "discrete emissions"
+    AUTOREGRESSIVE = "autoregressive densities"
+
+
+Fact: TypeAlias = Trait | type[Part]
+
+NOT_DIAGONAL = (Trait.FULL, Trait.DISCRETE, Trait.AUTOREGRESSIVE)
+#: What starting the HMMs afresh changes.
+NEW_HMMS = (Aspect.STATES, Aspect.TYING)
+
+
+class Contract(NamedTuple):
+    """What a stage asks of a model and may do to it. A recipe's order is checked by this."""
+
+    needs: tuple[Fact, ...] = ()  #: Any one of these will do.
+    refuses: tuple[Fact, ...] = ()
+    changes: tuple[Aspect, ...] = ()
+    makes: tuple[Fact, ...] = ()
 
 
 class Stage(
@@ -51,19 +114,22 @@ class Stage(
 ):
     """Takes a model to a better one, in steps. Its fields are its settings in a recipe.
 
-    The model is saved after each step, so all that a later step needs must be in it. Parts whose
-    names begin with an underscore are dropped when the stage ends. With ``only``, it runs
-    just when every utterance is one word, or just when that is not so.
+    A checkpoint follows each step, so all that a later step needs must be in the model or in
+    ``run.scratch``. With ``only``, it runs just when every utterance is one word, or just when that
+    is not so.
     """
+
+    CONTRACT: ClassVar[Contract] = Contract()
 
     only: Literal["isolated", "connected"] | None = None
 
-    def suits(self, model: Model) -> bool:
-        """Whether the stage is to run for a model that has this default grammar."""
-        return self.only in (
-            None,
-            "isolated" if model.decoding.grammar == "isolated" else "connected",
-        )
+    def suits(self, *, isolated: bool) -> bool:
+        """Whether the stage is to run on a corpus of isolated words, or on another."""
+        return self.only in (None, "isolated" if isolated else "connected")
+
+    def contract(self, front_end: FrontEnd) -> Contract:
+        """``CONTRACT``, unless that depends on the settings or on the front end."""
+        return self.CONTRACT
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         """The model after this step, counted from 0; None if the stage is over."""

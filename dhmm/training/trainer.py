@@ -1,26 +1,29 @@
 """Running a recipe's stages, with a checkpoint after every step."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from msgspec import structs, to_builtins
 
 from dhmm import locations, progress
 from dhmm.emissions.diagonal import DiagonalMixtures
-from dhmm.errors import InputError
+from dhmm.errors import DhmmError, InputError
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import Tying
-from dhmm.methods.unit_discovery.relabelling import relabelled
 from dhmm.models.model import Model
 from dhmm.persistence import digest, pack, unpack
 from dhmm.store.store import Store
 from dhmm.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from dhmm.training.order import check_run, without_stale_parts
 from dhmm.training.recipe import Recipe, parse_stages
 from dhmm.training.speakers import for_new_speakers
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import DataPart, Run, Stage
 from dhmm.version import VERSION
+
+Value = TypeVar("Value")
 
 
 def blank_model(recipe: Recipe, store: Store, lexicon: Lexicon) -> Model:
@@ -48,61 +51,97 @@ def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool
     A checkpoint of other data or settings is refused, unless told to ``restart``.
     """
     file = run.work and locations.join(run.work, "checkpoint.npz")
-    data = digest([run.store.fingerprint, [[e.word, *e.phones] for e in model.lexicon.entries()]])
-    inputs = inputs_digest(stages, model, run.store)
-    at = Checkpoint(inputs, data, VERSION, to_builtins(list(stages)), 0, 0, model)
-    if file and (saved := read_checkpoint(file)):
-        earlier = saved.version != VERSION and saved.data == data and not restart
-        if earlier:
-            stages = parse_stages(saved.stages, file)
-            progress.notice(f"dhmm {saved.version} began this model, so its recipe finishes it.")
-        if earlier or saved.inputs == inputs:
-            at = saved
-            progress.notice(f"Going on from stage {at.stage + 1}, step {at.step + 1}.")
-        elif not restart:
-            what = "recipe" if saved.data == data else "audio, the transcripts or the lexicon"
-            raise InputError(
-                f"the {what} changed after this checkpoint was written",
-                file=file,
-                remedy="Undo the change to go on, or pass --overwrite to train from the start.",
-            )
-    stages = [stage for stage in stages if stage.suits(model)]
-    runs: dict[tuple[tuple[str, ...], bool], Run] = {}
-
-    def run_for(model: Model) -> Run:
-        """Without the speakers held out, and labelled with any units that have been discovered."""
-        held_out = model.parts.get("held_out", ())
-        if (key := (held_out, "inventory" in model.parts)) not in runs:
-            whole = relabelled(run, model)
-            runs[key] = whole.without(held_out) if held_out else whole
-        return runs[key]
-
+    check_run(stages, model)
+    at = _starting_point(stages, model, run.store, file, restart=restart)
+    if at.version != VERSION:
+        stages = parse_stages(at.stages, str(file))
+    stages = [stage for stage in stages if stage.suits(isolated=model.decoding.isolated)]
+    run_for = _remembering(run)
     while at.stage < len(stages):
-        stage = stages[at.stage]
-        title = f"[{at.stage + 1}/{len(stages)}] {stage.name}"
-        with progress.bar(title, max(stage.expected_steps() - at.step, 1)) as bar:
-            while True:
-                run.engine.foresee(sum(s.expected_steps() for s in stages[at.stage :]) - at.step)
-                if (model_after := stage.advance(at.model, run_for(at.model), at.step)) is None:
-                    break
-                bar.describe(title + _news(at.model, model_after, at.step, stage))
-                at = at._replace(step=at.step + 1, model=_as_saved(model_after))
-                if file:
-                    write_checkpoint(file, at)
-                bar.advance()
-        scratch = {name: None for name in at.model.parts if name.startswith("_")}
-        at = at._replace(stage=at.stage + 1, step=0, model=at.model.with_parts(**scratch))
-    trained = at.model.with_parts(held_out=None)
+        try:
+            at = _run_stage(stages, at, run_for, file)
+        except Exception as error:
+            if not isinstance(error, DhmmError):
+                error.add_note(_where(stages, at.stage, file))
+            raise
+    ended = [type(part) for part in at.model.parts_like(DataPart) if part.ENDS_WITH_RUN]
+    trained = at.model.without(*ended)
     return for_new_speakers(trained, run_for(trained))
 
 
-def _as_saved(model: Model) -> Model:
+def _starting_point(
+    stages: Sequence[Stage], model: Model, store: Store, file: str | None, *, restart: bool
+) -> Checkpoint:
+    data = digest([store.fingerprint, [[e.word, *e.phones] for e in model.lexicon.entries()]])
+    inputs = inputs_digest(stages, model, store)
+    start = Checkpoint(inputs, data, VERSION, to_builtins(list(stages)), 0, 0, model, {})
+    if not file or (saved := read_checkpoint(file)) is None:
+        return start
+    if saved.version != VERSION and saved.data == data and not restart:
+        progress.notice(f"dhmm {saved.version} began this model, so its recipe finishes it.")
+    elif saved.inputs != inputs:
+        if restart:
+            return start
+        what = "recipe" if saved.data == data else "audio, the transcripts or the lexicon"
+        raise InputError(
+            f"the {what} changed after this checkpoint was written",
+            file=file,
+            remedy="Undo the change to go on, or pass --overwrite to train from the start.",
+        )
+    progress.notice(f"Going on from stage {saved.stage + 1}, step {saved.step + 1}.")
+    return saved
+
+
+def _remembering(run: Run) -> Callable[[Model], Run]:
+    """``run.for_model``, which is worked out again only when other parts change the data."""
+    runs: dict[str, Run] = {}
+
+    def run_for(model: Model) -> Run:
+        key = digest(model.parts_like(DataPart))
+        if key not in runs:
+            runs[key] = run.for_model(model)
+        return runs[key]
+
+    return run_for
+
+
+def _run_stage(
+    stages: Sequence[Stage], at: Checkpoint, run_for: Callable[[Model], Run], file: str | None
+) -> Checkpoint:
+    """From a step of one stage to the start of the next."""
+    stage = stages[at.stage]
+    title = f"[{at.stage + 1}/{len(stages)}] {stage.name}"
+    with progress.bar(title, max(stage.expected_steps() - at.step, 1)) as bar:
+        while True:
+            run = run_for(at.model)
+            run.engine.foresee(sum(each.expected_steps() for each in stages[at.stage :]) - at.step)
+            run.scratch.clear()
+            run.scratch.update(at.scratch)
+            if (after := stage.advance(at.model, run, at.step)) is None:
+                return at._replace(stage=at.stage + 1, step=0, scratch={})
+            bar.describe(title + _news(at.model, after, at.step, stage))
+            after = without_stale_parts(at.model, after, stage.name)
+            after = replace(_as_saved(replace(after, history=())), history=after.history)
+            at = at._replace(step=at.step + 1, model=after, scratch=_as_saved({**run.scratch}))
+            if file:
+                write_checkpoint(file, at)
+            bar.advance()
+
+
+def _where(stages: Sequence[Stage], number: int, file: str | None) -> str:
+    """A note for an exception that dhmm cannot explain."""
+    note = f"It happened in stage {number + 1} of {len(stages)}, {stages[number].name}."
+    if file and number:
+        note += f" The checkpoint {file} is good: the same command goes on from it."
+    return note
+
+
+def _as_saved(value: Value) -> Value:
     """With arrays in the order in memory that they would be read back in, which sums depend on."""
-    tree, arrays, _ = pack(replace(model, history=()))
+    tree, arrays, _ = pack(value)
     if all(array.flags.c_contiguous for array in arrays.values()):
-        return model
-    ordered = {name: np.array(array, order="C") for name, array in arrays.items()}
-    return replace(unpack(tree, ordered), history=model.history)
+        return value
+    return unpack(tree, {name: np.array(array, order="C") for name, array in arrays.items()})
 
 
 def _news(before: Model, after: Model, step: int, stage: Stage) -> str:

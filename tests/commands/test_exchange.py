@@ -18,6 +18,7 @@ from dhmm.formats.htk_labels import read_mlf
 from dhmm.formats.htk_parameters import read_parameters
 from dhmm.formats.kaldi_archives import read_matrix
 from dhmm.formats.lexicon import read_lexicon
+from dhmm.methods.word_models.speaker_means import SpeakerMeans
 from dhmm.models.storage import load_model, save_model
 from dhmm.search.best_paths import align_batch
 
@@ -155,16 +156,16 @@ def test_a_model_of_htk_s_front_end_needs_only_htk_s_files(synthetic, tmp_path):
 
 def test_what_htk_cannot_hold_is_refused_by_name(triphones, tmp_path):
     model = load_model(triphones)
-    rich = replace(model, unadapted=model.emissions).with_parts(durations=np.ones(3))
+    rich = replace(model, unadapted=model.emissions).with_parts(SpeakerMeans(1, 1.0, 1.0))
     save_model(rich, tmp_path / "rich")
-    with pytest.raises(dhmm.InputError, match="cannot hold the model's durations, adaptation"):
+    with pytest.raises(dhmm.InputError, match="cannot hold the model's speaker_means, adaptation"):
         dhmm.export(tmp_path / "rich", tmp_path / "out")
-    with pytest.raises(dhmm.InputError, match=r"--without durations$"):
+    with pytest.raises(dhmm.InputError, match=r"--without speaker_means$"):
         dhmm.export(tmp_path / "rich", tmp_path / "out", without="adaptation")
     with pytest.raises(dhmm.InputError, match="no 'adaptation' to leave out"):
         dhmm.export(triphones, tmp_path / "out", without="adaptation")
     assert not (tmp_path / "out").exists()
-    both = ("adaptation", "durations")
+    both = ("adaptation", "speaker_means")
     assert dhmm.export(tmp_path / "rich", tmp_path / "out", without=both).left_out == both
     with pytest.raises(dhmm.InputError, match="family Poisson"):
         htk_files(replace(model, emissions=Poisson.__new__(Poisson)))

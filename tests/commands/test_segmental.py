@@ -7,7 +7,8 @@ import soundfile
 
 import dhmm
 from dhmm.corpus.synthesis import write_corpus
-from dhmm.methods.segmental.parts import Units
+from dhmm.methods.segmental.units import Units
+from dhmm.models.fit import Origin
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.training import trainer
@@ -100,7 +101,7 @@ def test_a_run_that_is_stopped_ends_in_the_same_bits(model, corpus, tmp_path, mo
         with pytest.raises(KeyboardInterrupt):
             trained(corpus.train, tmp_path, SMALL)
     again = trained(corpus.train, tmp_path, SMALL, workers=2).location
-    first, second = (load_model(each).with_parts(origin=None) for each in (model, again))
+    first, second = (load_model(each).without(Origin) for each in (model, again))
     assert digest(first) == digest(second)
 
 

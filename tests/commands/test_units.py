@@ -8,6 +8,8 @@ import dhmm
 from dhmm.corpus.synthesis import write_corpus
 from dhmm.formats.ctm import read_ctm
 from dhmm.formats.textgrid import read_textgrid
+from dhmm.methods.unit_discovery.detectors import Detectors
+from dhmm.methods.unit_discovery.inventory import Inventory
 from dhmm.methods.unit_discovery.stages.cluster import Cluster
 from dhmm.methods.unit_discovery.stages.detectors import TrainDetectors
 from dhmm.methods.unit_discovery.stages.tandem import AddTandem
@@ -114,7 +116,7 @@ def test_bare_audio_is_segmented_on_cepstra_and_starts_flat(untranscribed, label
 def test_bare_audio_takes_another_model_s_detectors(model, untranscribed, tmp_path):
     borrowing = f'model = "{model}"'
     again = load_model(train(untranscribed, tmp_path, detectors=borrowing))
-    assert digest(again.parts["detectors"]) == digest(load_model(model).parts["detectors"])
+    assert digest(again[Detectors]) == digest(load_model(model)[Detectors])
     with pytest.raises(dhmm.InputError, match="need another front end: analysis"):
         train(untranscribed, tmp_path / "b", detectors=borrowing, changes=[("= 23", "= 24")])
     with pytest.raises(dhmm.InputError, match="none are known"):
@@ -162,7 +164,7 @@ def test_a_run_that_is_stopped_twice_ends_in_the_same_bits(model, labelled, tmp_
     assert digest([again.emissions, again.transforms]) == digest(
         [first.emissions, first.transforms]
     )
-    np.testing.assert_array_equal(*(m.parts["inventory"].centres for m in (again, first)))
+    np.testing.assert_array_equal(*(m[Inventory].centres for m in (again, first)))
 
 
 def test_too_little_speech_and_the_wrong_model_are_refused(untranscribed, tmp_path):

@@ -10,6 +10,7 @@ from dhmm.corpus.audio import load_audio
 from dhmm.corpus.reading import read_corpus
 from dhmm.corpus.synthesis import synthesise
 from dhmm.errors import InputError
+from dhmm.methods.word_models.speaker_means import SpeakerMeans
 from dhmm.models.storage import load_model
 from dhmm.recognition.isolated import ranked_words
 from dhmm.recognition.recognise import recognise
@@ -113,7 +114,7 @@ def test_post_processors_favour_the_word_that_was_said(commands, recipe, part):
     batch = Batch.of([model.front_end.analyse(clip) for clip in clips])
     plain, rescored = (
         np.mean([each[0].score - each[1].score for each in recognise(one, batch, task)])
-        for one in (model.with_parts(**{part: None}), model)
+        for one in (model.without(type(model.parts[part])), model)
     )
     assert rescored > plain + 1
 
@@ -141,4 +142,4 @@ def test_adapting_the_means_mends_a_new_speaker_s_digits(data, tmp_path):
         found = [task.lexicon.words[each[0].words[0]] for each in recognise(one, batch, task)]
         return sum(word != each.words[0] for word, each in zip(found, said.utterances, strict=True))
 
-    assert 2 * errors(model) < errors(model.with_parts(speaker_means=None))
+    assert 2 * errors(model) < errors(model.without(SpeakerMeans))

@@ -5,11 +5,10 @@ import pytest
 from scipy.stats import lognorm
 
 from dhmm.engine import Engine
-from dhmm.models.phone_durations import DurationSums, PhoneDurations
 from dhmm.models.storage import load_model, save_model
 from dhmm.recognition.recognise import recognise
 from dhmm.search.beam import Hypothesis
-from dhmm.search.parts.phone_durations import rescore
+from dhmm.search.phone_durations import DurationSums, PhoneDurations
 from dhmm.search.task import grammar_task
 from dhmm.training.stage import Run
 from dhmm.training.stages import phone_durations
@@ -66,9 +65,9 @@ def test_true_strings_gain_over_those_with_a_word_too_few_or_too_many(an4, tmp_p
     task, batch = grammar_task(model, "loop"), an4.store.select(speakers[:3]).partitions[0].read()
     said = [tuple(map(task.lexicon.find, each.words)) for each in batch.utterances]
     lists = [[Hypothesis(w, 0.0) for w in (s[1:] or 2 * s, (s[0], *s), s)] for s in said]
-    ranked = rescore(replace(model, lexicon=task.lexicon), model.features(batch), task, lists)
+    ranked = model[PhoneDurations].rescore(
+        replace(model, lexicon=task.lexicon), model.features(batch), task, lists
+    )
     assert np.mean([each[0].words == s for each, s in zip(ranked, said, strict=True)]) > 0.6
     one, phones = batch.take([0]), replace(grammar_task(model, "phones"), n_best=2)
-    assert recognise(model, one, phones) == recognise(
-        plain.with_parts(phone_durations=None), one, phones
-    )
+    assert recognise(model, one, phones) == recognise(plain.without(PhoneDurations), one, phones)

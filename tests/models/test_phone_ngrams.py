@@ -14,9 +14,8 @@ from dhmm.formats.arpa import write_arpa
 from dhmm.graphs.tying import BEGIN, END, POSITIONS, SINGLE
 from dhmm.models.phone_bigram import PhoneNgrams
 from dhmm.models.storage import load_model
-from dhmm.recognition.recognise import recognise
+from dhmm.recognition.recognise import distinct, recognise
 from dhmm.search.beam import Hypothesis
-from dhmm.search.parts.phone_bigram import rescore
 from dhmm.search.task import grammar_task
 from dhmm.store.store import Store
 from dhmm.training.stage import Run
@@ -56,19 +55,19 @@ def test_a_trigram_is_interpolated_with_its_bigram(tmp_path):
 def test_a_loop_of_symbols_has_every_unit_and_writes_no_string_twice(model):
     model = load_model(model)
     begin, end = 2 * POSITIONS + BEGIN, 2 * POSITIONS + END
-    model = model.with_parts(phone_bigram=counted([(begin, end)], 3, of_symbols=True))
+    model = model.with_parts(counted([(begin, end)], 3, of_symbols=True))
     task = replace(grammar_task(model, "phones"), n_best=3)
     assert task.lexicon.symbols[:3].tolist() == [begin, end, 3 * POSITIONS + SINGLE]
     assert set(task.lexicon.words) == {phone for phones in LEXICON.values() for phone in phones}
     found = [Hypothesis((0, 2), -1.0), Hypothesis((1, 2), -2.0), Hypothesis((2, 2), -3.0)]
-    assert rescore(model, None, task, [found]) == [[found[0], found[2]]]
+    assert distinct(found, task) == [found[0], found[2]]
 
 
 def test_positions_are_counted_once_trees_ask_about_them(an4):
     run = Run(an4.store.select(list(an4.store.speakers)[:12]), Engine())
     mono, stage = an4.model("mono"), Pronunciations(phone_order=3)
-    assert not stage.apply(mono, run).parts["phone_bigram"].of_symbols
-    ngrams = run_stages([Tree(leaves=250), stage], mono, run).parts["phone_bigram"]
+    assert not stage.apply(mono, run)[PhoneNgrams].of_symbols
+    ngrams = run_stages([Tree(leaves=250), stage], mono, run)[PhoneNgrams]
     assert ngrams.of_symbols
     _, before, after = ngrams.pairs[ngrams.pairs.all(axis=1)].T % POSITIONS
     assert len(before)
@@ -85,7 +84,7 @@ def test_a_phone_s_confidence_is_not_divided_among_its_positions(model, syntheti
     model = load_model(model)
     units = range(2, len(model.topology.units))
     strings = [(unit * POSITIONS + position,) for unit in units for position in (BEGIN, END)]
-    model = model.with_parts(phone_bigram=counted(strings, 2, of_symbols=True))
+    model = model.with_parts(counted(strings, 2, of_symbols=True))
     dhmm.features(synthetic.test, tmp_path / "store", workers=1)
     batch = Store.open(tmp_path / "store").partitions[0].read()
     found = recognise(model, batch, grammar_task(model, "phones"))

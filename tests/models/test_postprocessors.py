@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
 
-from dhmm.models.postprocessors import DurationMixtures, PathCounts, StateHistograms, state_shares
+from dhmm.methods.word_models.postprocessors import (
+    DurationMixtures,
+    PathCounts,
+    StateHistograms,
+    state_shares,
+)
 
 NOTHING = np.zeros(0, int), np.zeros(0)
 

@@ -12,6 +12,7 @@ import dhmm
 from dhmm.commands.model_info import ModelInfo
 from dhmm.graphs.segment_graphs import implied_durations
 from dhmm.graphs.topology import Topology, left_to_right
+from dhmm.models.fit import Fit, Origin
 from dhmm.models.model import Step
 from dhmm.models.storage import load_model, save_model
 from dhmm.reporting.model_plots import training_figure
@@ -118,7 +119,7 @@ def test_plots_draw_the_model_and_the_transcript(model, synthetic):
     assert [value for line in lines for value in line.get_ydata()] == passes
     bars = dhmm.plot_occupancy(model).axes[0].patches
     assert sum(bar.get_height() for bar in bars) == pytest.approx(
-        load_model(model).parts["fit"].n_frames, rel=0.05
+        load_model(model)[Fit].n_frames, rel=0.05
     )
     audio = min(Path(synthetic.test).rglob("*.wav"))
     figure = dhmm.plot_alignment(model, audio)
@@ -147,8 +148,8 @@ def test_the_training_curve_has_a_band_a_stage_and_a_scale_for_new_features():
 
 def test_a_model_whose_corpus_has_gone_still_gets_a_page(model, tmp_path):
     loaded, out = load_model(model), tmp_path / "report.html"
-    origin = replace(loaded.parts["origin"], corpus=str(tmp_path / "gone"))
-    save_model(loaded.with_parts(origin=origin), tmp_path / "model")
+    origin = replace(loaded[Origin], corpus=str(tmp_path / "gone"))
+    save_model(loaded.with_parts(origin), tmp_path / "model")
     out.write_text("my own notes")
     with pytest.raises(dhmm.InputError, match="not a report"):
         dhmm.report(tmp_path / "model", out, workers=1)

@@ -10,11 +10,12 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from dhmm.engine import Engine
 from dhmm.errors import InputError
+from dhmm.models.fit import Fit
 from dhmm.search.adaptation import adapted
 from dhmm.search.best_paths import align_batch
 from dhmm.training.recipe import load_recipe, parse_recipe, shipped_recipes
 from dhmm.training.stage import Run
-from dhmm.training.stages.hold_out import HoldOut
+from dhmm.training.stages.hold_out import HeldOut, HoldOut
 from dhmm.training.stages.lda import Lda, discriminants
 from dhmm.training.stages.mllt import Mllt
 from dhmm.training.stages.reestimate import Reestimate, share_out
@@ -91,17 +92,17 @@ def test_a_speaker_with_one_word_gets_a_mild_transform(an4):
 
 
 def test_features_cannot_change_after_sat(an4, run):
-    with pytest.raises(InputError, match="lda cannot follow sat"):
-        Lda().apply(Sat().apply(an4.model("mono"), run), run)
+    with pytest.raises(InputError, match=r"stage 2 \(lda\) cannot follow stage 1 \(sat\)"):
+        run_stages([Sat(), Lda()], an4.model("mono"), run)
 
 
 def test_held_out_speakers_are_not_trained_on(an4):
     whole = Run(an4.store, Engine())
-    held_out = HoldOut().apply(an4.model("mono"), whole).parts["held_out"]
+    held_out = HoldOut().apply(an4.model("mono"), whole)[HeldOut].speakers
     spared = sum(an4.store.speakers[name] for name in held_out)
     assert 0.1 <= spared / an4.store.n_frames <= 0.2
     model = run_stages([HoldOut(), Reestimate(passes=1)], an4.model("mono"), whole)
-    assert model.parts["fit"].n_frames == an4.store.n_frames - spared
+    assert model[Fit].n_frames == an4.store.n_frames - spared
 
 
 @given(st.lists(st.tuples(st.floats(0, 1e5), st.integers(1, 9)), min_size=1), st.integers(1, 2000))
@@ -144,7 +145,7 @@ def test_only_a_loop_of_words_is_tuned(an4):
     model, whole = an4.model("mono"), Run(an4.store, Engine())
     model = replace(model, decoding=structs.replace(model.decoding, grammar="phones"))
     assert "held_out" not in HoldOut().apply(model, whole).parts
-    held = model.with_parts(held_out=tuple(an4.store.speakers)[:5])
+    held = model.with_parts(HeldOut(tuple(an4.store.speakers)[:5]))
     tuned = run_stages([Tune()], held, whole)
     assert tuned.history[-1].note == "the grammar phones has no weight that is tuned"
     assert "held_out" not in tuned.parts

@@ -109,12 +109,12 @@ def import_model(given: Files, choices: Choices) -> tuple[Model, Files]:
     if kept:
         lexicon = replace(lexicon, pause=kept.pause, edge_pause=kept.edge_pause)
         model = replace(model, lexicon=lexicon, decoding=kept.decoding, history=kept.history)
-        model = model.with_parts(**kept.parts)
+        model = model.with_parts(*kept.parts.values())
         stale = [name for name in supplement.BY_UNIT if name in kept.parts]
         if stale and topology.units != kept.units:
             message = f"the list of phones has changed, so these are left out: {', '.join(stale)}"
             warnings.warn(f"{files.supplement}: {message}", DhmmWarning, stacklevel=1)
-            model = model.with_parts(**dict.fromkeys(stale))
+            model = model.without(*(type(kept.parts[name]) for name in stale))
     return model.noted("import", f"{len(hmm_set.hmms):,} models of HTK's"), files
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from dhmm.exchange.htk.dictionary import SENTENCE_MARKS
 from dhmm.formats.slf import Arc, Slf
 from dhmm.graphs.lexicon import Lexicon
+from dhmm.models.grammar import Grammar
 from dhmm.models.model import Model
 
 _LARGEST_LOOP = 10_000
@@ -15,7 +16,7 @@ def network_of(model: Model) -> Slf:
 
     HVite has no context to give a sentence's first and last phone, so only silence may be there.
     """
-    grammar = model.parts.get("grammar")
+    grammar = model.part(Grammar)
     inner = _respelled(grammar.slf(), model.lexicon) if grammar else _any_word(model)
     if not model.lexicon.edge_pause and not model.tying.contextual.any():
         return inner

@@ -11,8 +11,8 @@ from dhmm.errors import InputError
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.tying import POSITIONS
-from dhmm.methods.segmental.parts import SEXES
 from dhmm.methods.segmental.segmentations import label_frames
+from dhmm.methods.segmental.units import SEXES
 from dhmm.models.durations import DurationStatistics
 from dhmm.models.model import Model
 from dhmm.search.best_paths import Spans
@@ -75,14 +75,8 @@ def vowels_of(model: Model) -> Array:
     return np.array([is_vowel(name) for name in model.topology.units])
 
 
-def take_census(model: Model, run: Run, stage: str) -> Census:
+def take_census(model: Model, run: Run) -> Census:
     """Count the segments of the whole corpus."""
-    if model.lexicon.kind != "labels" and "fit" not in model.parts:
-        raise InputError(
-            f"the stage {stage} needs phone labels with times, or a trained model to find them",
-            remedy="Give a corpus with phone labels, and neither --lexicon nor --units; or put "
-            "the stages flat_start and reestimate before it.",
-        )
     census = run.gather(_census, model, name="segments")
     if not census.n_utterances:
         raise InputError("there are no labelled segments to train on")

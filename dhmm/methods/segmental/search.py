@@ -1,8 +1,8 @@
 """Phone recognition and alignment with explicit durations."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple, get_args
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from dhmm.formats.intervals import Interval
 from dhmm.graphs.segment_graphs import DurationWeights, fewest_frames, unit_loop, unit_string
 from dhmm.kernels.mixtures.scoring import score_all
 from dhmm.kernels.segmental.explicit_durations import SegmentGraph, best_segments
-from dhmm.methods.segmental.parts import Search, Segmental, Units
 from dhmm.methods.segmental.segmentations import (
     Segmentation,
     best_string,
@@ -24,11 +23,20 @@ from dhmm.methods.segmental.segmentations import (
     stretched,
 )
 from dhmm.methods.segmental.thesis_search import thesis_search
+from dhmm.methods.segmental.units import Units
+from dhmm.models.durations import Durations
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
+from dhmm.models.state_network import StateNetwork
+from dhmm.persistence import persistent
 from dhmm.search.beam import Hypothesis
 from dhmm.search.best_paths import Spans
+from dhmm.search.parts import Retimer, Searcher
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
+
+Search: TypeAlias = Literal["exact", "viterbi", "thesis", "known", "classify", "beam"]
+Ending: TypeAlias = Literal["max", "scaled"]
 
 _REACH = 0.05  # seconds by which a boundary's posterior may lie from the best path's
 _ACOUSTIC_SCALE = 0.1
@@ -41,12 +49,88 @@ class _Loop(NamedTuple):
     least: int  #: Frames that are enough for every node.
 
 
+@persistent("segmental")
+@dataclass(frozen=True, eq=False)
+class Segmental(Searcher, Retimer):
+    """Durations and a bigram. The stage ``segmental`` explains the settings."""
+
+    NAME = "segmental"
+    DEPENDS_ON = (Aspect.TYING, Units)
+
+    durations: Durations  #: Of each unit.
+    bigram: Array  #: Log-probabilities [phone + 1, phone + 1]; the last is an utterance's edge.
+    counts: Array  #: [phone]: its segments in training. One with none is never recognised.
+    duration_weight: float
+    search: Search
+    rho: int
+    tau: float
+    ending: Ending
+
+    DIMENSIONS: ClassVar = {"bigram": ("before", "after"), "counts": ("phone",)}
+
+    def recognise(self, model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]] | None:
+        """Phones, unless lists of alternatives are wanted, which only the beam search makes."""
+        method = task.search or self.search
+        if task.grammar != "phones" or method == "beam" or task.n_best > 1:
+            return None
+        units = Units.of(model)
+        loop, found = _loop(self, units, task, method), []
+        for row, utterance in enumerate(batch.utterances):
+            scores = _scores(model, units, batch.frames_of(row))
+            if method in ("known", "classify"):
+                labels = _labels(utterance, method)
+                path = _classified(model, loop, scores, labels, task, in_context=method == "known")
+                times = np.array([each[:2] for each in labels]).T
+            else:
+                path = _found(self, loop, scores, method)
+                times = model.front_end.seconds_at(np.array(path[1:3])).round(6)
+            names = [model.topology.units[phone] for phone in loop.phone[path.nodes]]
+            spans = tuple(
+                Interval(start, end, name)
+                for (start, end), name in zip(times.T.tolist(), names, strict=True)
+                if name in task.lexicon.words
+            )
+            words = tuple(task.lexicon.index[span.label] for span in spans)
+            found.append([Hypothesis(words, float(path.score), spans)])
+        return found
+
+    def phone_starts(self, model: Model, batch: Batch, phones: Spans, starts: Array) -> Array:
+        """Where the phones of an alignment start, by the exact search under their string.
+
+        A unit that the model lacks keeps its edges.
+        """
+        units, starts = Units.of(model), starts.copy()
+        durations = DurationWeights.of(self.durations, self.duration_weight)
+        reach = max(round(_REACH / model.front_end.frame_shift), 1)
+        known = phones.item < len(self.counts)
+        known[known] = self.counts[phones.item[known]] > 0
+        cuts = np.union1d(phones.offsets, np.flatnonzero(np.diff(known)) + 1)
+        for rows in np.split(np.arange(len(starts)), cuts):
+            if len(rows) < 2 or not known[rows[0]]:
+                continue
+            frames = batch.frames[phones.start[rows[0]] : phones.stop[rows[-1]]]
+            scores = _scores(model, units, frames)
+            graphs = [_string(units, phones.item[rows], sex, durations) for sex in units.sexes]
+            paths = [(*best_segments(graph, scores)[1:], graph) for graph in graphs]
+            edges, score, graph = max(paths, key=lambda path: path[1])
+            if score > -np.inf:
+                means = expected_boundaries(
+                    graph, scores, edges, reach=reach, scale=_ACOUSTIC_SCALE
+                )
+                first = phones.start[rows[0]]
+                means += first - batch.offsets[batch.offsets.searchsorted(first, "right") - 1]
+                last = rows[-1] + 1 in phones.offsets
+                if means[1] > starts[rows[0]] and (last or means[-2] < starts[rows[-1] + 1]):
+                    starts[rows[1:]] = means[1:-1]
+        return starts
+
+
 def with_search(model: Model, task: Task, method: str) -> Task:
     """A task that is searched by another method than the model's own."""
     if method not in get_args(Search):
         remedy = f"Choose from {', '.join(get_args(Search))}."
         raise InputError(f"there is no search {method!r}", remedy=remedy)
-    if method != "beam" and "segmental" not in model.parts:
+    if method != "beam" and not model.has(Segmental):
         remedy = "Train with --recipe segmental, or end a recipe with the stage segmental."
         raise InputError(f"--search {method} needs a segmental model", remedy=remedy)
     if method != "beam" and (task.grammar != "phones" or task.n_best > 1):
@@ -55,75 +139,9 @@ def with_search(model: Model, task: Task, method: str) -> Task:
     return replace(task, search=method)
 
 
-def search(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]] | None:
-    """Phones, unless lists of alternatives are wanted, which only the beam search makes."""
-    part = model.parts["segmental"]
-    method = task.search or part.search
-    if task.grammar != "phones" or method == "beam" or task.n_best > 1:
-        return None
-    units = _units(model)
-    loop, found = _loop(part, units, task, method), []
-    for row, utterance in enumerate(batch.utterances):
-        scores = _scores(model, units, batch.frames_of(row))
-        if method in ("known", "classify"):
-            labels = _labels(utterance, method)
-            path = _classified(model, loop, scores, labels, task, in_context=method == "known")
-            times = np.array([each[:2] for each in labels]).T
-        else:
-            path = _found(part, loop, scores, method)
-            times = model.front_end.seconds_at(np.array(path[1:3])).round(6)
-        names = [model.topology.units[phone] for phone in loop.phone[path.nodes]]
-        spans = tuple(
-            Interval(start, end, name)
-            for (start, end), name in zip(times.T.tolist(), names, strict=True)
-            if name in task.lexicon.words
-        )
-        words = tuple(task.lexicon.index[span.label] for span in spans)
-        found.append([Hypothesis(words, float(path.score), spans)])
-    return found
-
-
-def phone_starts(model: Model, batch: Batch, phones: Spans, starts: Array) -> Array:
-    """Where the phones of an alignment start, by the exact search under their string.
-
-    ``starts`` count frames, with fractions, from each utterance's start. A unit that the model
-    lacks keeps its edges.
-    """
-    units, part, starts = _units(model), model.parts["segmental"], starts.copy()
-    durations = DurationWeights.of(part.durations, part.duration_weight)
-    reach = max(round(_REACH / model.front_end.frame_shift), 1)
-    known = phones.item < len(part.counts)
-    known[known] = part.counts[phones.item[known]] > 0
-    cuts = np.union1d(phones.offsets, np.flatnonzero(np.diff(known)) + 1)
-    for rows in np.split(np.arange(len(starts)), cuts):
-        if len(rows) < 2 or not known[rows[0]]:
-            continue
-        frames = batch.frames[phones.start[rows[0]] : phones.stop[rows[-1]]]
-        scores = _scores(model, units, frames)
-        graphs = [_string(units, phones.item[rows], sex, durations) for sex in units.sexes]
-        paths = [(*best_segments(graph, scores)[1:], graph) for graph in graphs]
-        edges, score, graph = max(paths, key=lambda path: path[1])
-        if score > -np.inf:
-            means = expected_boundaries(graph, scores, edges, reach=reach, scale=_ACOUSTIC_SCALE)
-            first = phones.start[rows[0]]
-            means += first - batch.offsets[batch.offsets.searchsorted(first, "right") - 1]
-            last = rows[-1] + 1 in phones.offsets
-            if means[1] > starts[rows[0]] and (last or means[-2] < starts[rows[-1] + 1]):
-                starts[rows[1:]] = means[1:-1]
-    return starts
-
-
-def _units(model: Model) -> Units:
-    units = Units.of(model)
-    if model.parts["segmental"].durations.n_units != len(units.phone):
-        remedy = "Train again, with the stage segmental after those that make units."
-        raise InputError("the model's durations are those of other units", remedy=remedy)
-    return units
-
-
 def _scores(model: Model, units: Units, frames: Array) -> Array:
     scores = score_all(units.emissions.linear_form, units.emissions.inputs(frames))
-    if network := model.parts.get("state_network"):
+    if network := model.part(StateNetwork):
         scores += network.scores(frames)[:, units.parent]
     return scores
 
@@ -193,6 +211,6 @@ def _classified(
     if in_context:
         nodes, score = best_string(loop.graph, by_segment)
         return Segmentation(nodes, start, stop, score)
-    counts = model.parts["segmental"].counts
+    counts = model[Segmental].counts
     by_segment += task.lm_weight * np.log(counts[loop.phone] / counts.sum())
     return Segmentation(by_segment.argmax(axis=1), start, stop, by_segment.max(axis=1).sum())

@@ -7,6 +7,7 @@ import numpy as np
 
 from dhmm.arrays import Array, neighbours
 from dhmm.frontend.mfcc import cosine_basis
+from dhmm.models.parts import Part
 from dhmm.networks.perceptron import Perceptron, logistic
 from dhmm.persistence import persistent
 
@@ -73,12 +74,14 @@ class Networks:
 
 @persistent("detectors")
 @dataclass(frozen=True, eq=False)
-class Detectors:
-    """The part ``detectors``: a table's features, from the first ``width`` columns of frames.
+class Detectors(Part):
+    """A table's features, from the first ``width`` columns of frames.
 
     ``networks`` has one member for all the features, or one for each. ``priors`` is the share
     of the training frames that have each feature.
     """
+
+    NAME = "detectors"
 
     table: FeatureTable
     width: int

@@ -1,82 +1,42 @@
-"""Discovered units: how speech is cut into segments, and which unit each segment is."""
+"""Discovered units: which unit each segment is, in training and in decoding."""
 
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-from msgspec import structs
-
+from dhmm import locations
 from dhmm.arrays import Array
 from dhmm.emissions.codebook import Codebook
-from dhmm.formats.intervals import Interval
+from dhmm.engine import Engine
+from dhmm.extraction import derive_store
 from dhmm.frontend.settings import FrontEnd
-from dhmm.methods.unit_discovery.detectors import Detectors
-from dhmm.methods.unit_discovery.segmenter import Segmenter, centroids
+from dhmm.graphs.graph import PAUSE
+from dhmm.methods.unit_discovery.segmentation import (
+    Segmentation,
+    segment_centroids,
+    segmented_store,
+    with_phones,
+)
+from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
+from dhmm.models.phone_bigram import PhoneNgrams
 from dhmm.persistence import persistent
+from dhmm.search.beam import Hypothesis, search_graph
+from dhmm.search.best_paths import align_graph
+from dhmm.search.parts import Searcher
+from dhmm.search.task import Task
 from dhmm.store.batch import Batch
-
-
-@persistent("unit_evidence")
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """What is segmented: the detectors' posteriors, or else static frames times ``projection``."""
-
-    detectors: Detectors | None = None
-    projection: Array | None = None
-
-    DIMENSIONS: ClassVar = {"projection": ("static", "value")}
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """What each column is."""
-        if self.projection is not None:
-            return tuple(f"c{index}" for index in range(self.projection.shape[1]))
-        return self.detectors.features if self.detectors else ()
-
-    def of(self, front_end: FrontEnd, base: Batch) -> Batch:
-        """A batch of base frames as evidence."""
-        frames = front_end.finish(base.frames, base.offsets, base.speakers)
-        if self.detectors is not None:
-            return base.with_frames(self.detectors.posteriors(frames, base.offsets))
-        statics = frames[:, : front_end.base_width]
-        return base.with_frames((statics @ self.projection).astype(np.float32))
-
-
-@persistent("unit_segmentation")
-@dataclass(frozen=True, eq=False)
-class Segmentation:
-    """The part ``segmentation``. No utterance gets over ``over_segmentation`` segments a phone.
-
-    One without phone labels is taken to have ``phone_rate`` phones a second.
-    """
-
-    evidence: Evidence
-    segmenter: Segmenter
-    phone_rate: float
-    over_segmentation: float | None = None
-
-    def segmented(self, front_end: FrontEnd, base: Batch) -> Batch:
-        """A batch of base frames as evidence, with nameless segments in place of its phones."""
-        evidence, tiers = self.evidence.of(front_end, base), []
-        for row, utterance in enumerate(base.utterances):
-            frames, most = evidence.frames_of(row), None
-            if self.over_segmentation is not None:
-                seconds = len(frames) * front_end.frame_shift
-                n_phones = len(utterance.phones or ()) or self.phone_rate * seconds
-                most = math.ceil(self.over_segmentation * n_phones - 1e-9)
-            cuts = self.segmenter.cut(frames, most=most)
-            times = front_end.seconds_at(cuts)
-            times = times.round(6).tolist()
-            tiers.append(map(Interval, times, times[1:], ["segment"] * len(times)))
-        return with_phones(evidence, tiers)
+from dhmm.store.partition import Partition
+from dhmm.store.store import Store
+from dhmm.training.stage import DataPart, Run
 
 
 @persistent("unit_inventory")
 @dataclass(frozen=True, eq=False)
-class Inventory:
-    """The part ``inventory``. A segment is the unit whose centre is nearest to its centroid."""
+class Inventory(Searcher, DataPart):
+    """A segment is the unit whose centre is nearest to its centroid."""
+
+    NAME = "inventory"
+    DEPENDS_ON = (Aspect.UNITS,)
 
     segmentation: Segmentation
     centres: Array
@@ -99,27 +59,42 @@ class Inventory:
         )
         return with_phones(segmented, tiers)
 
+    def training_data(self, model: Model, run: Run) -> Run:
+        """A run whose phone labels are these units."""
+        segmented = segmented_store(run, model.front_end, self.segmentation)
+        keys = (partition.key for partition in run.whole.partitions)
+        shared = (model.front_end, self, dict(zip(keys, segmented.partitions, strict=True)))
+        folder, front_end = run.folder("units"), run.whole.front_end
+        store = derive_store(run.whole, _relabel, shared, run.engine, folder, front_end=front_end)
+        return replace(run, whole=store)
 
-def segment_centroids(front_end: FrontEnd, segmented: Batch) -> Array:
-    """The mean of each segment of a batch: ``[segment, D]``."""
-    starts = [
-        offset + frame_bounds(front_end, utterance.phones or ())[:, 0]
-        for offset, utterance in zip(segmented.offsets, segmented.utterances, strict=False)
-    ]
-    return centroids(segmented.frames, np.concatenate([*starts, segmented.offsets[-1:]]))
+    def recognise(self, model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]] | None:
+        """The best path through the plain loop. Anything more is left to the usual search.
+
+        No lattice is made, which on a long recording would take gigabytes.
+        """
+        if task.n_best > 1 or task.grammar != "phones" or model.has(PhoneNgrams):
+            return None
+        path = align_graph(model, batch, search_graph(model, task)[0], beam=task.beam)
+        found = []
+        for row, score in enumerate(path.score.tolist()):
+            units = path.words.item[slice(*path.words.offsets[row : row + 2])]
+            spans = path.intervals(path.words, row, task.lexicon.words, model.front_end)
+            said = tuple(units[units != PAUSE].tolist())
+            found.append(
+                [Hypothesis(said, score, tuple(s for s in spans if s.label))] if said else []
+            )
+        return found
 
 
-def frame_bounds(front_end: FrontEnd, intervals: Sequence[Interval]) -> Array:
-    """The first frame of each interval, and the frame after its last: ``[interval, 2]``."""
-    times = np.array([each[:2] for each in intervals], np.float64).reshape(-1, 2)
-    frames = np.rint((times - front_end.frame_origin) / front_end.frame_shift)
-    return np.where(times > 0, frames, 0).clip(0).astype(np.int64)
+def in_own_units(store: Store, model: Model, engine: Engine, work: str) -> Store:
+    """A store as a model of discovered units needs it for alignment; for any other, as it is."""
+    return Run(store, engine, locations.join(work, "relabelled")).for_model(model).store
 
 
-def with_phones(batch: Batch, tiers: Iterable[Iterable[Interval]]) -> Batch:
-    """A batch whose utterances have these phone labels."""
-    utterances = tuple(
-        structs.replace(utterance, phones=tuple(tier))
-        for utterance, tier in zip(batch.utterances, tiers, strict=True)
-    )
-    return Batch(batch.frames, batch.offsets, utterances, batch.speakers)
+def _relabel(
+    partition: Partition, shared: tuple[FrontEnd, Inventory, dict[str, Partition]]
+) -> Batch:
+    front_end, inventory, segmented = shared
+    named = inventory.named(front_end, segmented[partition.key].read())
+    return named.with_frames(partition.read().frames)

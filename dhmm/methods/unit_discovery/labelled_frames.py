@@ -6,7 +6,7 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.frontend.settings import FrontEnd
-from dhmm.methods.unit_discovery.inventory import frame_bounds
+from dhmm.methods.unit_discovery.segmentation import frame_bounds
 from dhmm.store.batch import Batch
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.emissions.family import Emissions, MixtureStatistics
-from dhmm.errors import InputError
 from dhmm.graphs.transcripts import transcript_of
 from dhmm.graphs.tying import POSITIONS
 from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
@@ -43,15 +43,6 @@ class UnitSpans(NamedTuple):
         return frames, first_state[self.unit[span]] + parts
 
 
-def require_words(model: Model, stage: str) -> None:
-    """Refuse a model of phones or letters."""
-    if model.lexicon.kind != "words":
-        cause = f"the stage {stage} trains whole words, and these units are {model.lexicon.kind}"
-        raise InputError(
-            cause, remedy="Pass --units words and no --lexicon, or use another recipe."
-        )
-
-
 def unit_spans(partition: Partition, model: Model) -> tuple[Batch, UnitSpans]:
     """By alignment or, before any training, from where each utterance is loud."""
     return features_of(partition, model), _unit_spans(partition, model)
@@ -59,7 +50,7 @@ def unit_spans(partition: Partition, model: Model) -> tuple[Batch, UnitSpans]:
 
 @cached
 def _unit_spans(partition: Partition, model: Model) -> UnitSpans:
-    if "fit" not in model.parts:
+    if not model.has(Fit):
         return _by_level(partition.read(), model)
     phones = align_partition(partition, model)[1].phones
     return UnitSpans(phones.start, phones.stop - phones.start, phones.item)

@@ -38,9 +38,8 @@ def word_topology(model: Model, matrices: Mapping[int, Array]) -> Topology:
 
 
 def rebuilt(model: Model, topology: Topology, emissions: Emissions) -> Model:
-    """With an emission for each state, and without the parts that described the old states."""
-    new = replace(model, topology=topology, tying=Tying.untied(topology), emissions=emissions)
-    return new.with_parts(fit=None, state_histograms=None, duration_mixtures=None, rejection=None)
+    """With new states, and an emission for each."""
+    return replace(model, topology=topology, tying=Tying.untied(topology), emissions=emissions)
 
 
 def overall_gaussian(model: Model, run: Run) -> DiagonalMixtures:

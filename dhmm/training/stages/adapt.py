@@ -10,13 +10,14 @@ from dhmm.emissions.family import MixtureStatistics
 from dhmm.emissions.gaussian import GaussianPrior
 from dhmm.errors import InputError
 from dhmm.kernels.mixtures.row_transforms import weighted_scatters
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import Expectation, occupy, summarise, unadapted_features_of
 from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.speakers import adapting
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
 PRIOR_FRAMES = 10.0
 _TRANSFORM_CAUTION = 50.0  # The map of all means needs so many times the frames that one mean does.
@@ -29,6 +30,8 @@ class Adapt(Stage, frozen=True, tag="adapt"):
     Gaussians that the corpus hardly uses follow the others, through a linear map of all means.
     """
 
+    CONTRACT = Contract(refuses=NOT_DIAGONAL, makes=(Fit,))
+
     passes: int = 2
     prior_frames: float = PRIOR_FRAMES
 
@@ -40,7 +43,7 @@ class Adapt(Stage, frozen=True, tag="adapt"):
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step >= self.passes:
             return None
-        prior = model.parts.get("_prior") or replace(model, history=(), parts={})
+        prior = run.scratch.setdefault("prior", replace(model, history=(), parts={}))
         listener = model
         if model.unadapted is not None:
             listener = replace(adapting(prior), emissions=model.emissions)
@@ -56,8 +59,7 @@ class Adapt(Stage, frozen=True, tag="adapt"):
         unadapted = prior.unadapted
         if isinstance(unadapted, DiagonalMixtures) and found.unadapted:
             unadapted = self._moved(unadapted, found.unadapted, silence)
-        model = replace(model, emissions=emissions, unadapted=unadapted)
-        return model.with_parts(fit=fit, _prior=prior)
+        return replace(model, emissions=emissions, unadapted=unadapted).with_parts(fit)
 
     def _moved(
         self, old: DiagonalMixtures, statistics: MixtureStatistics, silence: Array

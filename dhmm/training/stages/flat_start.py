@@ -14,7 +14,7 @@ from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import features_of
 from dhmm.training.gaussians import mean_and_variance
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage
 
 _QUIET_SHARE = 0.25  # of the range between an utterance's lowest level and its highest
 _MOST_FRAMES = 2e6
@@ -27,6 +27,8 @@ class FlatStart(Stage, frozen=True, tag="flat_start"):
     A phone or a letter has ``states``, and a whole word ``word_states``. ``skip`` is the share of
     departures that jump over a state. Vowels that differ only in stress share their emissions.
     """
+
+    CONTRACT = Contract(changes=NEW_HMMS)
 
     states: int = 3
     word_states: int = 10

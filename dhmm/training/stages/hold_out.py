@@ -1,13 +1,29 @@
 """Keep some speakers out of training, until ``tune`` has used them."""
 
 import hashlib
+from dataclasses import dataclass, replace
 
 from dhmm.errors import InputError
 from dhmm.models.model import Model
-from dhmm.training.stage import Run, Stage
+from dhmm.persistence import persistent
+from dhmm.training.stage import Contract, DataPart, Run, Stage
 
 _FEWEST_FRAMES, _MOST_FRAMES = 12_000, 200_000
 _LARGEST_SHARE = 0.25
+
+
+@persistent("held_out")
+@dataclass(frozen=True)
+class HeldOut(DataPart):
+    """Speakers who are not trained on."""
+
+    NAME = "held_out"
+    ENDS_WITH_RUN = True
+
+    speakers: tuple[str, ...]
+
+    def training_data(self, model: Model, run: Run) -> Run:
+        return replace(run, held_out=self.speakers)
 
 
 class HoldOut(Stage, frozen=True, tag="hold_out"):
@@ -16,6 +32,8 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
     Speakers are chosen by a digest of their names. None is held out if that would give under two
     minutes, or take over a quarter of the corpus.
     """
+
+    CONTRACT = Contract(makes=(HeldOut,))
 
     share: float = 0.1
 
@@ -35,7 +53,7 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
         if size < _FEWEST_FRAMES:
             return model.noted(self.name, "no speaker can be spared, so weights stay at defaults")
         note = f"{len(chosen):,} of {len(frames):,} speakers, {size:,} frames"
-        return model.with_parts(held_out=tuple(sorted(chosen))).noted(self.name, note)
+        return model.with_parts(HeldOut(tuple(sorted(chosen)))).noted(self.name, note)
 
 
 def _shuffled(name: str) -> bytes:

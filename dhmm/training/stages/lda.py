@@ -9,13 +9,13 @@ from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.errors import InputError
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.models.projection import Projection, splice
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition, occupy
 from dhmm.training.gaussians import diagonal_mixtures, twin_statistics
-from dhmm.training.speakers import require_unadapted
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 _MOST_FRAMES = 2e7
 _FRAMES_A_VALUE = 100  # With fewer for each spliced value, the scatter cannot be trusted.
@@ -34,6 +34,12 @@ class Lda(Stage, frozen=True, tag="lda"):
     The mixtures are carried over to the new features. With too little speech, nothing changes.
     """
 
+    CONTRACT = Contract(
+        refuses=(*NOT_DIAGONAL, Trait.ADAPTED),
+        changes=(Aspect.FEATURES,),
+        makes=(Trait.TRANSFORMED,),
+    )
+
     context: int = 3
     dimensions: int = 40
 
@@ -43,7 +49,6 @@ class Lda(Stage, frozen=True, tag="lda"):
             raise InputError(f"context must be 0 or more, not {self.context}")
 
     def apply(self, model: Model, run: Run) -> Model:
-        require_unadapted(model, self.name)
         old = diagonal_mixtures(model, self.name)
         width = len(old.centre) if model.transforms else model.front_end.base_width
         shared = (model, width, self.context)

@@ -10,13 +10,13 @@ from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.kernels.mixtures.blending import blend
 from dhmm.kernels.mixtures.row_transforms import best_rows, weighted_scatters
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.models.projection import Projection
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.speakers import require_unadapted
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 _MOST_FRAMES = 2e6
 _FRAMES_A_VALUE = 200
@@ -31,8 +31,13 @@ class _Scatters(Additive):
 class Mllt(Stage, frozen=True, tag="mllt"):
     """Turns the features and the means. A ``reestimate`` should follow, for the variances."""
 
+    CONTRACT = Contract(
+        refuses=(*NOT_DIAGONAL, Trait.ADAPTED),
+        changes=(Aspect.FEATURES,),
+        makes=(Trait.TRANSFORMED,),
+    )
+
     def apply(self, model: Model, run: Run) -> Model:
-        require_unadapted(model, self.name)
         old = diagonal_mixtures(model, self.name)
         found = run.gather(_scatters, model, name="scatters", most_frames=_MOST_FRAMES)
         width, count = len(old.centre), found.sums[:, -1].sum()

@@ -22,7 +22,7 @@ from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import BEAM, features_of, transcript_graph
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
 _FLOOR = 1e-3  # Smaller posteriors are left out.
 _COMMONEST = 200
@@ -47,6 +47,8 @@ class Mmi(Stage, frozen=True, tag="mmi"):
     ``smoothing`` frames. With more words than ``most_words``, the stage leaves itself out.
     """
 
+    CONTRACT = Contract(refuses=NOT_DIAGONAL)
+
     passes: int = 1
     acoustic_scale: float = 0.06
     beam: float = 9.0
@@ -62,16 +64,17 @@ class Mmi(Stage, frozen=True, tag="mmi"):
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step >= self.passes:
             return None
-        gaussians, counts = diagonal_mixtures(model, self.name), model.parts.get("_word_counts")
-        if counts is None:
-            counts = run.gather(_count_words, model, name="counting words")
+        if "word_counts" not in run.scratch:
+            run.scratch["word_counts"] = run.gather(_count_words, model, name="counting words")
+        gaussians, counts = diagonal_mixtures(model, self.name), run.scratch["word_counts"]
         if self.most_words and (n_words := np.count_nonzero(counts)) > self.most_words:
-            return None if step else model.noted(self.name, f"left out: {n_words:,} words are many")
+            why = f"the corpus has {n_words:,} words, and most_words is {self.most_words:,}"
+            return None if step else model.noted(self.name, f"left out: {why}")
         found = run.gather(compete, (model, counts, self), name="E-step")
         lost = 100 * found.unwanted[:, -1].sum() / max(found.n_frames, 1)
         model = replace(model, emissions=extended_update(gaussians, found, self.smoothing))
         note = f"pass {step + 1}: rivals took {lost:.1f} % of {found.n_frames:,} frames"
-        return model.with_parts(_word_counts=counts).noted(self.name, note)
+        return model.noted(self.name, note)
 
 
 def extended_update(old: DiagonalMixtures, found: Contest, smoothing: float) -> DiagonalMixtures:

@@ -8,8 +8,9 @@ from msgspec import structs
 from dhmm.frontend.moments import Moments
 from dhmm.frontend.settings import FrontEnd
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.store.partition import Partition
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage, Trait
 
 _MOST_FRAMES = 2e6
 
@@ -19,6 +20,8 @@ class NormalisationPrior(Stage, frozen=True, tag="normalisation_prior"):
 
     It changes the frames, so it comes first in a recipe.
     """
+
+    CONTRACT = Contract(refuses=(Trait.ADAPTED,), changes=(Aspect.FEATURES,))
 
     frames: float = 100.0
 

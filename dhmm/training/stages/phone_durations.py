@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from dhmm.models import phone_durations
 from dhmm.models.model import Model
-from dhmm.models.phone_durations import DurationSums
-from dhmm.search.parts.phone_durations import spoken_phones
+from dhmm.search import phone_durations
+from dhmm.search.phone_durations import DurationSums, spoken_phones
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage
 
 _PACE_FRAMES, _MOST_FRAMES = 60_000, 10_000_000
 
@@ -18,6 +17,8 @@ class PhoneDurations(Stage, frozen=True, tag="phone_durations"):
 
     A first estimate from a sample gives each utterance's pace, which the second leaves out.
     """
+
+    CONTRACT = Contract(makes=(phone_durations.PhoneDurations,))
 
     weight: float = 8.0
 
@@ -32,7 +33,7 @@ class PhoneDurations(Stage, frozen=True, tag="phone_durations"):
                 part = phone_durations.PhoneDurations.fit(found, model.lexicon.words, self.weight)
         if part is None:
             return model.noted(self.name, "left out: no word was aligned")
-        return model.with_parts(phone_durations=part)
+        return model.with_parts(part)
 
 
 def _sums(

@@ -15,7 +15,7 @@ from dhmm.search.best_paths import Spans
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage
 
 _PAUSE_SMOOTHING = 10.0
 _RAREST = 0.05
@@ -35,6 +35,8 @@ class Pronunciations(Stage, frozen=True, tag="pronunciations"):
     Phones get n-grams of ``phone_order``. If the trees ask where a phone stands in its word, the
     n-grams tell those positions apart too.
     """
+
+    CONTRACT = Contract(makes=(PhoneNgrams,))
 
     phone_order: int = 2
 
@@ -59,7 +61,7 @@ class Pronunciations(Stage, frozen=True, tag="pronunciations"):
         rows = sorted((*ngram, times) for ngram, times in counts.phone_ngrams.items())
         table = np.array(rows, np.int64).reshape(-1, self.phone_order + 1)
         ngrams = PhoneNgrams(table[:, :-1].copy(), table[:, -1].copy(), of_symbols)
-        return replace(model, lexicon=lexicon).with_parts(phone_bigram=ngrams)
+        return replace(model, lexicon=lexicon).with_parts(ngrams)
 
 
 def _count(partition: Partition, shared: tuple[Model, int, bool]) -> _Counts:

@@ -7,9 +7,12 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.errors import InputError
+from dhmm.frontend.settings import FrontEnd
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.training.expectation import BEAM, Expectation, expect
-from dhmm.training.stage import Run, Stage
+from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
 _GROWING_SHARE = 0.7  # of the passes; the rest let the last components settle
 _SIZE_POWER = 0.65
@@ -25,6 +28,8 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
     shared out by occupancy, ``components`` in all or ``size`` × frames^0.65 in all. With the
     last, the states have ``at_least`` so many on average.
     """
+
+    CONTRACT = Contract(makes=(Fit,))
 
     passes: int = 4
     viterbi: bool = False
@@ -45,6 +50,14 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
         if [self.per_state, self.components, self.size].count(None) < 2:
             raise InputError("per_state, components and size exclude one another")
 
+    @property
+    def grows(self) -> bool:
+        return bool(self.per_state or self.components or self.size)
+
+    def contract(self, front_end: FrontEnd) -> Contract:
+        """Only diagonal Gaussians can be split."""
+        return self.CONTRACT._replace(refuses=NOT_DIAGONAL if self.grows else ())
+
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step >= self.passes:
             return None
@@ -53,7 +66,7 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
         found = run.gather(expect, shared, name="E-step", most_frames=most)
         model = self.maximise(model, found)
         splits_left = min(ceil(_GROWING_SHARE * self.passes), max(self.passes - 1, 1)) - step
-        if splits_left > 0 and (self.per_state or self.components or self.size):
+        if splits_left > 0 and self.grows:
             model = self._grow(model, splits_left)
         return model
 
@@ -67,13 +80,11 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
         )
         topology = model.topology.updated(found.transition_counts)
         model = model.noted(self.name, log_likelihood=found.log_likelihood / found.n_frames)
-        return replace(model, emissions=update.emissions, topology=topology).with_parts(fit=fit)
+        return replace(model, emissions=update.emissions, topology=topology).with_parts(fit)
 
     def _grow(self, model: Model, splits_left: int) -> Model:
         """By the same factor at each split."""
-        emissions, fit = model.emissions, model.parts["fit"]
-        if not hasattr(emissions, "split"):
-            raise InputError("these emissions cannot be split", remedy="Ask for no more of them.")
+        emissions, fit = diagonal_mixtures(model, self.name), model[Fit]
         sizes = np.diff(emissions.offsets)
         if self.per_state:
             wanted = np.rint(sizes * (self.per_state / sizes) ** (1 / splits_left)).astype(np.int64)

@@ -3,7 +3,7 @@
 from dhmm.models.model import Model
 from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.speakers import adapting, for_new_speakers
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 
 class Sat(Stage, frozen=True, tag="sat"):
@@ -11,6 +11,8 @@ class Sat(Stage, frozen=True, tag="sat"):
 
     An utterance with no speaker counts as one. With under ``fewest_frames``, nothing changes.
     """
+
+    CONTRACT = Contract(refuses=NOT_DIAGONAL, makes=(Trait.ADAPTED,))
 
     fewest_frames: int = 30_000
 

@@ -11,11 +11,12 @@ from dhmm.formats.questions import read_questions
 from dhmm.graphs.lexicon import unstressed
 from dhmm.graphs.topology import SPOKEN_NOISE, Topology
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
 from dhmm.training.gaussians import class_sums, diagonal_mixtures, single_gaussians
 from dhmm.training.questions import clustered_questions, stress_questions
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 from dhmm.training.trees import ContextSums, distinct_rows, grow_trees
 
 _MOST_LEAVES = 6000
@@ -27,6 +28,8 @@ class Tree(Stage, frozen=True, tag="tree"):
     Each has ``fewest_frames`` or more. ``questions`` is a file of sets of phones, asked beside
     those that are found from the data, or in their place with ``find_questions = false``.
     """
+
+    CONTRACT = Contract(refuses=NOT_DIAGONAL, changes=(Aspect.TYING,), makes=(Trait.TREES,))
 
     leaves: int | None = None
     size: float = 0.1
@@ -67,7 +70,7 @@ class Tree(Stage, frozen=True, tag="tree"):
             why = "which are too few to split any"
         note = f"{tying.n_emissions:,} tied states from {len(seen.sums):,} contexts, {why}"
         model = replace(model, tying=tying, emissions=single_gaussians(like, sums))
-        return model.with_parts(fit=None).noted(self.name, note)
+        return model.noted(self.name, note)
 
 
 def _context_sums(partition: Partition, model: Model) -> ContextSums:

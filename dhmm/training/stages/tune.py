@@ -19,6 +19,7 @@ from dhmm.search.task import Task, grammar_task, lm_task
 from dhmm.store.partition import Partition
 from dhmm.training.speakers import for_new_speakers
 from dhmm.training.stage import Run, Stage
+from dhmm.training.stages.hold_out import HeldOut
 
 _LARGEST_LOOP = 1000
 _MOST_SENTENCES = 100_000
@@ -46,10 +47,10 @@ class Tune(Stage, frozen=True, tag="tune"):
     """
 
     def apply(self, model: Model, run: Run) -> Model:
-        if not (speakers := model.parts.get("held_out")) or run.whole is None:
+        if not run.held_out:
             return model
-        unseen = Run(run.whole.select(speakers), run.engine)
-        tuned = model.with_parts(held_out=None)
+        unseen = Run(run.whole.select(run.held_out), run.engine)
+        tuned = model.without(HeldOut)
         if (grammar := model.decoding.grammar) != "loop":
             return tuned.noted(self.name, f"the grammar {grammar} has no weight that is tuned")
         if not (trials := _trials(model, run, unseen)):

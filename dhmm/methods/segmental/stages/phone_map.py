@@ -3,17 +3,25 @@
 from dataclasses import replace
 
 from dhmm.corpus.phone_maps import class_of, read_phone_map
-from dhmm.errors import InputError
 from dhmm.formats.lexicon import Entry
 from dhmm.graphs.lexicon import UNKNOWN, Lexicon, reserved
 from dhmm.graphs.topology import SILENCE, SPOKEN_NOISE, Topology, left_to_right
 from dhmm.graphs.tying import Tying
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
-from dhmm.training.stage import Run, Stage
+from dhmm.models.parts import Aspect
+from dhmm.training.stage import NEW_HMMS, NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 
 class MapPhones(Stage, frozen=True, tag="phone_map"):
     """``classes`` is ``timit48``, ``timit39`` or a file. A label that it drops is spoken noise."""
+
+    CONTRACT = Contract(
+        needs=(Trait.LABELS,),
+        refuses=(Fit, Trait.ADAPTED, *NOT_DIAGONAL),
+        changes=(Aspect.UNITS, *NEW_HMMS),
+        makes=(Trait.LABELS,),
+    )
 
     classes: str
 
@@ -21,9 +29,6 @@ class MapPhones(Stage, frozen=True, tag="phone_map"):
         return dict(read_phone_map(self.classes))
 
     def apply(self, model: Model, run: Run) -> Model:
-        if model.lexicon.kind != "labels" or "fit" in model.parts:
-            remedy = "Put it first, and give a corpus with phone labels and no --lexicon."
-            raise InputError("the stage phone_map maps labels before training", remedy=remedy)
         classes = read_phone_map(self.classes)
         labels = [word for word in model.lexicon.words if word != UNKNOWN]
         unit = {label: reserved(class_of(label, classes) or SPOKEN_NOISE) for label in labels}

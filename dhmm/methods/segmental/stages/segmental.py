@@ -5,10 +5,12 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.errors import InputError
 from dhmm.methods.segmental.labelled import UNTOLD, Census, take_census
-from dhmm.methods.segmental.parts import Ending, Search, Segmental, Units
+from dhmm.methods.segmental.search import Ending, Search, Segmental
+from dhmm.methods.segmental.units import Units
 from dhmm.models.durations import DurationKind, Durations, DurationStatistics
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage, Trait
 
 _DISCOUNT = 0.75
 
@@ -19,6 +21,8 @@ class SecondLayer(Stage, frozen=True, tag="segmental"):
     A unit's limits lie ``deviations`` below and above its mean duration. ``duration_weight`` scales
     the durations' log-probabilities. ``rho``, ``tau`` and ``ending`` are for the search ``thesis``.
     """
+
+    CONTRACT = Contract(needs=(Trait.LABELS, Fit), refuses=(Trait.TREES,), makes=(Segmental,))
 
     durations: DurationKind = "gamma"
     deviations: tuple[float, float] = (3.0, 3.0)
@@ -35,7 +39,7 @@ class SecondLayer(Stage, frozen=True, tag="segmental"):
                 raise InputError(f"{name} lies between 0 and 100, not at {getattr(self, name)}")
 
     def apply(self, model: Model, run: Run) -> Model:
-        units, census = Units.of(model), take_census(model, run, self.name)
+        units, census = Units.of(model), take_census(model, run)
         lengths = DurationStatistics(_lengths(census, units))
         part = Segmental(
             durations=Durations.fit(lengths, kind=self.durations, deviations=self.deviations),
@@ -48,7 +52,7 @@ class SecondLayer(Stage, frozen=True, tag="segmental"):
             ending=self.ending,
         )
         note = f"{self.durations} durations of {len(units.phone):,} units; {self.search} search"
-        return model.with_parts(segmental=part).noted(self.name, note)
+        return model.with_parts(part).noted(self.name, note)
 
 
 def smoothed_bigram(pairs: Array) -> Array:

@@ -15,7 +15,7 @@ from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 
 class FromSegments(Stage, frozen=True, tag="segments"):
@@ -25,6 +25,8 @@ class FromSegments(Stage, frozen=True, tag="segments"):
     fewer ``states`` where more than the share ``too_short`` of its segments have fewer frames. Each
     of the ``restarts`` repeats Baum-Welch from a shaken start, and each unit keeps its best.
     """
+
+    CONTRACT = Contract(needs=(Trait.LABELS, Fit), changes=NEW_HMMS, makes=(Fit,))
 
     states: int = 3
     too_short: float = 0.15
@@ -55,17 +57,17 @@ class FromSegments(Stage, frozen=True, tag="segments"):
         trainer = self._trainer(model, run, model.topology)
         models = UnitModels(model.topology, diagonal_mixtures(model, self.name))
         if step > self.passes:
-            start = UnitModels(*model.parts["_start"])
+            start = UnitModels(*run.scratch["start"])
             models = trainer.restart(models, start, self.passes, [self.seed, step])
             return replace(model, **models._asdict())
         counts = trainer.count(models)
         occupancy = counts.mixtures.by_emission(models.emissions.offsets).occupancy.copy()
         model = model.noted(self.name, log_likelihood=counts.log_likelihoods.sum() / counts.frames)
-        model = model.with_parts(fit=replace(model.parts["fit"], occupancy=occupancy))
+        model = model.with_parts(replace(model[Fit], occupancy=occupancy))
         return replace(model, **trainer.update(models, counts)._asdict())
 
     def _start(self, model: Model, run: Run) -> Model:
-        census = take_census(model, run, self.name)
+        census = take_census(model, run)
         lengths = census.by_phone
         sizes = self._sizes(lengths)
         frames = lengths @ np.arange(1, lengths.shape[1] + 1)
@@ -84,11 +86,10 @@ class FromSegments(Stage, frozen=True, tag="segments"):
         )
         occupancy = (frames / sizes)[topology.unit_of]
         fit = Fit(census.n_utterances, int(frames.sum()), occupancy, (), census.skipped)
-        model = replace(model, tying=Tying.untied(topology), unadapted=None, **models._asdict())
-        start = tuple(models) if self.restarts else None
-        return model.with_parts(
-            fit=fit, _start=start, units=None, segmental=None, state_network=None
-        )
+        model = replace(model, tying=Tying.untied(topology), **models._asdict())
+        if self.restarts:
+            run.scratch["start"] = tuple(models)
+        return model.with_parts(fit)
 
     def _sizes(self, lengths: Array) -> Array:
         """Each unit's number of states, from its counts [unit, frames - 1]."""
@@ -98,7 +99,7 @@ class FromSegments(Stage, frozen=True, tag="segments"):
 
     def _trainer(self, model: Model, run: Run, topology: Topology) -> SegmentTrainer:
         options = {name: getattr(self, name) for name in ("variance_floor", "variance_smoothing")}
-        shared = replace(model, history=()).with_parts(_start=None), fewest_frames(topology)
+        shared = replace(model, history=()), fewest_frames(topology)
         return SegmentTrainer(run.engine, run.store.partitions, _read, shared, options)
 
 

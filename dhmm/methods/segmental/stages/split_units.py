@@ -2,21 +2,24 @@
 
 from dataclasses import replace
 from itertools import product
+from typing import cast
 
 import numpy as np
 
 from dhmm.arrays import Array, take_rows
+from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.gaussian import GaussianPrior
 from dhmm.errors import InputError
 from dhmm.graphs.segment_graphs import fewest_frames
 from dhmm.graphs.topology import Topology
 from dhmm.methods.segmental.labelled import UNTOLD, labelled, take_census, vowels_of
-from dhmm.methods.segmental.parts import SEXES, Units
 from dhmm.methods.segmental.unit_training import Segments, SegmentTrainer, UnitModels
+from dhmm.methods.segmental.units import SEXES, Units
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 
 class SplitUnits(Stage, frozen=True, tag="split_units"):
@@ -25,6 +28,10 @@ class SplitUnits(Stage, frozen=True, tag="split_units"):
     Only the ``most`` commonest, with ``fewest_segments`` or more, are made; elsewhere the plain
     phone serves. Each Gaussian is drawn towards the phone's, as by ``prior_frames`` frames.
     """
+
+    CONTRACT = Contract(
+        needs=(Trait.LABELS, Fit), refuses=(Trait.TREES, *NOT_DIAGONAL), makes=(Units,)
+    )
 
     by_sex: bool = True
     by_vowel: bool = True
@@ -41,7 +48,7 @@ class SplitUnits(Stage, frozen=True, tag="split_units"):
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step == 0:
             return self._split(model, run)
-        if step > self.passes or (units := model.parts.get("units")) is None:
+        if step > self.passes or (units := model.part(Units)) is None:
             return None
         parent = diagonal_mixtures(model, self.name).take(units.parent)
         weight = self.prior_frames
@@ -54,14 +61,16 @@ class SplitUnits(Stage, frozen=True, tag="split_units"):
         )
         shared = replace(model, history=()), fewest_frames(units.topology)
         trainer = SegmentTrainer(run.engine, run.store.partitions, _read, shared, {"prior": prior})
-        models = trainer.refine(UnitModels(units.topology, units.emissions), 1)
-        return model.with_parts(units=replace(units, **models._asdict()))
+        models = trainer.refine(
+            UnitModels(units.topology, cast(DiagonalMixtures, units.emissions)), 1
+        )
+        return model.with_parts(replace(units, **models._asdict()))
 
     def expected_steps(self) -> int:
         return 1 + self.passes
 
     def _split(self, model: Model, run: Run) -> Model:
-        plain, census = Units.plain(model), take_census(model, run, self.name)
+        plain, census = Units.plain(model), take_census(model, run)
         counts, names = census.by_context.sum(axis=3), model.topology.units
         by_sex = self.by_sex and counts[:UNTOLD].any(axis=(1, 2)).all()
         sexes = [(slice(i, i + 1), f"/{sex}") for i, sex in enumerate(SEXES)]
@@ -80,7 +89,7 @@ class SplitUnits(Stage, frozen=True, tag="split_units"):
         variants = sorted(variants, key=lambda each: -each[0])[: self.most]
         note = f"{len(variants):,} variants have {self.fewest_segments:,} segments or more"
         note += "; the corpus does not name both sexes" * (self.by_sex and not by_sex)
-        model = model.with_parts(units=None, segmental=None).noted(self.name, note)
+        model = model.without(Units).noted(self.name, note)
         if not variants:
             return model
         choice = plain.choice.copy()
@@ -93,13 +102,13 @@ class SplitUnits(Stage, frozen=True, tag="split_units"):
         emissions = diagonal_mixtures(model, self.name).take(parent)
         topology, emission = Topology.from_matrices(dict(named)), np.arange(len(parent))
         units = Units(topology, emissions, emission, parent, phone, choice, vowels_of(model))
-        return model.with_parts(units=units)
+        return model.with_parts(units)
 
 
 def _read(partition: Partition, shared: tuple[Model, Array]) -> Segments:
     """The segments of variants. Plain phones get none, and so stay as they are."""
     model, least = shared
-    (batch, spans, sex, after_vowel), units = labelled(partition, model), model.parts["units"]
+    (batch, spans, sex, after_vowel), units = labelled(partition, model), model[Units]
     unit = units.choice[sex % UNTOLD, after_vowel, spans.item]
     kept = (unit != spans.item) & ((sex != UNTOLD) | (len(units.sexes) == 1))
     return Segments.cut(batch.frames, spans.start[kept], spans.stop[kept], unit[kept], least)

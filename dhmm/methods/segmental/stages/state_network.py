@@ -8,9 +8,10 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.errors import InputError
 from dhmm.methods.segmental.labelled import labelled, take_census
-from dhmm.methods.segmental.parts import Units
 from dhmm.methods.segmental.segmentations import stretched
 from dhmm.methods.segmental.unit_training import even_states
+from dhmm.methods.segmental.units import Units
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.models.state_network import StateNetwork
 from dhmm.networks.learning import TrainedCopies, train_copies
@@ -18,7 +19,7 @@ from dhmm.networks.perceptron import Perceptron
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 _FEWEST_FRAMES = 10_000
 _SMALL_CORPUS = 30_000  # frames; with more, the network widens and the noise falls
@@ -33,6 +34,10 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
     speech: with more, the layers grow up to threefold and the noise falls as much. Training makes
     so many ``passes``, or goes through so many ``hours`` if that is less.
     """
+
+    CONTRACT = Contract(
+        needs=(Trait.LABELS, Fit), refuses=(Trait.TREES, *NOT_DIAGONAL), makes=(StateNetwork,)
+    )
 
     context: tuple[int, ...] = (-5, -2, 0, 2, 5)
     hidden: tuple[int, ...] = (256, 256)
@@ -54,7 +59,7 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
         growth = float(np.clip((run.store.n_frames / _SMALL_CORPUS) ** 0.25, 1, 3))
         if step == 0:
             return self._untrained(model, run, growth)
-        partitions, network = run.store.partitions, model.parts.get("state_network")
+        partitions, network = run.store.partitions, model.part(StateNetwork)
         n_copies = -(-len(partitions) // _PARTITIONS_A_COPY)
         n_rounds = -(-n_copies // _COPIES_A_ROUND)
         passes = 3600 * self.hours / model.front_end.frame_shift / run.store.n_frames
@@ -66,15 +71,15 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
         shared = replace(model, history=()), *lesson
         trained = run.engine.map_reduce(_learn, copies, shared, name="state network")
         layers = trained.averaged([Perceptron(network.layers)])[0].layers
-        return model.with_parts(state_network=replace(network, layers=layers))
+        return model.with_parts(replace(network, layers=layers))
 
     def _untrained(self, model: Model, run: Run, growth: float) -> Model:
         mixtures, emission = diagonal_mixtures(model, self.name), Units.plain(model).emission
-        lengths, topology = take_census(model, run, self.name).by_phone, model.topology
+        lengths, topology = take_census(model, run).by_phone, model.topology
         frames = lengths @ np.arange(1, lengths.shape[1] + 1)
         if frames.sum() < _FEWEST_FRAMES or mixtures.n_emissions < 3:
             why = f"left out: {frames.sum():,.0f} frames are too few"
-            return model.with_parts(state_network=None).noted(self.name, why)
+            return model.without(StateNetwork).noted(self.name, why)
         counts = 1 + np.bincount(
             emission, (frames / np.diff(topology.first_state))[topology.unit_of]
         )
@@ -89,7 +94,7 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
             weight=self.weight,
         )
         note = f"layers of {', '.join(map(str, sizes))}"
-        return model.with_parts(state_network=network).noted(self.name, note)
+        return model.with_parts(network).noted(self.name, note)
 
 
 def _examples(partitions: tuple[Partition, ...], model: Model) -> tuple[Batch, Array]:
@@ -109,7 +114,7 @@ def _learn(
 ) -> TrainedCopies:
     """A copy of the network after one pass."""
     model, rate, noise, seed = shared
-    network, (batch, targets) = model.parts["state_network"], _examples(partitions, model)
+    network, (batch, targets) = model[StateNetwork], _examples(partitions, model)
     rows = np.flatnonzero(targets >= 0)
     random = np.random.default_rng([*seed, len(rows)])
 

@@ -8,9 +8,12 @@ from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.errors import InputError
 from dhmm.frontend.filterbank import Filterbank
 from dhmm.frontend.mfcc import cosine_basis
+from dhmm.frontend.settings import FrontEnd
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.models.projection import Projection
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage, Trait
 
 
 class Cepstra(Stage, frozen=True, tag="cepstra"):
@@ -19,17 +22,24 @@ class Cepstra(Stage, frozen=True, tag="cepstra"):
     Frames of any other analysis are left as they are.
     """
 
+    CONTRACT = Contract(
+        refuses=(Fit, Trait.TRANSFORMED, Trait.ADAPTED),
+        changes=(Aspect.FEATURES,),
+        makes=(Trait.TRANSFORMED,),
+    )
+
     cepstra: int = 13
 
     def __post_init__(self) -> None:
         self.require_positive("cepstra")
 
+    def contract(self, front_end: FrontEnd) -> Contract:
+        return self.CONTRACT if isinstance(front_end.analysis, Filterbank) else Contract()
+
     def apply(self, model: Model, run: Run) -> Model:
         front_end = model.front_end
         if not isinstance(front_end.analysis, Filterbank):
             return model
-        if model.transforms or "fit" in model.parts:
-            raise InputError("cepstra comes too late", remedy="Make it the recipe's first stage.")
         if self.cepstra > front_end.base_width:
             raise InputError(f"{front_end.base_width} filters cannot give {self.cepstra} cepstra")
         basis = cosine_basis(front_end.base_width, self.cepstra).T

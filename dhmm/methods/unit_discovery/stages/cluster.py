@@ -12,12 +12,18 @@ from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import SILENCE, Topology, left_to_right
 from dhmm.graphs.tying import Tying
-from dhmm.methods.unit_discovery.inventory import Inventory, segment_centroids
-from dhmm.methods.unit_discovery.relabelling import segmented_store
+from dhmm.methods.unit_discovery.inventory import Inventory
+from dhmm.methods.unit_discovery.segmentation import (
+    Segmentation,
+    segment_centroids,
+    segmented_store,
+)
+from dhmm.models.adapter import Adapter
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.store.partition import Partition
 from dhmm.training.kmeans import KMeans, Points, kmeans
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 
 class Cluster(Stage, frozen=True, tag="cluster"):
@@ -25,6 +31,13 @@ class Cluster(Stage, frozen=True, tag="cluster"):
 
     Silence is among them, so the model never pauses.
     """
+
+    CONTRACT = Contract(
+        needs=(Segmentation,),
+        refuses=(Inventory,),
+        changes=(Aspect.UNITS, *NEW_HMMS),
+        makes=(Inventory, Trait.LABELS),
+    )
 
     units: int = 128
     seed: int = 0
@@ -34,9 +47,7 @@ class Cluster(Stage, frozen=True, tag="cluster"):
             raise InputError("there are 2 units or more, and the seed is 0 or more")
 
     def apply(self, model: Model, run: Run) -> Model:
-        if "segmentation" not in model.parts:
-            raise InputError("cluster needs segments", remedy="Put level_building before it.")
-        segmentation = model.parts["segmentation"]
+        segmentation = model[Segmentation]
         store = segmented_store(run, model.front_end, segmentation)
         store = store.select(run.store.speakers)
         n_segments = sum(store.phone_labels.values())
@@ -64,20 +75,17 @@ def _centroids(partition: Partition, front_end: FrontEnd) -> Points:
 
 
 def _in_units(model: Model, inventory: Inventory) -> Model:
-    """The model without all that it knew of its former units."""
+    """The model with the discovered units in place of its own."""
     entries = [Entry(name, (name,)) for name in inventory.names]
     lexicon = Lexicon.of(entries, (SILENCE, *inventory.names), "labels")
     lexicon = replace(lexicon, pause_after=0 * lexicon.pause_after, pause=0.0, edge_pause=0.0)
     topology = Topology.from_matrices(dict.fromkeys(lexicon.units, left_to_right(1)))
     ones = np.ones(len(getattr(model.emissions, "centre", range(model.front_end.width))))
-    kept = {name: model.parts.get(name) for name in ("detectors", "held_out")}
-    return Model(
-        model.front_end,
-        lexicon,
-        topology,
-        Tying.untied(topology),
-        DiagonalMixtures.flat(topology.n_states, 0 * ones, ones),
-        model.transforms,
+    return replace(
+        model.without(Segmentation, Adapter),
+        lexicon=lexicon,
+        topology=topology,
+        tying=Tying.untied(topology),
+        emissions=DiagonalMixtures.flat(topology.n_states, 0 * ones, ones),
         decoding=structs.replace(model.decoding, grammar="phones", n_trained_words=0),
-        history=model.history,
-    ).with_parts(inventory=inventory, **kept)
+    ).with_parts(inventory)

@@ -11,11 +11,12 @@ from dhmm.methods.unit_discovery.articulation import networks
 from dhmm.methods.unit_discovery.articulation.table import read_feature_table
 from dhmm.methods.unit_discovery.articulation.targets import Teacher, examples_of
 from dhmm.methods.unit_discovery.detectors import Detectors
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.networks.learning import TrainedCopies
 from dhmm.store.partition import Partition
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage
 from dhmm.training.stages.flat_start import FlatStart
 from dhmm.training.stages.reestimate import Reestimate
 
@@ -38,6 +39,8 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
     most ``hours`` of the corpus, and then the merger ``merger_passes``. With ``separate``, each
     feature has its own three networks. An ``optional`` stage passes where no phones are known.
     """
+
+    CONTRACT = Contract(makes=(Detectors,))
 
     table: str | None = None
     model: str | None = None
@@ -65,7 +68,7 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
 
     def inputs(self) -> object:
         if self.model is not None:
-            return load_model(self.model).parts.get("detectors")
+            return load_model(self.model).part(Detectors)
         return read_feature_table(self.table)
 
     def expected_steps(self) -> int:
@@ -81,12 +84,12 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
                 )
             return None if step else model.noted(self.name, "none, since no phones are known")
         if not step:
-            untrained = not run.store.phone_labels and "fit" not in model.parts
-            model = model.with_parts(_aligner_steps=len(_ALIGNER_STEPS) * untrained)
-        if step < model.parts["_aligner_steps"]:
+            untrained = not run.store.phone_labels and not model.has(Fit)
+            run.scratch["aligner_steps"] = len(_ALIGNER_STEPS) * untrained
+        if step < run.scratch["aligner_steps"]:
             stage, its_step = _ALIGNER_STEPS[step]
             return stage.advance(model, run, its_step)
-        step -= model.parts["_aligner_steps"]
+        step -= run.scratch["aligner_steps"]
         return self._round(model, run, step - 1) if step else self._untrained(model, run)
 
     def _can_align(self, model: Model) -> bool:
@@ -94,18 +97,18 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
         return kind == "phones" or (kind == "letters" and self.table is not None)
 
     def _teacher(self, model: Model) -> Teacher:
-        detectors = model.parts.get("detectors")
+        detectors = model.part(Detectors)
         table = detectors.table if detectors else read_feature_table(self.table)
         aligner = None
-        if self._can_align(model) and "fit" in model.parts:
-            aligner = replace(model.with_parts(detectors=None), history=())
+        if self._can_align(model) and model.has(Fit):
+            aligner = replace(model.without(Detectors), history=())
         return Teacher(model.front_end, table, aligner)
 
     def _sample(self, model: Model, run: Run) -> tuple[Partition, ...]:
         return run.sample(3600 * self.hours / model.front_end.frame_shift)
 
     def _untrained(self, model: Model, run: Run) -> Model:
-        teacher = self._teacher(model.with_parts(detectors=None))
+        teacher = self._teacher(model.without(Detectors))
         shared = (teacher, self.reach, self.coefficients)
         found = run.engine.map_reduce(_survey, self._sample(model, run), shared, name="detectors")
         strangers = found["strangers"]
@@ -124,7 +127,7 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
         note += f"{found['sums'].count:,} frames"
         if strangers:
             note += f"; not in the table: {' '.join(sorted(strangers)[:12])}"
-        return model.with_parts(detectors=detectors).noted(self.name, note)
+        return model.with_parts(detectors).noted(self.name, note)
 
     def _report(self, strangers: dict[str, int], n_known: int) -> None:
         """Refuse a table that is for other phones, and warn of one that lacks many frames'."""
@@ -151,16 +154,14 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
             return None
         rate = self.learning_rate * (1 - done)
         lesson = networks.Lesson(merger, rate, self.noise, 1_000_003 * self.seed + number)
-        shared = (self._teacher(model), model.parts["detectors"], lesson)
+        shared = (self._teacher(model), model[Detectors], lesson)
         chosen = partitions[number % rounds :: rounds]
         copies = run.engine.map_reduce(_learn, chosen, shared, name="detectors")
-        return model.with_parts(
-            detectors=networks.averaged(model.parts["detectors"], lesson, copies)
-        )
+        return model.with_parts(networks.averaged(model[Detectors], lesson, copies))
 
     def _borrowed(self, model: Model, location: str) -> Model:
         other = load_model(location)
-        if "detectors" not in other.parts:
+        if not other.has(Detectors):
             remedy = "Name a model of the recipe units or tandem, trained where phones are known."
             raise InputError("this model has no detectors", file=location, remedy=remedy)
         theirs, ours = structs.asdict(other.front_end), structs.asdict(model.front_end)
@@ -170,7 +171,7 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
             cause = f"its detectors need another front end: {name} is {theirs[name]}"
             remedy = f"Here it is {ours[name]}. Set it under [front_end] in the recipe."
             raise InputError(cause, file=location, remedy=remedy)
-        borrowed = model.with_parts(detectors=other.parts["detectors"])
+        borrowed = model.with_parts(other[Detectors])
         return borrowed.noted(self.name, f"taken from {location}")
 
 

@@ -8,13 +8,15 @@ from dhmm.arrays import Array
 from dhmm.errors import InputError
 from dhmm.frontend.filterbank import Filterbank
 from dhmm.frontend.mfcc import cosine_basis
-from dhmm.methods.unit_discovery.inventory import Evidence, Segmentation
-from dhmm.methods.unit_discovery.relabelling import segmented_store
+from dhmm.methods.unit_discovery.detectors import Detectors
+from dhmm.methods.unit_discovery.inventory import Inventory
+from dhmm.methods.unit_discovery.segmentation import Evidence, Segmentation, segmented_store
 from dhmm.methods.unit_discovery.segmenter import Segmenter
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage
 
 _CEPSTRA = 13
 _CALIBRATION_FRAMES = 2e5
@@ -28,6 +30,8 @@ class LevelBuilding(Stage, frozen=True, tag="level_building"):
     Without a threshold, the one that gives ``per_phone`` segments a phone is found. Where neither
     labels nor alignments count the phones, there are taken to be ``phone_rate`` a second.
     """
+
+    CONTRACT = Contract(refuses=(Inventory,), makes=(Segmentation,))
 
     threshold: float | None = None
     over_segmentation: float | None = None
@@ -43,8 +47,6 @@ class LevelBuilding(Stage, frozen=True, tag="level_building"):
             raise InputError("longest, per_phone and over_segmentation are at most 20")
 
     def apply(self, model: Model, run: Run) -> Model:
-        if "inventory" in model.parts:
-            raise InputError("a recipe discovers units once", remedy="Keep one level_building.")
         front_end, evidence = model.front_end, _evidence(model)
         longest = max(2, round(self.longest / front_end.frame_shift))
         sample: dict[str, Any] = {"name": "segmentation", "most_frames": _CALIBRATION_FRAMES}
@@ -66,12 +68,12 @@ class LevelBuilding(Stage, frozen=True, tag="level_building"):
             f"{n_segments / store.n_frames / front_end.frame_shift:.1f} a second, "
             f"at the threshold {threshold:.3g}"
         )
-        return model.with_parts(segmentation=segmentation).noted(self.name, note)
+        return model.with_parts(segmentation).noted(self.name, note)
 
 
 def _evidence(model: Model) -> Evidence:
-    if "detectors" in model.parts:
-        return Evidence(detectors=model.parts["detectors"])
+    if detectors := model.part(Detectors):
+        return Evidence(detectors=detectors)
     width = model.front_end.base_width
     if isinstance(model.front_end.analysis, Filterbank):
         return Evidence(projection=cosine_basis(width, min(_CEPSTRA, width), 22.0))
@@ -83,7 +85,7 @@ def _survey(partition: Partition, shared: tuple[Model, Evidence]) -> Array:
     model, evidence = shared
     batch = evidence.of(model.front_end, partition.read())
     phones = np.array([len(utterance.phones or ()) for utterance in batch.utterances])
-    if "fit" in model.parts and model.lexicon.kind == "phones" and not phones.all():
+    if model.has(Fit) and model.lexicon.kind == "phones" and not phones.all():
         aligned = np.diff(align_partition(partition, model)[1].phones.offsets)
         phones = np.where(phones > 0, phones, aligned)
     scatter = batch.frames.var(axis=0, dtype=np.float64).sum() * len(batch.frames)

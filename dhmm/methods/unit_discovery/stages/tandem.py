@@ -7,16 +7,22 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.emissions.diagonal import DiagonalMixtures
-from dhmm.errors import InputError
+from dhmm.methods.segmental.stages.phone_map import MapPhones
+from dhmm.methods.unit_discovery.detectors import Detectors
+from dhmm.methods.unit_discovery.stages.cepstra import Cepstra
 from dhmm.methods.unit_discovery.stages.detectors import TrainDetectors
 from dhmm.methods.unit_discovery.tandem import Tandem
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NEW_HMMS, NOT_DIAGONAL, Contract, Run, Stage, Trait
+from dhmm.training.stages.hold_out import HoldOut
+from dhmm.training.stages.normalisation_prior import NormalisationPrior
 
 _MOST_FRAMES = 1e6
-_PREPARING = ("hold_out", "normalisation_prior", "phone_map", "cepstra")
+_PREPARING = (HoldOut, NormalisationPrior, MapPhones, Cepstra)
 
 
 class AddTandem(TrainDetectors, frozen=True, tag="tandem"):
@@ -25,6 +31,12 @@ class AddTandem(TrainDetectors, frozen=True, tag="tandem"):
     It goes before the stage that starts the HMMs.
     """
 
+    CONTRACT = Contract(
+        refuses=(Fit, Trait.ADAPTED, *NOT_DIAGONAL),
+        changes=(Aspect.FEATURES, *NEW_HMMS),
+        makes=(Detectors, Trait.TRANSFORMED),
+    )
+
     components: int = 16
 
     def __post_init__(self) -> None:
@@ -32,13 +44,11 @@ class AddTandem(TrainDetectors, frozen=True, tag="tandem"):
         self.require_positive("components")
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
-        if "_added" in model.parts:
+        if "added" in run.scratch:
             return None
-        if not step and "fit" in model.parts:
-            raise InputError("tandem comes too late", remedy="Put it before the HMMs are started.")
         if (trained := super().advance(model, run, step)) is not None:
             return trained
-        return self._added(model, run) if "detectors" in model.parts else None
+        return self._added(model, run) if model.has(Detectors) else None
 
     def _added(self, model: Model, run: Run) -> Model:
         scatter = run.gather(_scatter, model, name="tandem", most_frames=_MOST_FRAMES)
@@ -46,19 +56,20 @@ class AddTandem(TrainDetectors, frozen=True, tag="tandem"):
         mean = scatter[-1, :-1]
         directions = np.linalg.eigh(scatter[:-1, :-1] - np.outer(mean, mean))[1]
         components = directions[:, ::-1][:, : self.components].astype(np.float32)
-        tandem = Tandem(model.parts["detectors"], mean.astype("f4"), components, model.transforms)
+        tandem = Tandem(model[Detectors], mean.astype("f4"), components, model.transforms)
         ones = np.ones(len(diagonal_mixtures(model, self.name).centre) + components.shape[1])
         emissions = DiagonalMixtures.flat(model.emissions.n_emissions, 0 * ones, ones)
         model = replace(model, transforms=(tandem,), emissions=emissions)
         note = f"{components.shape[1]} values added to each frame"
-        return model.with_parts(fit=None, _added=True).noted(self.name, note)
+        run.scratch["added"] = True
+        return model.without(Fit).noted(self.name, note)
 
 
 def with_tandem(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
     """A recipe's stages with this one before the HMMs are started, unless they have it."""
     if any(isinstance(stage, AddTandem) for stage in stages):
         return stages
-    place = len(list(takewhile(lambda stage: stage.name in _PREPARING, stages)))
+    place = len(list(takewhile(lambda stage: isinstance(stage, _PREPARING), stages)))
     return (*stages[:place], AddTandem(), *stages[place:])
 
 
@@ -66,6 +77,6 @@ def _scatter(partition: Partition, model: Model) -> Array:
     """Of the log-odds with a last 1."""
     base = partition.read()
     frames = model.front_end.finish(base.frames, base.offsets, base.speakers)
-    values = model.parts["detectors"].log_odds(frames, base.offsets)
+    values = model[Detectors].log_odds(frames, base.offsets)
     values = np.column_stack([values, np.ones(len(values))])
     return values.T @ values

@@ -6,12 +6,12 @@ import numpy as np
 
 from dhmm.arrays import Array, owners_of
 from dhmm.emissions.family import MixtureStatistics
-from dhmm.methods.word_models.word_spans import require_words
 from dhmm.methods.word_models.word_starts import SMOOTHING_FRAMES
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.training.expectation import BEAM, expect
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 
 class Converge(Stage, frozen=True, tag="converge"):
@@ -22,6 +22,8 @@ class Converge(Stage, frozen=True, tag="converge"):
     own deviation and variance, within ``gaussian_change``.
     """
 
+    CONTRACT = Contract(needs=(Trait.WORDS,), refuses=(Trait.TREES, *NOT_DIAGONAL), makes=(Fit,))
+
     passes: int = 50
     probability_change: float = 0.01
     gaussian_change: float = 0.1
@@ -31,10 +33,9 @@ class Converge(Stage, frozen=True, tag="converge"):
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         topology = model.topology
-        moving = model.parts.get("_moving", np.ones(len(topology.units), bool))
+        moving = run.scratch.get("moving", np.ones(len(topology.units), bool))
         if step >= self.passes or not moving.any():
             return None
-        require_words(model, self.name)
         old = diagonal_mixtures(model, self.name)
         found = run.gather(expect, (model, False, BEAM), name="E-step")
         fit = found.fit(old)
@@ -54,7 +55,8 @@ class Converge(Stage, frozen=True, tag="converge"):
         if step + 1 == self.passes or not moving.any():
             note = f"{np.sum(~moving):,} of {len(moving):,} units had settled after pass {step + 1}"
             model = model.noted(self.name, note)
-        return replace(model, emissions=new, topology=after).with_parts(fit=fit, _moving=moving)
+        run.scratch["moving"] = moving
+        return replace(model, emissions=new, topology=after).with_parts(fit)
 
 
 def _norms(changes: Array, units: Array) -> Array:

@@ -11,7 +11,7 @@ from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import features_of, occupy
 from dhmm.training.kmeans import KMeans, Points, kmeans
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage, Trait
 
 _SETTINGS = KMeans(start="binary", iterations=8, passes=3, tolerance=1e-2, sample=30_000)
 _FRAMES_A_CODEWORD = 20
@@ -19,6 +19,10 @@ _FRAMES_A_CODEWORD = 20
 
 class Discrete(Stage, frozen=True, tag="discrete"):
     """Up to so many ``codewords``, counted in each state under the emissions that they replace."""
+
+    CONTRACT = Contract(
+        refuses=(Trait.FULL, Trait.DISCRETE, Trait.ADAPTED), makes=(Trait.DISCRETE,)
+    )
 
     codewords: int = 256
 

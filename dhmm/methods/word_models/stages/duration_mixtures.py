@@ -1,13 +1,15 @@
 """Abdulla and Kasabov's post-processor: a mixture over the share of a word that a state takes."""
 
+from dhmm.methods.word_models import postprocessors
 from dhmm.methods.word_models.stages.state_histograms import path_counts
-from dhmm.models import postprocessors
 from dhmm.models.model import Model
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage
 
 
 class DurationMixtures(Stage, frozen=True, tag="duration_mixtures"):
     """Log-densities of so many ``components``, times ``weight``, reorder the best candidates."""
+
+    CONTRACT = Contract(makes=(postprocessors.DurationMixtures,))
 
     components: int = 3
     weight: float = 2.0
@@ -20,4 +22,4 @@ class DurationMixtures(Stage, frozen=True, tag="duration_mixtures"):
         part = postprocessors.DurationMixtures.fit(
             counts, components=self.components, weight=self.weight
         )
-        return model.with_parts(duration_mixtures=part)
+        return model.with_parts(part)

@@ -9,11 +9,11 @@ from dhmm.emissions.autoregressive import AutoregressiveMixtures
 from dhmm.emissions.family import Emissions, MixtureStatistics
 from dhmm.errors import InputError
 from dhmm.frontend.lpc import Lpc
+from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.methods.word_models.word_spans import (
     FIRST_WORD,
     labelled_statistics,
-    require_words,
     unit_spans,
 )
 from dhmm.methods.word_models.word_starts import (
@@ -25,7 +25,7 @@ from dhmm.methods.word_models.word_starts import (
 )
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 _FEWEST_STATES, _MOST_STATES = 3, 60
 _USUAL_SECONDS = 0.4
@@ -40,6 +40,8 @@ class EvenStart(Stage, frozen=True, tag="even_start"):
     ``effective_length`` samples, and ``nearest`` chooses PGAM over GAM.
     """
 
+    CONTRACT = Contract(needs=(Trait.WORDS,), changes=NEW_HMMS)
+
     word_states: int | None = None
     state_seconds: float = 0.03
     skip: float = 0.0
@@ -51,8 +53,13 @@ class EvenStart(Stage, frozen=True, tag="even_start"):
         if not 0 <= self.skip < 1:
             raise InputError(f"skip is a share from 0 to less than 1, not {self.skip}")
 
+    def contract(self, front_end: FrontEnd) -> Contract:
+        if isinstance(front_end.analysis, Lpc):
+            refuses = (Trait.TRANSFORMED, Trait.ADAPTED)
+            return self.CONTRACT._replace(refuses=refuses, makes=(Trait.AUTOREGRESSIVE,))
+        return self.CONTRACT
+
     def apply(self, model: Model, run: Run) -> Model:
-        require_words(model, self.name)
         old, shift = model, model.front_end.frame_shift
         lengths: list[list[tuple[int, int]]] = [[] for _ in model.lexicon.units]
         for (unit, length), count in sorted(run.gather(_lengths, old, name="durations").items()):
@@ -77,7 +84,7 @@ class EvenStart(Stage, frozen=True, tag="even_start"):
         analysis = model.front_end.analysis
         if not isinstance(analysis, Lpc):
             return overall_gaussian(model, run)
-        if model.front_end.normalise != "none" or model.transforms:
+        if model.front_end.normalise != "none":
             cause = "autoregressive densities need the lags as the analysis gives them"
             raise InputError(cause, remedy='Set normalise = "none" in the recipe\'s [front_end].')
         white = np.eye(1, analysis.order + 1)

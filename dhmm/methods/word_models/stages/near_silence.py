@@ -16,7 +16,7 @@ from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.kmeans import KMeans, Points, kmeans
 from dhmm.training.speakers import for_new_speakers
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
 _DEPTHS = 35.0, 90.0  # decibels below the clip's peak
 _POLES = 0.0, 0.0, 0.9, 0.99  # from white noise to a rumble
@@ -29,6 +29,8 @@ class NearSilence(Stage, frozen=True, tag="near_silence"):
 
     It follows the last re-estimation, which would find no use for them.
     """
+
+    CONTRACT = Contract(refuses=NOT_DIAGONAL)
 
     components: int = 6
 

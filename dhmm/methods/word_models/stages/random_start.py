@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from dhmm.errors import InputError
-from dhmm.methods.word_models.word_spans import require_words
 from dhmm.methods.word_models.word_starts import rebuilt, word_topology
 from dhmm.models.model import Model
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 from dhmm.training.stages.flat_start import FlatStart
 
 _SCATTER = 0.3  # of the frames' deviation
@@ -18,6 +17,8 @@ _EXIT = 0.02
 
 class RandomStart(Stage, frozen=True, tag="random_start"):
     """Words of ``word_states`` states in any order, each with ``per_state`` Gaussians."""
+
+    CONTRACT = Contract(needs=(Trait.WORDS,), changes=NEW_HMMS)
 
     word_states: int = 9
     per_state: int = 4
@@ -29,7 +30,6 @@ class RandomStart(Stage, frozen=True, tag="random_start"):
             raise InputError(f"seed must be 0 or more, not {self.seed}")
 
     def apply(self, model: Model, run: Run) -> Model:
-        require_words(model, self.name)
         n = self.word_states
         matrix = np.full((n + 2, n + 2), (1 - _EXIT) / n)
         matrix[:, -1] = _EXIT

@@ -15,7 +15,7 @@ from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import unadapted_features_of
 from dhmm.training.speakers import for_new_speakers
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage
 
 _CLIPS = 300
 
@@ -26,8 +26,10 @@ class Rejection(Stage, frozen=True, tag="rejection"):
     It comes last in a recipe, and does nothing unless every utterance is one word.
     """
 
+    CONTRACT = Contract(makes=(rejection.Rejection,))
+
     def apply(self, model: Model, run: Run) -> Model:
-        if model.decoding.grammar != "isolated":
+        if not model.decoding.isolated:
             return model
         model = for_new_speakers(model, run)
         task = grammar_task(model, "isolated")
@@ -35,7 +37,7 @@ class Rejection(Stage, frozen=True, tag="rejection"):
         pairs = np.array(run.gather(_misfits, shared, name="rejection"))
         if not len(pairs := pairs[np.isfinite(pairs).all(axis=1)]):
             return model
-        return model.with_parts(rejection=rejection.Rejection.between(*pairs.T))
+        return model.with_parts(rejection.Rejection.between(*pairs.T))
 
 
 def _misfits(partition: Partition, shared: tuple[Model, Task, float]) -> tuple[list[float], ...]:

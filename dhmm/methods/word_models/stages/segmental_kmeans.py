@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from dhmm.methods.word_models.model_distance import model_distance
-from dhmm.methods.word_models.word_spans import best_emissions, require_words
+from dhmm.methods.word_models.word_spans import best_emissions
 from dhmm.methods.word_models.word_starts import clustering_of, mixtures_of
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import expect, features_of
 from dhmm.training.kmeans import KMeans, Points, kmeans
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage, Trait
 from dhmm.training.stages.reestimate import Reestimate
 
 _SETTINGS = KMeans(start="binary", iterations=10, passes=2, tolerance=1e-2)
@@ -24,6 +25,8 @@ class SegmentalKmeans(Stage, frozen=True, tag="segmental_kmeans"):
     pass before is under ``distance`` nats a frame.
     """
 
+    CONTRACT = Contract(needs=(Trait.WORDS,), refuses=(Trait.FULL, Trait.DISCRETE), makes=(Fit,))
+
     per_state: int = 5
     passes: int = 8
     refinements: int = 2
@@ -34,9 +37,8 @@ class SegmentalKmeans(Stage, frozen=True, tag="segmental_kmeans"):
         self.require_positive("per_state", "passes", "refinements", "distance", "beam")
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
-        if step >= self.passes or "_converged" in model.parts:
+        if step >= self.passes or "converged" in run.scratch:
             return None
-        require_words(model, self.name)
         width, distortion = clustering_of(model.emissions, self.name)
         clusters = kmeans(
             run.engine,
@@ -56,7 +58,8 @@ class SegmentalKmeans(Stage, frozen=True, tag="segmental_kmeans"):
         if step + 1 < self.passes and not (step and distance < self.distance):
             return new
         note = f"the model distance was {distance:.3f} after pass {step + 1}"
-        return new.noted(self.name, note).with_parts(_converged=True)
+        run.scratch["converged"] = True
+        return new.noted(self.name, note)
 
 
 def _read(partition: Partition, shared: tuple[Model, int]) -> Points:

@@ -15,15 +15,15 @@ from dhmm.methods.word_models.word_spans import (
     FIRST_WORD,
     UnitSpans,
     labelled_statistics,
-    require_words,
     unit_spans,
 )
 from dhmm.methods.word_models.word_starts import clustering_of, copies, estimated, rebuilt
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.kmeans import Clusters, KMeans, Points, kmeans
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 _PARTS = 5
 _SPECTRUM = 64
@@ -37,13 +37,19 @@ class SeveralModels(Stage, frozen=True, tag="several_models"):
     word, so in later passes an example trains whichever suits it.
     """
 
+    CONTRACT = Contract(
+        needs=(Trait.WORDS,),
+        refuses=(Trait.FULL, Trait.DISCRETE),
+        changes=(Aspect.UNITS, *NEW_HMMS),
+        makes=(Trait.WORDS,),
+    )
+
     models: int = 2
 
     def __post_init__(self) -> None:
         self.require_positive("models")
 
     def apply(self, model: Model, run: Run) -> Model:
-        require_words(model, self.name)
         clustering_of(model.emissions, self.name)
         old, names = model, model.lexicon.units
         sizes = np.where(np.arange(len(names)) < FIRST_WORD, 1, self.models)

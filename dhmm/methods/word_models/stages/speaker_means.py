@@ -1,9 +1,9 @@
 """Have a model of isolated words adapt to each speaker of whom it is given many clips."""
 
-from dhmm.models import speaker_means
+from dhmm.methods.word_models import speaker_means
 from dhmm.models.model import Model
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
 
 class SpeakerMeans(Stage, frozen=True, tag="speaker_means"):
@@ -13,6 +13,8 @@ class SpeakerMeans(Stage, frozen=True, tag="speaker_means"):
     has the weight of ``prior_frames``. Nothing is learned in training.
     """
 
+    CONTRACT = Contract(refuses=NOT_DIAGONAL, makes=(speaker_means.SpeakerMeans,))
+
     rounds: int = 6
     scale: float = 0.015
     prior_frames: float = 15.0
@@ -21,8 +23,8 @@ class SpeakerMeans(Stage, frozen=True, tag="speaker_means"):
         self.require_positive("rounds", "scale", "prior_frames")
 
     def apply(self, model: Model, run: Run) -> Model:
-        if model.decoding.grammar != "isolated":
+        if not model.decoding.isolated:
             return model
         diagonal_mixtures(model, self.name)
         part = speaker_means.SpeakerMeans(self.rounds, self.scale, self.prior_frames)
-        return model.with_parts(speaker_means=part)
+        return model.with_parts(part)

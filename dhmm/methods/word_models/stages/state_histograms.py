@@ -1,17 +1,19 @@
 """Juang and Rabiner's post-processor: how long each state lasts, and how loud it is."""
 
 from dhmm.errors import InputError
-from dhmm.models import postprocessors
+from dhmm.methods.word_models import postprocessors
+from dhmm.methods.word_models.postprocessors import PathCounts, depths_of, shares_of
+from dhmm.models.adapter import Adapter
 from dhmm.models.model import Model
-from dhmm.models.postprocessors import PathCounts
-from dhmm.search.rescoring import depths_of, shares_of
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import Contract, Run, Stage
 
 
 class StateHistograms(Stage, frozen=True, tag="state_histograms"):
     """Log-probabilities from the histograms, under these weights, reorder the best candidates."""
+
+    CONTRACT = Contract(makes=(postprocessors.StateHistograms,))
 
     duration_weight: float = 5.0
     energy_weight: float = 1.5
@@ -29,13 +31,13 @@ class StateHistograms(Stage, frozen=True, tag="state_histograms"):
             duration_weight=self.duration_weight,
             energy_weight=self.energy_weight,
         )
-        return model.with_parts(state_histograms=part)
+        return model.with_parts(part)
 
 
 def has_levels(model: Model) -> bool:
     """Whether the frames that the emissions see still tell their loudness."""
     front_end = model.front_end
-    mixed = model.transforms or front_end.normalise_variance or "adapter" in model.parts
+    mixed = model.transforms or front_end.normalise_variance or model.has(Adapter)
     return front_end.analysis.level_column is not None and not mixed
 
 

@@ -12,14 +12,14 @@ from dhmm.methods.word_models.word_spans import (
     FIRST_WORD,
     best_emissions,
     labelled_statistics,
-    require_words,
 )
 from dhmm.methods.word_models.word_starts import SMOOTHING_FRAMES, rebuilt
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import Expectation, features_of, occupy, summarise
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,10 @@ class ZkIterate(Stage, frozen=True, tag="zk_iterate"):
     from the mixture that it had. A state with no frames is removed.
     """
 
+    CONTRACT = Contract(
+        needs=(Trait.WORDS,), refuses=(Trait.TREES,), changes=NEW_HMMS, makes=(Fit,)
+    )
+
     passes: int = 20
     refinements: int = 2
 
@@ -42,16 +46,15 @@ class ZkIterate(Stage, frozen=True, tag="zk_iterate"):
         self.require_positive("passes", "refinements")
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
-        if step >= self.passes or "_converged" in model.parts:
+        if step >= self.passes or "converged" in run.scratch:
             return None
-        require_words(model, self.name)
         done = run.gather(_align, model, name="Viterbi")
         found, emissions = done.expectation, model.emissions
         fit = found.fit(emissions)
-        changed = done.members != model.parts.get("_members", -1)
+        changed = done.members != run.scratch.get("members", -1)
         if not changed.any():
-            note = f"no frame changed its state in pass {step + 1}"
-            return model.noted(self.name, note).with_parts(_converged=True)
+            run.scratch["converged"] = True
+            return model.noted(self.name, f"no frame changed its state in pass {step + 1}")
         statistics, old = found.emissions, model
         refitted = np.repeat(changed, np.diff(emissions.offsets))[:, None]
         for refinement in range(self.refinements):
@@ -66,7 +69,8 @@ class ZkIterate(Stage, frozen=True, tag="zk_iterate"):
             topology, emissions = _without(topology, kept), emissions.take(np.flatnonzero(kept))
             new = new.noted(self.name, f"states without frames, removed: {np.sum(~kept):,}")
         fit = replace(fit, occupancy=fit.occupancy[kept])
-        return rebuilt(new, topology, emissions).with_parts(fit=fit, _members=done.members[kept])
+        run.scratch["members"] = done.members[kept]
+        return rebuilt(new, topology, emissions).with_parts(fit)
 
 
 def _kept_states(topology: Topology, occupancy: Array) -> Array:

@@ -7,18 +7,19 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.emissions.codebook import Euclidean
 from dhmm.graphs.topology import Topology
-from dhmm.methods.word_models.word_spans import require_words, unit_spans
+from dhmm.methods.word_models.word_spans import unit_spans
 from dhmm.methods.word_models.word_starts import (
     mixtures_of,
     overall_gaussian,
     rebuilt,
     word_topology,
 )
+from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import BEAM, expect
 from dhmm.training.kmeans import Clusters, KMeans, Points, kmeans
-from dhmm.training.stage import Run, Stage
+from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 _SETTINGS = KMeans(start="split", iterations=10, passes=3, tolerance=1e-3, sample=50_000)
 _IMAGINED_DEPARTURES = 0.1
@@ -31,6 +32,8 @@ class ZkStart(Stage, frozen=True, tag="zk_start"):
     Any state may begin a word, end it, or follow any other, as often as it was counted to.
     """
 
+    CONTRACT = Contract(needs=(Trait.WORDS,), changes=NEW_HMMS, makes=(Fit,))
+
     word_states: int = 9
     per_state: int = 4
 
@@ -38,7 +41,6 @@ class ZkStart(Stage, frozen=True, tag="zk_start"):
         self.require_positive("word_states", "per_state")
 
     def apply(self, model: Model, run: Run) -> Model:
-        require_words(model, self.name)
         old, like, partitions = model, overall_gaussian(model, run), run.store.partitions
         settings = replace(_SETTINGS, distortion=Euclidean(like.spread))
         anywhere = np.ones((self.word_states + 2, self.word_states + 2))
@@ -56,7 +58,7 @@ class ZkStart(Stage, frozen=True, tag="zk_start"):
         }
         model = rebuilt(model, Topology.from_matrices(matrices), mixtures_of(like, parts))
         found = run.gather(expect, (model, True, BEAM), name="fit")  # for the record alone
-        model = model.with_parts(fit=found.fit(model.emissions))
+        model = model.with_parts(found.fit(model.emissions))
         return model.noted(self.name, log_likelihood=found.log_likelihood / found.n_frames)
 
 

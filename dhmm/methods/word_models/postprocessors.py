@@ -11,8 +11,18 @@ import numpy as np
 
 from dhmm.arrays import Array, owners_of, ranges, take_rows
 from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.frontend.settings import FrontEnd
+from dhmm.graphs.topology import Topology
+from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.persistence import persistent
+from dhmm.search.beam import Hypothesis
+from dhmm.search.best_paths import Alignment
+from dhmm.search.parts import Rescorer
+from dhmm.search.rescoring import rescored
+from dhmm.search.task import Task
 from dhmm.statistics import Additive
+from dhmm.store.batch import Batch
 
 SHARE_BINS = 100
 DEPTH_BINS = 25
@@ -20,6 +30,7 @@ DECIBELS_A_BIN = 3.0
 
 _HISTOGRAM_BINS = 25
 _MIXTURE_PASSES = 30
+_N_BEST = 10
 
 
 def state_shares(
@@ -31,6 +42,22 @@ def state_shares(
     frames, bounds = ranges(spans[:, 0], lengths)
     slots = states[frames] + (offsets[:-1] - first_state[units])[owners_of(bounds)]
     return members, np.bincount(slots, minlength=len(members)) / lengths[owners_of(offsets)]
+
+
+def shares_of(alignment: Alignment, topology: Topology) -> tuple[Array, Array, Array]:
+    """Every state of every unit said, silence apart; its share of the unit; its utterance."""
+    phones, first_state = alignment.phones, topology.first_state
+    said = phones.item > 0
+    units, spans = phones.item[said], np.stack([phones.start[said], phones.stop[said]], axis=1)
+    owners = np.repeat(owners_of(phones.offsets)[said], np.diff(first_state)[units])
+    return *state_shares(alignment.state, units, spans, first_state), owners
+
+
+def depths_of(batch: Batch, front_end: FrontEnd) -> Array:
+    """How many decibels each frame lies below the loudest of its utterance."""
+    analysis = front_end.analysis
+    level = batch.frames[:, analysis.level_column or 0] / analysis.level_per_decibel
+    return np.maximum.reduceat(level, batch.offsets[:-1])[owners_of(batch.offsets)] - level
 
 
 @dataclass(frozen=True)
@@ -51,8 +78,11 @@ class PathCounts(Additive):
 
 @persistent("state-histograms")
 @dataclass(frozen=True, eq=False)
-class StateHistograms:
+class StateHistograms(Rescorer):
     """Juang and Rabiner's post-processor: log-probabilities of binned shares and depths."""
+
+    NAME = "state_histograms"
+    DEPENDS_ON = (Aspect.STATES,)
 
     shares: Array
     depths: Array
@@ -74,11 +104,28 @@ class StateHistograms:
         bins = _bins(depths / DECIBELS_A_BIN, DEPTH_BINS)
         return self.energy_weight * self.depths[states, bins]
 
+    def n_best(self, task: Task) -> int:
+        return _N_BEST
+
+    def rescore(
+        self, model: Model, batch: Batch, task: Task, candidates: list[list[Hypothesis]]
+    ) -> list[list[Hypothesis]]:
+        def bonus(some: Batch, alignment: Alignment) -> Array:
+            states, shares, owners = shares_of(alignment, model.topology)
+            energy = self.energy_scores(alignment.state, depths_of(some, model.front_end))
+            durations = np.bincount(owners, self.duration_scores(states, shares), len(some))
+            return durations + np.bincount(owners_of(some.offsets), energy, len(some))
+
+        return rescored(model, batch, candidates, bonus)
+
 
 @persistent("duration-mixtures")
 @dataclass(frozen=True, eq=False)
-class DurationMixtures:
+class DurationMixtures(Rescorer):
     """Abdulla and Kasabov's post-processor: a Gaussian mixture over each state's share."""
+
+    NAME = "duration_mixtures"
+    DEPENDS_ON = (Aspect.STATES,)
 
     mixtures: DiagonalMixtures
     weight: float
@@ -101,6 +148,18 @@ class DurationMixtures:
     def duration_scores(self, states: Array, shares: Array) -> Array:
         values, rows = np.unique(shares, return_inverse=True)
         return self.weight * self.mixtures.score(values[:, None])[rows, states]
+
+    def n_best(self, task: Task) -> int:
+        return _N_BEST
+
+    def rescore(
+        self, model: Model, batch: Batch, task: Task, candidates: list[list[Hypothesis]]
+    ) -> list[list[Hypothesis]]:
+        def bonus(some: Batch, alignment: Alignment) -> Array:
+            states, shares, owners = shares_of(alignment, model.topology)
+            return np.bincount(owners, self.duration_scores(states, shares), len(some))
+
+        return rescored(model, batch, candidates, bonus)
 
 
 def _bins(positions: Array, count: int) -> Array:

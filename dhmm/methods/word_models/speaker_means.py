@@ -5,7 +5,7 @@ candidates alone would fix that mistake in place. Clips are shared softly among 
 so a word that is always second is drawn towards the clips that it explains, and can win them back.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import exp
 
 import numpy as np
@@ -16,9 +16,11 @@ from dhmm.emissions.family import MixtureStatistics
 from dhmm.emissions.gaussian import GaussianPrior
 from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.models.model import Model
+from dhmm.persistence import persistent
 from dhmm.recognition.isolated import ranked_words, ranks_every_word
 from dhmm.search.beam import Hypothesis
 from dhmm.search.best_paths import align_words
+from dhmm.search.parts import Rescorer
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
 
@@ -28,31 +30,39 @@ _CLIPS_A_WORD = 4
 _SHARE_HEARD = 0.6
 
 
-def rescore(
-    model: Model, batch: Batch, task: Task, candidates: list[list[Hypothesis]]
-) -> list[list[Hypothesis]]:
-    if not ranks_every_word(task) or not isinstance(model.emissions, DiagonalMixtures):
-        return candidates
-    results, n_words = list(candidates), len(task.lexicon.words)
-    fitted = np.array([bool(each) for each in candidates])
-    for speaker in np.flatnonzero(np.bincount(batch.speakers) >= _CLIPS_A_WORD * n_words):
-        rows = np.flatnonzero((batch.speakers == speaker) & fitted)
-        own = [candidates[row] for row in rows]
-        if len({each[0].words for each in own}) >= _SHARE_HEARD * n_words:
-            for row, each in zip(rows, _adapted(model, batch.take(rows), task, own), strict=True):
-                results[row] = each
-    return results
+@persistent("speaker-means")
+@dataclass(frozen=True)
+class SpeakerMeans(Rescorer):
+    """The settings of the stage ``speaker_means``."""
+
+    NAME = "speaker_means"
+
+    rounds: int
+    scale: float
+    prior_frames: float
+
+    def rescore(
+        self, model: Model, batch: Batch, task: Task, candidates: list[list[Hypothesis]]
+    ) -> list[list[Hypothesis]]:
+        if not ranks_every_word(task) or not isinstance(model.emissions, DiagonalMixtures):
+            return candidates
+        results, n_words = list(candidates), len(task.lexicon.words)
+        fitted = np.array([bool(each) for each in candidates])
+        for speaker in np.flatnonzero(np.bincount(batch.speakers) >= _CLIPS_A_WORD * n_words):
+            rows = np.flatnonzero((batch.speakers == speaker) & fitted)
+            own = [candidates[row] for row in rows]
+            if len({each[0].words for each in own}) >= _SHARE_HEARD * n_words:
+                adapted = _adapted(model, batch.take(rows), task, own)
+                for row, each in zip(rows, adapted, strict=True):
+                    results[row] = each
+        return results
 
 
 def _adapted(
     model: Model, batch: Batch, task: Task, candidates: list[list[Hypothesis]]
 ) -> list[list[Hypothesis]]:
     """One speaker's candidates under their own means."""
-    settings, trained, owner = (
-        model.parts["speaker_means"],
-        model.emissions,
-        owners_of(batch.offsets),
-    )
+    settings, trained, owner = model[SpeakerMeans], model.emissions, owners_of(batch.offsets)
     assert isinstance(trained, DiagonalMixtures)
     prior = GaussianPrior(mean=trained.means, mean_count=settings.prior_frames)
     sharers = [

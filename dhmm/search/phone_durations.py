@@ -5,15 +5,25 @@ in the word. Each of ``_LEVELS`` sees some of the columns, and corrects the mean
 that the levels before it give. So a new word gets the durations of its phones.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
-from dhmm.arrays import Array
+from dhmm.arrays import Array, owners_of
+from dhmm.graphs.graph import PAUSE
+from dhmm.graphs.lexicon import Lexicon
+from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.persistence import persistent
+from dhmm.search.beam import Hypothesis
+from dhmm.search.best_paths import Alignment
+from dhmm.search.parts import Rescorer
+from dhmm.search.rescoring import rescored
+from dhmm.search.task import Task
+from dhmm.store.batch import Batch
 
 # These are part of the model's format. Words count from 1, and 0 is any that training lacked.
 _LEVELS = np.array(
@@ -31,6 +41,7 @@ _SIZES = (1 << 18, 4, 2, 1 << 26, 64)
 _MEAN_PRIOR, _VARIANCE_PRIOR, _PACE_PRIOR = 5.0, 15.0, 5.0  # imagined phones
 _LARGEST_SQUARE = 25.0  # A duration counts as five deviations out at most.
 _LEAST_VARIANCE = 0.01
+_N_BEST = 5
 
 
 @dataclass(frozen=True)
@@ -56,8 +67,11 @@ class DurationSums:
 
 @persistent("phone-durations")
 @dataclass(frozen=True, eq=False)
-class PhoneDurations:
+class PhoneDurations(Rescorer):
     """The part ``phone_durations``. ``typical`` is a training phone's mean log-probability."""
+
+    NAME = "phone_durations"
+    DEPENDS_ON = (Aspect.UNITS,)
 
     words: tuple[str, ...]
     keys: Array  #: Sorted: a level and what it sees.
@@ -110,11 +124,43 @@ class PhoneDurations:
         spread = 0.5 * (np.minimum(squares, _LARGEST_SQUARE) + np.log(variance))
         return self.weight * (-spread - np.log(frames) - self.typical)
 
+    def n_best(self, task: Task) -> int:
+        return 1 if task.grammar == "phones" else _N_BEST
+
+    def rescore(
+        self, model: Model, batch: Batch, task: Task, candidates: list[list[Hypothesis]]
+    ) -> list[list[Hypothesis]]:
+        def bonus(some: Batch, alignment: Alignment) -> Array:
+            contexts, frames, owners = spoken_phones(alignment, model.lexicon, self.numbers)
+            return np.bincount(owners, self.scores(contexts, frames, owners), len(some))
+
+        return candidates if task.grammar == "phones" else rescored(model, batch, candidates, bonus)
+
     def _moments(self, contexts: Array) -> tuple[Array, Array]:
         wanted = np.array([_keys(contexts, level) for level in range(len(_LEVELS))])
         at = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
         known = self.keys[at] == wanted
         return self.shift[at].sum(axis=0, where=known), self.stretch[at].prod(axis=0, where=known)
+
+
+def are_spoken(alignment: Alignment, lexicon: Lexicon) -> Array:
+    """Whether each phone belongs to a word, and not to a pause or a noise."""
+    words, token = alignment.words.item, owners_of(alignment.first_phone)
+    return ((words != PAUSE) & lexicon.spoken[words])[token] & (alignment.phones.item > 0)
+
+
+def spoken_phones(
+    alignment: Alignment, lexicon: Lexicon, numbers: Mapping[str, int]
+) -> tuple[Array, Array, Array]:
+    """The contexts, frames and utterances of the phones of words, pauses and noises apart."""
+    words, phones, token = alignment.words, alignment.phones, owners_of(alignment.first_phone)
+    pausing = np.roll(words.item == PAUSE, -1)
+    pausing[words.offsets[owners_of(words.offsets) + 1] - 1] = True
+    number = np.array([numbers.get(lexicon.words[word], 0) for word in words.item], np.int64)
+    place = np.arange(len(token)) - alignment.first_phone[token]
+    contexts = np.stack([phones.item, alignment.position, pausing[token], number[token], place], 1)
+    said = are_spoken(alignment, lexicon)
+    return contexts[said], (phones.stop - phones.start)[said], owners_of(phones.offsets)[said]
 
 
 def _keys(contexts: Array, level: int) -> Array:

@@ -1,0 +1,178 @@
+"""A recipe gives a model that decodes, or is refused before any work."""
+
+import os
+import random
+import re
+import warnings
+
+import pytest
+
+import dhmm
+from dhmm.cli.application import main
+from dhmm.engine import Engine
+from dhmm.errors import DhmmWarning, InputError
+from dhmm.extraction import store_for
+from dhmm.formats.lexicon import read_lexicon
+from dhmm.graphs.vocabulary import first_lexicon
+from dhmm.methods.segmental.search import Segmental
+from dhmm.models.state_network import StateNetwork
+from dhmm.models.storage import load_model, save_model
+from dhmm.recognition.recognise import recognise
+from dhmm.search.best_paths import align_batch
+from dhmm.search.task import grammar_task
+from dhmm.training import trainer
+from dhmm.training.order import changes_between, check_order, facts_of
+from dhmm.training.recipe import load_recipe, parse_stages, shipped_recipes, stage_kinds
+from dhmm.training.stage import Run
+from dhmm.training.stages.tree import Tree
+
+N_RECIPES = int(os.environ.get("DHMM_RANDOM_RECIPES", 12))
+TINY_NETWORKS = {"hidden": 8, "passes": 1, "merger_passes": 1, "optional": True}
+#: Settings under which each stage is quick, and does not leave itself out on a small corpus.
+SMALL = {
+    "adapt": {"passes": 1},
+    "cluster": {"units": 8},
+    "converge": {"passes": 1},
+    "detectors": TINY_NETWORKS,
+    "discrete": {"codewords": 16},
+    "lda": {"context": 1, "dimensions": 8},
+    "phone_map": {"classes": "timit39"},
+    "random_start": {"word_states": 3, "per_state": 1},
+    "reestimate": {"passes": 2, "per_state": 2},
+    "sat": {"fewest_frames": 1},
+    "segmental_kmeans": {"per_state": 2, "passes": 1, "refinements": 1},
+    "segments": {"components": 2, "passes": 1},
+    "split_units": {"fewest_segments": 12, "passes": 1},
+    "state_histograms": {"energy_weight": 0},
+    "state_network": {"hidden": [8], "passes": 1},
+    "tandem": TINY_NETWORKS,
+    "tree": {"leaves": 90, "fewest_frames": 10},
+    "zk_iterate": {"passes": 1},
+    "zk_start": {"word_states": 3, "per_state": 1},
+}
+
+
+def stages_of(*names):
+    tables = [each if isinstance(each, dict) else {"stage": each} for each in names]
+    return parse_stages([SMALL.get(each["stage"], {}) | each for each in tables], "test")
+
+
+@pytest.fixture(scope="module")
+def starts(tmp_path_factory):
+    """A store, and a blank model of each kind of units."""
+    folder, recipe = tmp_path_factory.mktemp("order"), load_recipe("mono")
+    corpus = dhmm.write_corpus(folder / "corpus", train_voices=6, utterances=9, phone_labels=True)
+    store = store_for(corpus.train, recipe.front_end, Engine(), str(folder / "store"))
+    lexicons = {
+        "phones": first_lexicon("phones", store.vocabulary, read_lexicon(corpus.lexicon)),
+        "words": first_lexicon("words", store.vocabulary),
+        "labels": first_lexicon("labels", store.phone_labels),
+    }
+    return store, {k: trainer.blank_model(recipe, store, v[0]) for k, v in lexicons.items()}
+
+
+def assert_decodes(model, store, folder):
+    save_model(model, folder / "model")
+    model, batch = load_model(folder / "model"), store.partitions[0].read().take([0, 1])
+    for grammar in {model.decoding.grammar, "phones"}:
+        assert all(recognise(model, batch, grammar_task(model, grammar)))
+    if "inventory" not in model.parts:
+        assert (align_batch(model, model.features(batch)).score > -float("inf")).all()
+
+
+def is_refused(stages, blank):
+    try:
+        check_order(stages, facts_of(blank), blank.front_end, isolated=False)
+    except InputError as error:
+        named = re.findall(r"stage (\d+) \((\w+)\)", error.cause)
+        assert all(stages[int(number) - 1].name == name for number, name in named)
+        assert len(named) == 2 or (len(named) == 1 and " needs " in error.cause), error.cause
+        return True
+    return False
+
+
+@pytest.mark.parametrize("seed", range(N_RECIPES))
+def test_stages_in_any_order(starts, seed, tmp_path, monkeypatch):
+    (store, blanks), chance = starts, random.Random(seed)
+    blank = blanks[chance.choice(sorted(blanks))]
+    own = [name for name, kind in stage_kinds().items() if kind.__module__.startswith("dhmm")]
+    names = ["flat_start", "reestimate"][: chance.choice([0, 2, 2])]
+    while len(names) < 7:  # Every refusal on the way is checked too.
+        name = chance.choice([*own, *["reestimate"] * 4])
+        if not is_refused(stages_of(*names, name), blank):
+            names.append(name)
+    print(blank.lexicon.kind, names)
+    stages, drop = stages_of(*names), trainer.without_stale_parts
+
+    def keeping_contracts(before, after, name):
+        contracts = [each.contract(blank.front_end) for each in stages if each.name == name]
+        assert changes_between(before, after) <= set(contracts[0].changes), name
+        return drop(before, after, name)
+
+    monkeypatch.setattr(trainer, "without_stale_parts", keeping_contracts)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DhmmWarning)
+        model = trainer.run_stages(stages, blank, Run(store, Engine(), str(tmp_path / "work")))
+    assert_decodes(model, store, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("names", "part", "warning"),
+    [
+        (
+            ["state_network", {"stage": "flat_start", "states": 5}, "reestimate", "segmental"],
+            StateNetwork,
+            r"stage 4 \(flat_start\) makes the part state_network of stage 3",
+        ),
+        (["segmental", "tree"], Segmental, r"stage 4 \(tree\) makes the part segmental of stage 3"),
+    ],
+)
+def test_a_part_that_goes_stale_is_dropped_with_a_warning(starts, names, part, warning, tmp_path):
+    store, blanks = starts
+    stages = stages_of("flat_start", "reestimate", *names)
+    with pytest.warns(DhmmWarning, match=warning):
+        model = trainer.run_stages(stages, blanks["phones"], Run(store, Engine()))
+    assert not model.has(part)
+    assert f"the part {part.NAME} no longer fits, and is dropped" in [s.note for s in model.history]
+    assert_decodes(model, store, tmp_path)
+
+
+def test_a_recipe_is_refused_before_any_audio_is_analysed(synthetic, tmp_path):
+    stages = stages_of("flat_start", "reestimate", "tree", "reestimate", "segmental")
+    (tmp_path / "r.toml").write_text(
+        "stages = [" + ", ".join(f'{{stage = "{each.name}"}}' for each in stages) + "]"
+    )
+    with pytest.raises(InputError, match=r"stage 5 \(segmental\) cannot follow stage 3 \(tree\)"):
+        dhmm.train(
+            synthetic.train, tmp_path / "m", lexicon=synthetic.lexicon, recipe=tmp_path / "r.toml"
+        )
+    assert not (tmp_path / "m").exists()
+
+
+@pytest.mark.parametrize("name", shipped_recipes())
+@pytest.mark.parametrize("isolated", [False, True])
+def test_no_shipped_recipe_wastes_a_stage(starts, name, isolated):
+    recipe = load_recipe(name)
+    blank = starts[1]["labels" if name.startswith("segmental") else "words"]
+    assert not check_order(recipe.stages, facts_of(blank), recipe.front_end, isolated=isolated)
+
+
+def test_a_fault_that_cannot_be_explained_names_the_stage_and_the_checkpoint(
+    synthetic, tmp_path, monkeypatch, capsys
+):
+    def fail(*_):
+        raise AssertionError
+
+    (tmp_path / "r.toml").write_text('stages = [{stage = "flat_start"}, {stage = "tree"}]')
+    command = ["train", synthetic.train, tmp_path / "m", "--recipe", tmp_path / "r.toml"]
+    command = [*map(str, command), "--workers", "1"]
+    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="1"):
+        patch.setattr(Tree, "apply", fail)
+        main(command)
+    ending = capsys.readouterr().err.rpartition("error: ")[2]
+    assert "stage 2 of 2, tree" in ending
+    assert re.search(r"checkpoint\.npz is good", ending)
+    assert "Please report" in ending
+    with pytest.raises(SystemExit, match="0"):
+        main(command)
+    assert "Going on from stage 1, step 2" in capsys.readouterr().err
