@@ -12,10 +12,13 @@ from pathlib import Path
 import pytest
 
 import dhmm
+from dhmm.engine import Engine
 from dhmm.locations import read_bytes
 from dhmm.models.storage import FORMAT, load_model
-from dhmm.training import trainer
+from dhmm.store.store import Store
+from dhmm.training import checkpoint, trainer
 from dhmm.training.checkpoint import read_checkpoint
+from dhmm.training.stage import Run
 
 SAMPLES = sorted((Path(__file__).parent / "samples").glob("training-*"))
 RECIPE = """stages = [
@@ -85,6 +88,16 @@ def test_a_later_release_finishes_a_run_by_its_own_recipe(sample, tmp_path, monk
     finished, released = train(sample, tmp_path / "model", recipe), load_model(sample / "model")
     passes = [[step.log_likelihood for step in each.history] for each in (finished, released)]
     assert passes[0] == pytest.approx(passes[1], abs=0.01)
+
+
+@pytest.mark.parametrize("number", range(1, checkpoint.FORMAT + 1))
+def test_a_checkpoint_keeps_the_held_out_speakers_and_the_stage_s_scratch(number):
+    """Each was written after the first of two passes of ``mmi``, on the store of format 1."""
+    at = read_checkpoint(str(SAMPLES[0].with_name("checkpoints") / f"format-{number}.npz"))
+    run = Run(Store.open(SAMPLES[0] / "store"), Engine()).for_model(at.model)
+    assert list(at.model.parts) == ["fit", "held_out"]
+    assert len(run.store.speakers) == len(run.held_out) == 1
+    assert at.scratch["word_counts"].sum() == sum(len(u.words) for u in run.store.utterances())
 
 
 def write_samples(sample):
