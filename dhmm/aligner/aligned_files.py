@@ -1,7 +1,7 @@
 """The files that ``dhmm align`` writes."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 import msgspec
@@ -11,6 +11,7 @@ from dhmm.aligner.align import Timed, time_utterances
 from dhmm.aligner.doubt import THRESHOLD
 from dhmm.aligner.textgrids import tiers_of
 from dhmm.corpus.audio import probe
+from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.formats.ctm import recording_ctm
 from dhmm.formats.intervals import Interval
@@ -58,6 +59,12 @@ def align_partition(partition: Partition, model: Model) -> AlignedPartition:
     found = time_utterances(model, batch)
     timed = [each for each in found if isinstance(each, Timed)]
     return AlignedPartition(timed, [each for each in found if isinstance(each, Skipped)], durations)
+
+
+def file_names(utterances: Iterable[Utterance]) -> Iterator[str]:
+    """All that may be written about these utterances."""
+    yield from ("words.ctm", "phones.ctm", "scores.csv", UNKNOWN_WORDS)
+    yield from (f"{each.output_stem}.TextGrid" for each in utterances)
 
 
 class AlignedFiles:

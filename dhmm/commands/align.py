@@ -12,6 +12,7 @@ from dhmm.aligner.aligned_files import (
     AlignedPartition,
     Verdict,
     align_partition,
+    file_names,
 )
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.engine import open_engine
@@ -114,6 +115,8 @@ def align(
         _require_known_words(store, words)
         loaded = replace(loaded, lexicon=words, history=())
         recordings = {each.id: each.recording for each in store.utterances()}
+        names = file_names(store.utterances())
+        claimed.announce(name for name in names if not (corrected and name == UNKNOWN_WORDS))
         written = AlignedFiles(claimed.location, recordings, loaded.topology.units[0])
         for part in map_resumably(
             engine, align_partition, store.partitions, loaded, AlignedPartition,

@@ -27,6 +27,7 @@ from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.recognition.output import (
     Recognised,
+    file_names,
     recognise_partition,
     write_recognised,
     write_textgrids,
@@ -109,6 +110,9 @@ def decode(
         store = store_for(
             corpus, loaded.front_end, engine, claimed.store, pattern=pattern, channel=channel
         )
+        level = "phones" if task.grammar == "phones" else "words"
+        in_textgrids = store.utterances() if loaded.has(Inventory) else ()
+        claimed.announce(file_names(level, n_best=n_best > 1, in_textgrids=in_textgrids))
         inputs = digest([loaded, task.digest])
         results: Iterable[list[Recognised]] = map_resumably(
             engine, recognise_partition, store.partitions, (loaded, task),
@@ -116,7 +120,6 @@ def decode(
         )  # fmt: skip
         found = Spool(each for part in results for each in part)
         claimed.check()
-        level = "phones" if task.grammar == "phones" else "words"
         names = write_recognised(claimed.location, found, store.skipped, level, n_best=n_best > 1)
         if loaded.has(Inventory):
             names += (f"{write_textgrids(claimed.location, found, 'units'):,} TextGrids",)

@@ -33,6 +33,9 @@ def features(
     """
     if is_store(corpus):
         raise InputError("this is a store already", file=corpus, remedy="Name its corpus.")
+    if locations.resolve(corpus) == locations.resolve(store):
+        cause = "a store in the corpus's own folder would be read in its place"
+        raise InputError(cause, file=store, remedy="Name another folder for the store.")
     front_end = load_recipe(recipe).front_end
     job = {
         "corpus": locations.resolve(corpus),

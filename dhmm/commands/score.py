@@ -47,7 +47,8 @@ def score(
     """
     if level not in (None, "words", "phones"):
         raise InputError(f"the level is words or phones, not {level!r}")
-    truth, guess = read_side(reference, pattern=pattern), read_side(hypothesis)
+    truth = read_side(reference, pattern=pattern, with_results=False)
+    guess = read_side(hypothesis)
     level = level or ("phones" if phone_map else choose_level(truth, guess))
     said = _at_level(truth, level, reference)
     found, unused = _hypotheses(said, guess, level, hypothesis)

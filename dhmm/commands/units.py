@@ -21,7 +21,7 @@ from dhmm.locations import Location
 from dhmm.methods.unit_discovery.agreement import count_agreement
 from dhmm.methods.unit_discovery.inventory import Inventory
 from dhmm.models.storage import load_model
-from dhmm.recognition.output import Recognised, write_recognised, write_textgrids
+from dhmm.recognition.output import Recognised, file_names, write_recognised, write_textgrids
 from dhmm.scoring.units import Agreement
 from dhmm.store.batch import Batch
 from dhmm.store.manifest import is_store
@@ -94,6 +94,7 @@ def units(
         claim(out, "units", job | reading, overwrite=overwrite) as claimed,
     ):
         store = store_for(corpus, front_end, engine, claimed.store, **reading)
+        claimed.announce(file_names("phones", n_best=False, in_textgrids=store.utterances()))
         width = inventory.centres.shape[1]
         analysis = External(values=width, frame_shift=front_end.frame_shift)
         evidence = locations.join(claimed.location, "evidence")

@@ -31,7 +31,7 @@ class Corpus:
 
 
 def read_corpus(
-    location: Location, *, pattern: str | None = None, channel: int | None = None
+    location: Location | Source, *, pattern: str | None = None, channel: int | None = None
 ) -> Corpus:
     """Read a corpus in any layout. It has at least one utterance.
 
@@ -54,12 +54,12 @@ def read_corpus(
 
 
 def list_corpus(
-    location: Location, *, pattern: str | None = None, channel: int | None = None
+    location: Location | Source, *, pattern: str | None = None, channel: int | None = None
 ) -> Corpus:
     """As ``read_corpus``, but with every warning, and even if all its utterances are skipped."""
     if channel is not None and channel < 0:
         raise InputError(f"there is no channel {channel}", remedy="The first channel is 0.")
-    source = Source(location, pattern=pattern)
+    source = location if isinstance(location, Source) else Source(location, pattern=pattern)
     layout, found = _recognise(source)
     utterances, skipped = _sort_out(found, channel)
     if not utterances and not skipped:

@@ -18,6 +18,7 @@ from dhmm import locations
 from dhmm.archives import Member
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import DhmmError, InputError, Skipped
+from dhmm.formats.job_records import OWN_FOLDER, is_as_written, read_record
 from dhmm.formats.names import as_id
 from dhmm.locations import Location, exists, is_remote, join, resolve
 
@@ -79,9 +80,15 @@ def whole_recording(name: str, audio: str) -> Utterance:
 
 
 class Source:
-    """A corpus before its layout is known. ``folder`` is the location, or the folder it is in."""
+    """A corpus before its layout is known. ``folder`` is the location, or the folder it is in.
 
-    def __init__(self, location: Location, *, pattern: str | None = None) -> None:
+    Results that a job wrote among the corpus's files are no part of it, unless ``with_results``.
+    """
+
+    def __init__(
+        self, location: Location, *, pattern: str | None = None, with_results: bool = False
+    ) -> None:
+        self._with_results = with_results
         self.location = resolve(location)
         self.pattern = pattern
         self.is_folder = locations.is_folder(self.location)
@@ -92,13 +99,38 @@ class Source:
     @cached_property
     def top_files(self) -> tuple[str, ...]:
         """The names of the files directly in ``folder``."""
-        return tuple(sorted(_list(self.folder, recursive=False)))
+        return tuple(sorted(self._less_results(_list(self.folder, recursive=False))))
 
     @cached_property
     def files(self) -> tuple[str, ...]:
         """The relative paths of all files under ``folder``, but for hidden ones."""
-        paths = _list(self.folder, recursive=True)
+        paths = self._less_results(_list(self.folder, recursive=True))
         return tuple(sorted(paths, key=lambda path: unicodedata.normalize("NFC", path)))
+
+    def _less_results(self, listed: Iterable[str]) -> list[str]:
+        paths, folders = [], {self.folder}
+        for path in listed:
+            if posixpath.basename(path) == OWN_FOLDER:
+                folders.add(parent(self.locate(path)))
+            else:
+                paths.append(path)
+        if self._with_results:
+            return paths
+        above = self.folder
+        while not is_remote(above) and above != (above := parent(above)):
+            folders.add(above)
+        results = {
+            join(folder, path): digest
+            for folder in folders
+            if (record := read_record(folder))
+            for path, digest in record.among_corpus.items()
+        }
+        results.pop(self.location, None)  # The user has named this one.
+        return [
+            path
+            for path in paths
+            if (file := self.locate(path)) not in results or not is_as_written(file, results[file])
+        ]
 
     def named(self, *extensions: str) -> list[str]:
         """The file that the user named, or else the folder's own files, with these extensions."""
@@ -107,7 +139,7 @@ class Source:
 
     def is_output(self, path: str) -> bool:
         """Whether a job of dhmm's wrote its results in the folder of this relative path."""
-        return exists(self.locate(posixpath.join(posixpath.dirname(path), ".dhmm")))
+        return exists(self.locate(posixpath.join(posixpath.dirname(path), OWN_FOLDER)))
 
     def locate(self, path: str) -> str:
         """The location of a relative path."""
@@ -210,10 +242,13 @@ def _is_hidden(name: str) -> bool:
 
 
 def _list(folder: str, *, recursive: bool) -> Iterator[str]:
+    """The files that are not hidden, and each folder in which a job keeps its record."""
     if is_remote(folder):
         for relative in locations.files_in(folder, recursive=recursive):
             if not any(map(_is_hidden, relative.split("/"))):
                 yield relative
+            elif f"/{relative}".endswith(f"/{OWN_FOLDER}/zarr.json"):
+                yield posixpath.dirname(relative)
         return
 
     def refuse(error: OSError) -> None:
@@ -227,6 +262,8 @@ def _list(folder: str, *, recursive: bool) -> Iterator[str]:
             folders.clear()
             continue
         seen.add(real)
+        kept = [name for name in names if not _is_hidden(name)]
+        kept += [OWN_FOLDER] if OWN_FOLDER in folders else []
         folders[:] = sorted(name for name in folders if recursive and not _is_hidden(name))
         inside = locations.with_slashes(os.path.relpath(path, folder))
-        yield from (posixpath.normpath(f"{inside}/{n}") for n in names if not _is_hidden(n))
+        yield from (posixpath.normpath(f"{inside}/{name}") for name in kept)

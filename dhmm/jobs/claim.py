@@ -1,51 +1,45 @@
-"""Whose an output folder is. A job resumes its own, and keeps out of any other unless told.
-
-``FOLDER/.dhmm`` holds the job's record, its lock and its work. It is an empty Zarr group, so a
-folder that is itself a Zarr group stays a valid one.
-"""
+"""Whose an output folder is. A job resumes its own, and keeps out of any other unless told."""
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from dhmm import locations
+from dhmm.corpus.source import parent
 from dhmm.errors import InputError
+from dhmm.formats.job_records import (
+    FORMAT,
+    OWN_FOLDER,
+    PENDING,
+    Record,
+    digest_of,
+    is_as_written,
+    read_record,
+    record_file,
+)
 from dhmm.jobs import locks
-from dhmm.store.encoding import decode, group_metadata
+from dhmm.jobs.stamps import outwait, stamps_in
+from dhmm.store.encoding import group_metadata
 
-_FORMAT = 1
-_OWN = ".dhmm"
-_NOBODY_S = {_OWN, "lost+found", ".DS_Store"}
+_NOBODY_S = {OWN_FOLDER, "lost+found", ".DS_Store"}
+_RELEASED_RESULTS = (".TextGrid", ".ctm", "scores.csv", "unknown_words.txt", "text", "nbest")
 _OVERWRITE = "Choose another folder, or pass --overwrite."
-
-
-class _Record(msgspec.Struct, frozen=True):
-    format: int
-    kind: str
-    job: dict[str, Any]
-    finished: bool = False
-    result: Any = None
-    foreign: tuple[str, ...] = ()  # what lay in the folder before: never ours to remove
-    outputs: dict[str, str] = {}  # the stamp of each file that the last finished job wrote
-    clearing: bool = False  # ``work`` is being removed, and what is left of it is not to be trusted
-
-
-class _Node(msgspec.Struct):
-    attributes: _Record
 
 
 class Claim:
     """A folder that this job holds. ``work`` is for checkpoints, and ``store`` for features."""
 
-    def __init__(self, location: str, record: _Record, lock: locks.Lock) -> None:
+    def __init__(self, location: str, record: Record, lock: locks.Lock) -> None:
         self.location = location
-        self.work = locations.join(location, _OWN, "work")
+        self.work = locations.join(location, OWN_FOLDER, "work")
         self.store = locations.join(self.work, "store")
         self._record, self._lock = record, lock
+        self._at_start = self._stamps()
 
     @property
     def finished(self) -> bool:
@@ -61,6 +55,25 @@ class Claim:
         """Raise an error if another job has taken the folder over."""
         self._lock.check()
 
+    def announce(self, paths: Iterable[str]) -> None:
+        """Name the outputs before they are written, for a job that may write among its corpus.
+
+        There they are never read as the corpus's labels, and never take the place of the user's.
+        """
+        if not _is_among_corpus(self.location, self._record):
+            return
+        own, present = self._record.among_corpus, stamps_in(self.location, _contents(self.location))
+        pending = dict.fromkeys(paths, PENDING)
+        folded = {path.casefold(): path for path in present}  # As Windows and macOS match names.
+        for path in pending:
+            found = path if path in present else folded.get(path.casefold())
+            file = locations.join(self.location, found or path)
+            if found and not (found in own and is_as_written(file, own[found])):
+                cause = "a result would take the place of this file of the corpus"
+                remedy = "Choose another folder for the output, or move this file away."
+                raise InputError(cause, file=file, remedy=remedy)
+        self._save(among_corpus=own | pending)
+
     def finish(self, result: Any = None, *, keep_work: bool = False, sweep: bool = True) -> None:
         """Record that the outputs are complete, and remove ``work``.
 
@@ -68,14 +81,23 @@ class Claim:
         """
         self.check()
         locations.remove_partial_files(self.location)  # A worker that died may have left some.
-        outputs = self._outputs() if sweep else {}
-        if not self.finished:
-            for path, stamp in self._record.outputs.items():
-                if outputs.get(path) == stamp:
-                    del outputs[path]
-                    _remove_with_folders(self.location, path)
-        result = msgspec.to_builtins(result)
-        self._save(finished=True, result=result, outputs=outputs, clearing=not keep_work)
+        now = self._stamps() if sweep else {}
+        outputs = {path: stamp for path, stamp in now.items() if stamp != self._at_start.get(path)}
+        for path, stamp in self._record.outputs.items():
+            if now.get(path) != stamp:
+                continue
+            if self.finished or not self._record.stamps_tell:
+                outputs[path] = stamp
+            else:
+                _remove_with_folders(self.location, path)
+        self._save(
+            finished=True,
+            result=msgspec.to_builtins(result),
+            outputs=outputs,
+            stamps_tell=outwait(self.location, outputs.values()),
+            among_corpus=self._digests(),
+            clearing=not keep_work,
+        )
         if not keep_work:
             self._clear_work()
 
@@ -87,24 +109,27 @@ class Claim:
         """Outputs that have been changed since this job last ran to its end."""
         if not self.finished or locations.names_in(self.work):
             return []
-        now = self._outputs()
+        now = self._at_start
         return [path for path, old in self._record.outputs.items() if now.get(path, old) != old]
 
-    def _outputs(self) -> dict[str, str]:
-        system, root = locations.filesystem(self.location)
-        names = set(locations.names_in(self.location)) - _NOBODY_S - set(self._record.foreign)
-        found = {}
-        for name in sorted(names):
-            for path, entry in system.find(f"{root}/{name}", detail=True).items():
-                times = [entry.get(key) for key in ("mtime", "LastModified", "updated", "created")]
-                if written := next(filter(None, times), None):
-                    found[path[len(root) + 1 :]] = f"{entry['size']} {written}"
-        return found
+    def _stamps(self) -> dict[str, str]:
+        """Of the files that may be outputs. Among a corpus, those are the ones announced."""
+        names = _contents(self.location)
+        if own := self._record.among_corpus:
+            return {path: s for path, s in stamps_in(self.location, names).items() if path in own}
+        return stamps_in(self.location, names - set(self._record.foreign))
+
+    def _digests(self) -> dict[str, str]:
+        digests = {
+            path: digest_of(locations.join(self.location, path)) if digest == PENDING else digest
+            for path, digest in self._record.among_corpus.items()
+        }
+        return {path: digest for path, digest in digests.items() if digest}
 
     def _save(self, **changes: Any) -> None:
-        self._record = msgspec.structs.replace(self._record, **changes)
+        self._record = replace(self._record, **changes)
         locations.write_bytes(
-            _record_file(self.location), group_metadata(self._record), durable=True
+            record_file(self.location), group_metadata(self._record), durable=True
         )
 
 
@@ -119,14 +144,13 @@ def claim(
     """
     location = locations.resolve(location)
     job = json.loads(json.dumps(msgspec.to_builtins(job, enc_hook=locations.resolve)))
-    system, path = locations.filesystem(location)
-    if system.isfile(path):
+    if locations.is_file(location):
         raise InputError("this is a file", file=location, remedy="Name a folder for the output.")
-    existed = system.exists(path)
-    if _read_record(location) is None:
+    existed = locations.exists(location)
+    if read_record(location) is None:
         _require_free(location, None, kind, job, overwrite=overwrite)
     try:
-        lock = locks.acquire(locations.join(location, _OWN, "lock"), location)
+        lock = locks.acquire(locations.join(location, OWN_FOLDER, "lock"), location)
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         cause = f"cannot write here ({error.strerror or error})"
         raise InputError(cause, file=location, remedy="Choose another folder.") from None
@@ -136,13 +160,13 @@ def claim(
             yield claimed
         except InputError:
             if not _contents(location) and not locations.names_in(claimed.work):
-                locations.remove(_record_file(location))
+                locations.remove(record_file(location))
             raise
     finally:
         lock.release()
         if not locations.is_remote(location):
             with suppress(OSError):  # Only empty folders go.
-                os.rmdir(locations.join(location, _OWN))
+                os.rmdir(locations.join(location, OWN_FOLDER))
                 if not existed:
                     os.rmdir(location)
 
@@ -150,10 +174,10 @@ def claim(
 def _take(
     location: str, kind: str, job: dict[str, Any], lock: locks.Lock, *, overwrite: bool
 ) -> Claim:
-    before = _read_record(location)
+    before = read_record(location)
     if before and before.clearing:
         Claim(location, before, lock)._clear_work()
-        before = _read_record(location)
+        before = read_record(location)
     if before:
         locations.remove_partial_files(location)
     if before and (before.kind, before.job) == (kind, job) and not (overwrite and before.finished):
@@ -164,7 +188,10 @@ def _take(
         theirs = {path.partition("/")[0] for path in before.outputs}
         foreign = foreign - theirs if before.finished else set(before.foreign)
     outputs = before.outputs if before else {}
-    record = _Record(_FORMAT, kind, job, foreign=tuple(sorted(foreign)), outputs=outputs)
+    record = Record(FORMAT, kind, job, foreign=tuple(sorted(foreign)), outputs=outputs)
+    if before:
+        inherited = _results_among_corpus(location, before, kind)
+        record = replace(record, stamps_tell=before.stamps_tell, among_corpus=inherited)
     claimed = Claim(location, record, lock)
     for name in set(locations.names_in(claimed.work)) - {"store"}:  # A store checks itself.
         locations.remove(locations.join(claimed.work, name))
@@ -172,10 +199,31 @@ def _take(
     return claimed
 
 
+def _is_among_corpus(location: str, record: Record) -> bool:
+    """Whether the folder holds the job's corpus, or is a part of it that had files."""
+    corpus = record.job.get("corpus")
+    if not (record.foreign and isinstance(corpus, str)):
+        return False
+    if not locations.is_remote(location) and not locations.is_remote(corpus):
+        location, corpus = (locations.resolve(os.path.realpath(p)) for p in (location, corpus))
+    is_beside = location == parent(corpus) and locations.is_file(corpus)
+    return is_beside or f"{location}/".startswith(f"{corpus}/")
+
+
+def _results_among_corpus(location: str, before: Record, kind: str) -> dict[str, str]:
+    """The outputs of the job before that a new one takes over."""
+    if before.kind != kind:
+        return before.among_corpus
+    own = list(before.among_corpus)
+    if not own and _is_among_corpus(location, before):  # Earlier releases recorded only stamps.
+        own = [path for path in before.outputs if path.endswith(_RELEASED_RESULTS)]
+    return dict.fromkeys(own, PENDING)  # Overwriting undoes the edits to them, as was asked.
+
+
 def _require_free(
-    location: str, before: _Record | None, kind: str, job: dict[str, Any], *, overwrite: bool
+    location: str, before: Record | None, kind: str, job: dict[str, Any], *, overwrite: bool
 ) -> None:
-    work = set(locations.names_in(locations.join(location, _OWN, "work"))) - {"store"}
+    work = set(locations.names_in(locations.join(location, OWN_FOLDER, "work"))) - {"store"}
     if overwrite or not (_contents(location) or work):
         return
     if before is None:
@@ -204,25 +252,12 @@ def _contents(location: str) -> set[str]:
 
 def command_of(location: str) -> str | None:
     """The command whose results are in a folder, if any."""
-    record = _read_record(location) if locations.exists(_record_file(location)) else None
+    record = read_record(location)
     return record.kind if record else None
 
 
-def _record_file(location: str) -> str:
-    return locations.join(location, _OWN, "zarr.json")
-
-
-def _read_record(location: str) -> _Record | None:
-    try:
-        record = decode(locations.read_bytes(_record_file(location)), _Node).attributes
-    except ValueError:
-        return None
-    return record if record.format == _FORMAT else None
-
-
 def _remove_with_folders(location: str, path: str) -> None:
-    system, root = locations.filesystem(location)
-    system.rm_file(f"{root}/{path}")
-    while not locations.is_remote(location) and (path := os.path.dirname(path)):
+    locations.remove(locations.join(location, path))
+    while not locations.is_remote(location) and (path := path.rpartition("/")[0]):
         with suppress(OSError):
-            os.rmdir(f"{root}/{path}")
+            os.rmdir(locations.join(location, path))

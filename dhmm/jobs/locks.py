@@ -7,16 +7,18 @@ import threading
 import time
 import uuid
 from contextlib import suppress
-from typing import Any
 
 import msgspec
 
 from dhmm import locations, progress
 from dhmm.errors import DhmmError, InputError
+from dhmm.jobs.conditional import content_of, write_if
 
 _SECONDS_A_BEAT = 3.0
 _BEATS_MISSED = 10
 _SECONDS_TO_SETTLE = 0.3
+_ENOTSUPP = 524  # Linux's own, which Lustre and Cray's DVS let out
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, _ENOTSUPP)
 
 
 class Lock:
@@ -37,8 +39,9 @@ def acquire(file: str, folder: str) -> Lock:
         except ImportError:
             pass
         except OSError as error:
-            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+            if error.errno not in _NO_LOCKS:
                 raise
+        file += ".lease"  # An empty file of the other kind would pass for one half written.
     return _Lease(file, folder)
 
 
@@ -68,6 +71,9 @@ class _FileLock(Lock):
                 os.close(self._descriptor)
                 if isinstance(error, BlockingIOError):
                     raise _busy(folder, holder or "it has just started") from None
+                if not holder:
+                    with suppress(OSError):
+                        os.unlink(file)
                 raise
             with suppress(FileNotFoundError):  # The last holder may have removed the file.
                 if os.path.samestat(os.fstat(self._descriptor), os.stat(file)):
@@ -91,61 +97,69 @@ class _Beat(msgspec.Struct, frozen=True):
 
 
 class _Lease(Lock):
-    """A file that its holder rewrites every few seconds. No two clocks are ever compared."""
+    """A file that its holder rewrites every few seconds. No two clocks are ever compared.
+
+    Each write is on condition that the file is as its writer last saw it, so one that arrives late
+    takes nothing from the job that has won meanwhile.
+    """
 
     def __init__(self, file: str, folder: str) -> None:
         self._file, self._folder = file, folder
         self._mine = _Beat(uuid.uuid4().hex, _this_process(), 0)
-        if held := self._read():
-            self._outwait(held)
-        self._write()
-        time.sleep(_SECONDS_TO_SETTLE)  # Of two that start together, the later writer wins.
-        if (held := self._read()) and held.token != self._mine.token:
-            raise _busy(folder, held.holder)
+        held = content_of(file)
+        if held is not None:
+            held = self._outwait(held)
+        self._write(held)
+        time.sleep(_SECONDS_TO_SETTLE)  # Where a store ignores conditions, the later writer wins.
+        if not self._is_mine(held := content_of(file)):
+            raise _busy(folder, _holder(held))
         self._released = threading.Event()
         self._beating = threading.Thread(target=self._beat, daemon=True)
         self._beating.start()
 
-    def _outwait(self, held: _Beat) -> None:
+    def _outwait(self, held: bytes) -> bytes | None:
+        """The file of a holder that has fallen silent, or None once it has gone."""
         patience = _SECONDS_A_BEAT * _BEATS_MISSED
-        progress.notice(f"Waiting up to {patience:.0f} s to see if {held.holder} is still at work")
+        progress.notice(f"Waiting up to {patience:.0f} s to see if {_holder(held)} is at work")
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline:
             time.sleep(_SECONDS_A_BEAT / 3)
-            if (now := self._read()) is None:
-                return
+            if (now := content_of(self._file)) is None:
+                return None
             if now != held:
-                raise _busy(self._folder, now.holder)
+                raise _busy(self._folder, _holder(now))
+        return held
 
     def _beat(self) -> None:
         while not self._released.wait(_SECONDS_A_BEAT):
             with suppress(Exception):  # Each driver has its own errors; the next beat may pass.
-                if self._rival():
+                if not self._is_mine(held := content_of(self._file)):
                     return
-                self._write()
+                self._write(held)
 
-    def _read(self) -> Any:
-        try:
-            return msgspec.json.decode(locations.read_bytes(self._file), type=_Beat)
-        except (InputError, msgspec.DecodeError):
-            return None
-
-    def _write(self) -> None:
+    def _write(self, expected: bytes | None) -> None:
         self._mine = msgspec.structs.replace(self._mine, count=self._mine.count + 1)
-        locations.write_bytes(self._file, msgspec.json.encode(self._mine))
+        write_if(self._file, msgspec.json.encode(self._mine), expected=expected)
 
-    def _rival(self) -> str | None:
-        held = self._read()
-        return held.holder if held and held.token != self._mine.token else None
+    def _is_mine(self, held: bytes | None) -> bool:
+        return held is not None and self._mine.token.encode() in held
 
     def check(self) -> None:
-        if rival := self._rival():
-            cause = f"this job was out of touch for too long, and {rival} has taken over"
+        # A lease that has gone was taken over by a job that has since ended.
+        if not self._is_mine(held := content_of(self._file)):
+            cause = f"this job was out of touch for too long, and {_holder(held)} has taken over"
             raise DhmmError(cause, file=self._folder)
 
     def release(self) -> None:
         self._released.set()
         self._beating.join(_SECONDS_A_BEAT)
         with suppress(Exception):
-            if not self._rival():
+            if self._is_mine(content_of(self._file)):
                 locations.remove(self._file)
+
+
+def _holder(held: bytes | None) -> str:
+    try:
+        return msgspec.json.decode(held or b"", type=_Beat).holder
+    except msgspec.DecodeError:
+        return "another process"

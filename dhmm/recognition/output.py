@@ -1,12 +1,13 @@
 """What was recognised, as records and as files."""
 
 import heapq
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 import msgspec
 
 from dhmm import locations
+from dhmm.corpus.utterance import Utterance
 from dhmm.errors import Skipped
 from dhmm.formats.ctm import recording_ctm
 from dhmm.formats.intervals import Interval
@@ -44,6 +45,12 @@ def recognise_partition(partition: Partition, shared: tuple[Model, Task]) -> lis
         names = utterance.output_stem, utterance.ctm_channel
         results.append(Recognised(utterance.id, utterance.recording, spans, candidates, *names))
     return results
+
+
+def file_names(level: str, *, n_best: bool, in_textgrids: Iterable[Utterance]) -> Iterator[str]:
+    """What ``write_recognised`` and ``write_textgrids`` may write."""
+    yield from (f"{level}.ctm", "text", *["nbest"] * n_best)
+    yield from (f"{each.output_stem}.TextGrid" for each in in_textgrids)
 
 
 def write_recognised(

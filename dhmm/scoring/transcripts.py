@@ -57,18 +57,21 @@ class Side(NamedTuple):
 
 
 def read_side(
-    source: Location | Mapping[str, str | Sequence[str]], *, pattern: str | None = None
+    source: Location | Mapping[str, str | Sequence[str]],
+    *,
+    pattern: str | None = None,
+    with_results: bool = True,
 ) -> Side:
-    """Read a location, or take texts by utterance."""
+    """Read a location, or take texts by utterance. ``with_results`` is as for a ``Source``."""
     if isinstance(source, Mapping):
         texts = {id: text.split() if isinstance(text, str) else text for id, text in source.items()}
         return Side({id: Transcript(tuple(text)) for id, text in texts.items()}, {})
     if is_store(source):
         store = Store.open(source)
         return side_of(store.utterances(), store.skipped)
-    place = Source(source)
+    place = Source(source, pattern=pattern, with_results=with_results)
     if place.is_folder:
-        return _folder(place, pattern)
+        return _folder(place)
     ending = extension(place.location)
     if ending == ".ctm":
         return _of_one_level(place.location, _ctm(place.location))
@@ -78,7 +81,7 @@ def read_side(
         return _textgrids(place, place.named(ending))
     listed = ending == ".transcription" and exists(stem(place.location) + ".fileids")
     if listed or table_extension(place.location) in _CORPUS_FILES:
-        return _corpus(place.location, pattern)
+        return _corpus(place)
     return Side(_text(place.location), {})
 
 
@@ -106,15 +109,15 @@ def side_of(utterances: Iterable[Utterance], skipped: Iterable[Skipped] = ()) ->
     return Side(None, levels, tuple(skipped))
 
 
-def _corpus(location: str, pattern: str | None) -> Side:
-    corpus = read_corpus(location, pattern=pattern)
+def _corpus(place: Source) -> Side:
+    corpus = read_corpus(place)
     return side_of(corpus.utterances, corpus.skipped)
 
 
-def _folder(place: Source, pattern: str | None) -> Side:
+def _folder(place: Source) -> Side:
     names = place.top_files
     if "wav.scp" in names or any(extension(file) in AUDIO_EXTENSIONS for file in place.files):
-        return _corpus(place.location, pattern)
+        return _corpus(place)
     levels = {
         level: _ctm(place.locate(f"{level}.ctm")) for level in _LEVELS if f"{level}.ctm" in names
     }
@@ -122,7 +125,7 @@ def _folder(place: Source, pattern: str | None) -> Side:
         return Side(_text(place.locate("text")) if "text" in names else None, levels)
     if grids := [file for file in place.files if extension(file) == ".textgrid"]:
         return _textgrids(place, grids)
-    return _corpus(place.location, pattern)
+    return _corpus(place)
 
 
 def _text(file: str) -> Transcripts:

@@ -1,12 +1,17 @@
+import errno
+import fcntl
+import os
+import time
 import uuid
 from pathlib import Path
 
 import pytest
+from fsspec.implementations.memory import MemoryFileSystem
 
 from benchmarks.processes import contents
 from dhmm import locations
 from dhmm.errors import DhmmError, InputError
-from dhmm.jobs import locks
+from dhmm.jobs import locks, stamps
 from dhmm.jobs.claim import claim
 
 
@@ -105,3 +110,66 @@ def test_a_file_is_not_a_folder(tmp_path):
         with pytest.raises(InputError), claim(location, "train", {}, overwrite=True):
             pass
     assert contents(tmp_path) == {"file": b"x"}
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, 524])
+def test_a_disk_without_locks_gets_a_lease(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(locks, "_SECONDS_A_BEAT", 0.05)
+    monkeypatch.setattr(locks, "_SECONDS_TO_SETTLE", 0)
+    with claim(tmp_path, "train", {}) as first:
+        with pytest.raises(InputError, match="another job"), claim(tmp_path, "train", {}):
+            pass
+        first.finish()
+    assert locations.names_in(tmp_path / ".dhmm") == ["zarr.json"]
+
+
+@pytest.mark.parametrize("tick", [0.2, 1e12], ids=["coarse times", "times that stand still"])
+def test_what_is_written_again_at_once_is_not_swept(tmp_path, monkeypatch, tick):
+    def replace_coarsely(source, target, replace=os.replace):
+        os.utime(source, (time.time() // tick * tick + 1,) * 2)
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", replace_coarsely)
+    monkeypatch.setattr(stamps, "_LONGEST_TICK", 0.3)
+    for number in range(3):
+        with claim(tmp_path, "decode", {}, overwrite=True) as job:
+            write(tmp_path, "text")
+            write(tmp_path, f"only {number}")
+            job.finish()
+        assert (tmp_path / "text").exists()
+    assert (tmp_path / "only 1").exists() == (tick > 1)
+
+
+def test_an_edit_is_noticed_whatever_the_time_is_called(monkeypatch):
+    def ls(self, path, detail=True, ls=MemoryFileSystem.ls, **options):
+        entries = ls(self, path, detail=detail, **options)
+        for entry in entries if detail else ():
+            entry["last_modified"] = entry.pop("created", None)
+        return entries
+
+    monkeypatch.setattr(MemoryFileSystem, "ls", ls)
+    monkeypatch.setattr(locks, "_SECONDS_TO_SETTLE", 0)
+    out = f"memory://{uuid.uuid4()}"
+    with claim(out, "align", {}) as first:
+        write(out, "a.TextGrid")
+        write(out, "b.TextGrid")
+        first.finish()
+    write(out, "b.TextGrid", b"y")
+    with claim(out, "align", {}) as second:
+        assert second.edited() == ["b.TextGrid"]
+
+
+def test_a_file_that_the_user_adds_never_becomes_an_output(out):
+    for number, overwrite in enumerate([False, False, True, True]):
+        with claim(out, "decode", {}, overwrite=overwrite) as job:
+            write(out, "ann/text")
+            job.finish()
+        if not number:
+            write(out, "notes")
+            write(out, "ann/notes")
+    assert locations.names_in(out) == [".dhmm", "ann", "notes"]
+    assert locations.names_in(f"{out}/ann") == ["notes", "text"]
