@@ -126,3 +126,14 @@ def test_faults_in_a_page_are_noticed(tmp_path):
         run_shell(f"dhmm info {tmp_path}")
     with pytest.raises(subprocess.CalledProcessError):
         run_shell("false | true\ntrue")
+
+
+def test_the_architecture_shows_every_package_and_names_only_files_that_exist():
+    page, package = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), ROOT / "dhmm"
+    picture = FENCE.search(page)[3]
+    folders = [each.parent.name for each in package.glob("*/__init__.py")]
+    assert [name for name in folders if f" {name}/" not in picture] == []
+    paths = re.findall(r"`([a-z_]+/[a-z_/]*(?:\.py)?)`", page)
+    assert [
+        each for each in paths if not (ROOT / each).exists() and not any(package.rglob(each))
+    ] == []

@@ -72,7 +72,7 @@ def time_utterances(
         else:
             short.append(row)
     results += _time(model, batch.take(short), with_states) if short else []
-    if model.lexicon.kind != "labels":
+    if not model.lexicon.of_labels:
         return [_with_pauses(each, model) if isinstance(each, Timed) else each for each in results]
     return [_in_words(each, model) if isinstance(each, Timed) else each for each in results]
 
@@ -137,7 +137,7 @@ def _time(model: Model, base: Batch, with_states: bool) -> list[Timed | Skipped]
     starts, fits = boundary_frames(model, placement, base), placement.span_fits()
     for retimer in model.parts_like(Retimer):
         starts = _retimed(placement, starts, partial(retimer.phone_starts, model, frames))
-    if model.lexicon.kind != "labels":
+    if not model.lexicon.of_labels:
         starts = without_brief_pauses(placement, starts)
     found = _Found(placement, starts, fits, forced_phones(model, frames, placement, strings))
     return [

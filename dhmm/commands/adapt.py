@@ -82,7 +82,7 @@ def adapt(
 
 def _words_of(store: Store, trained: Lexicon) -> tuple[Lexicon, dict[str, int]]:
     """A lexicon for the transcripts, and the counts of the words that the model lacks."""
-    labelled = trained.kind == "labels"
+    labelled = trained.of_labels
     if not (tokens := (labelled and store.phone_labels) or store.vocabulary):
         remedy = "Adaptation needs them. The text that `dhmm decode` writes can stand in."
         raise InputError("the corpus has no transcripts", file=store.corpus, remedy=remedy)

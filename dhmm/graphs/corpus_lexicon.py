@@ -26,9 +26,9 @@ def lexicon_for(
 
     A word that is ``given`` has those pronunciations alone, which must be in the model's units.
     """
-    if trained.kind == "labels" and not given:
+    if trained.of_labels and not given:
         return trained, []
-    own = [] if trained.kind == "labels" else list(trained.entries())
+    own = [] if trained.of_labels else list(trained.entries())
     listed = [entry.word for entry in given], [entry.word for entry in own]
     language = language_of(tokens, *listed, named=language, usual=trained.language)
     entries = _merged(own, given, language)
@@ -36,7 +36,7 @@ def lexicon_for(
     used, lacking = used_and_lacking(tokens, entries, tokeniser)
     unknown = pronounced(lacking, tokeniser, entries, _speller(trained, entries, language))
     guesses = [guess for each in unknown for guess in each.guesses]
-    kind = "phones" if trained.kind == "labels" else trained.kind
+    kind = "phones" if trained.of_labels else trained.kind
     lexicon = Lexicon.of([*used, *guesses], trained.units, kind, language)
     pause_after = np.append(trained.pause_after, trained.pause)
     rows = [-1 if (row := trained.find(word)) is None else row for word in lexicon.words]

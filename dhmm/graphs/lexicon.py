@@ -82,6 +82,11 @@ class Lexicon(Digested):
             language=language,
         )
 
+    @property
+    def of_labels(self) -> bool:
+        """Whether its words are a corpus's phone labels, which come with their times."""
+        return self.kind == "labels"
+
     def __contains__(self, key: object) -> bool:
         return key in self.index
 

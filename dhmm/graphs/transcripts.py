@@ -22,7 +22,7 @@ class Transcript(NamedTuple):
 
 def transcript_of(utterance: Utterance, lexicon: Lexicon) -> Transcript:
     """What was said. A word that the lexicon lacks is ``UNKNOWN``."""
-    if lexicon.kind == "labels":
+    if lexicon.of_labels:
         labels = [p.label for p in utterance.phones] if utterance.phones else utterance.words
         words = [Word(label, (label,)) for label in labels or ()]
     else:
@@ -31,7 +31,7 @@ def transcript_of(utterance: Utterance, lexicon: Lexicon) -> Transcript:
     for word in words:
         numbers = [index.get(key, index[UNKNOWN]) for key in word.keys]
         silent = word.keys[0].lower() in SILENT_KEYS or all(lexicon.silent[n] for n in numbers)
-        if lexicon.kind == "labels" or not silent:
+        if lexicon.of_labels or not silent:
             transcript.numbers.extend(numbers)
             transcript.owners.extend([len(transcript.words)] * len(numbers))
             transcript.words.append(word)

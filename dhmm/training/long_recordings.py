@@ -59,7 +59,7 @@ def with_long_utterances_cut(
 
     Pieces whose words do not fit their audio are left out, and listed among the skipped.
     """
-    if lexicon.kind == "labels":
+    if lexicon.of_labels:
         return store
     shared = (store.front_end, lexicon)
     counts = engine.map_reduce(_count_long, store.partitions, shared, name="lengths")

@@ -32,7 +32,7 @@ def blank_model(recipe: Recipe, store: Store, lexicon: Lexicon) -> Model:
     ones = np.ones(store.front_end.width)
     emissions = DiagonalMixtures.flat(topology.n_states, 0 * ones, ones)
     decoding = structs.replace(recipe.decoding, n_trained_words=len(lexicon.words))
-    if lexicon.kind == "labels":
+    if lexicon.of_labels:
         decoding = structs.replace(decoding, grammar="phones")
     elif 0 < sum(store.vocabulary.values()) <= store.n_utterances:
         decoding = structs.replace(decoding, grammar="isolated")

@@ -44,5 +44,5 @@ def _any_word(model: Model) -> Slf:
         words = words[words < model.decoding.n_trained_words]
     weight = -float(np.log(len(words) + 1))
     arcs = [Arc(0, 1, lexicon.words[word], weight) for word in words]
-    arcs += [Arc(1, 0, None)] * (model.decoding.grammar != "isolated")
+    arcs += [Arc(1, 0, None)] * (not model.decoding.isolated)
     return Slf(2, 0, 1, tuple(arcs))

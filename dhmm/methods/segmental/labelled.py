@@ -58,7 +58,7 @@ class Census(Additive):
 
 def labelled(partition: Partition, model: Model) -> Labelled:
     """Every segment has a frame: one that is shorter shares its neighbour's."""
-    if model.lexicon.kind == "labels":
+    if model.lexicon.of_labels:
         batch = features_of(partition, model)
         spans = _label_spans(partition, batch.offsets, model.lexicon, model.front_end)
     else:
@@ -106,7 +106,7 @@ def _census(partition: Partition, model: Model) -> Census:
     string, pairs = np.insert(spans.item, spans.offsets, n), np.zeros((n + 1, n + 1))
     np.add.at(pairs, (string[:-1], string[1:]), 1.0)
     pairs[n, n] = 0.0
-    labels = model.lexicon.kind == "labels"
+    labels = model.lexicon.of_labels
     reason = "it has no phone labels" if labels else "its transcript does not fit its audio"
     empty = np.flatnonzero(np.diff(spans.offsets) == 0)
     skipped = tuple((batch.utterances[row].id, reason) for row in empty)
