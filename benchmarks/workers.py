@@ -9,7 +9,7 @@ import psutil
 
 from benchmarks import harness
 from benchmarks.repeated import FRAMES_AN_HOUR, one_pass, prepared, repeated, save
-from dhmm.engine import open_engine
+from dhmm.engine import ledger, open_engine
 from dhmm.engine.cluster import plan
 from dhmm.engine.tree import Span
 from dhmm.models.storage import load_model
@@ -41,11 +41,11 @@ def run() -> None:
             cluster = engine.cluster()
 
             def watched_pass() -> tuple[float, float]:
-                before = time.perf_counter(), cluster.task_seconds, _loopback_bytes()
-                engine.map_reduce(expect, store.partitions, (model, False, BEAM), name="E-step")
-                now = time.perf_counter(), cluster.task_seconds, _loopback_bytes()
-                clock, in_tasks, moved = (b - a for a, b in zip(before, now, strict=True))
-                return 1 - in_tasks / clock / 2, moved
+                before = _loopback_bytes()
+                with ledger.kept() as kept:
+                    engine.map_reduce(expect, store.partitions, (model, False, BEAM), name="E-step")
+                (call,) = kept.calls
+                return 1 - call.cost.time.wall / call.waited.wall / 2, _loopback_bytes() - before
 
             passes = sorted(watched_pass() for _ in range(15))
             (outside, moved), best, worst = passes[7], passes[0][0], passes[-1][0]

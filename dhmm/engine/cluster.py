@@ -22,7 +22,7 @@ from dask.task_spec import Task, TaskRef
 from distributed import wait
 
 from dhmm import progress
-from dhmm.engine import preflight, tasks
+from dhmm.engine import ledger, preflight, tasks
 from dhmm.engine.connection import Connection
 from dhmm.engine.engine import Engine, Item, Result, kind_of, label_of
 from dhmm.engine.tree import Span, cut
@@ -51,7 +51,6 @@ class ClusterEngine(Engine):
         self._roster: list[str] = []
         self._roster_time = -math.inf
         self.item_seconds: dict[str, float] = {}
-        self.task_seconds = 0.0  # Spent inside our functions. The rest is Dask's, or idleness.
         self._client.subscribe_topic(self._topic, self._hear)
         warnings.filterwarnings("ignore", "Sending large graph", module="distributed")
         with suppress(KeyError):
@@ -68,13 +67,8 @@ class ClusterEngine(Engine):
             preflight.require_visible(self._connection, sorted(set(self._slots())), location)
             self._visible.add(location)
 
-    def map(
-        self,
-        function: Callable[[Item, Any], Result],
-        items: Iterable[Item],
-        shared: Any = None,
-        *,
-        name: str,
+    def _map(
+        self, function: Callable[[Item, Any], Result], items: Iterable[Item], shared: Any, name: str
     ) -> Iterator[Result]:
         parcel, label = self._parcel(function, shared), label_of(name)
         submit = partial(self._client.submit, retries=_RETRIES)
@@ -94,6 +88,7 @@ class ClusterEngine(Engine):
                         self._connection.run(partial(wait, running, return_when="FIRST_COMPLETED"))
                 key = (f"{label}-{parcel.token}", index)
                 pickled = cloudpickle.dumps([item])
+                ledger.note_sent(threads=len(self._roster), item_bytes=len(pickled))
                 ahead.append(submit(tasks.compute, delivery, pickled, None, key=key))
             while ahead:
                 yield self._take(ahead)
@@ -109,7 +104,7 @@ class ClusterEngine(Engine):
     def _take(self, ahead: deque[Any]) -> Any:
         outcome = self._connection.run(partial(self._client.gather, ahead[0]))
         ahead.popleft().release()
-        self.task_seconds += outcome.seconds
+        ledger.note_done(outcome.cost, returned_bytes=outcome.n_bytes)
         return outcome.value
 
     def _map_reduce(
@@ -155,8 +150,9 @@ class ClusterEngine(Engine):
         finally:
             for future in futures:
                 future.release()
-        seconds = sum(outcome.seconds for outcome in outcomes)
-        self.task_seconds += seconds
+        for outcome in outcomes:
+            ledger.note_done(outcome.cost, returned_bytes=outcome.n_bytes)
+        seconds = sum(outcome.cost.time.wall for outcome in outcomes)
         self.item_seconds[kind] = seconds / len(items)
         values = [outcome.value for outcome in outcomes]
         return combine(*values) if len(values) == 2 else values[0]
@@ -182,6 +178,7 @@ class ClusterEngine(Engine):
 
     def _parcel(self, function: Any, shared: Any) -> tasks.Parcel:
         content = cloudpickle.dumps((function, shared))
+        ledger.note_sent(shared_bytes=len(content))
         return tasks.Parcel(uuid.uuid4().hex, VERSION, self._topic, content)
 
     def _hear(self, event: tuple[float, Sequence[str]]) -> None:
@@ -244,6 +241,7 @@ def _graph(
         key = keys[span]
         if is_task:
             pickled = cloudpickle.dumps(items[span.start : span.stop])
+            ledger.note_sent(threads=len(slots), item_bytes=len(pickled))
             graph[key] = Task(key, tasks.compute, delivery, pickled, combining)
             homes[key] = [slots[_home(span.start, len(items), len(slots))]]
         else:

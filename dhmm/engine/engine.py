@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from dhmm import progress
+from dhmm.engine import ledger
 from dhmm.engine.tree import Span, fold
 from dhmm.statistics import add
 
@@ -46,7 +47,10 @@ class Engine:
         listed = list(items)
         if not listed:
             raise ValueError(f"{name}: there is nothing to reduce")
-        with progress.bar(name, len(listed), patience=_SECONDS_BEFORE_A_BAR) as bar:
+        with (
+            progress.bar(name, len(listed), patience=_SECONDS_BEFORE_A_BAR) as bar,
+            ledger.reduction(name),
+        ):
             return self._map_reduce(function, listed, shared, name, combine, bar.advance)
 
     def map(
@@ -58,8 +62,7 @@ class Engine:
         name: str,
     ) -> Iterator[Result]:
         """The results in order. Only a few are computed ahead of the caller."""
-        for item in items:
-            yield function(item, shared)
+        return ledger.streamed(name, self._map(function, items, shared, name))
 
     def foresee(self, calls: int) -> None:
         """Hear that about so many calls like the next one are to come. No result depends on it."""
@@ -69,6 +72,12 @@ class Engine:
 
     def close(self) -> None:
         """Stop whatever the engine started."""
+
+    def _map(
+        self, function: Callable[[Item, Any], Result], items: Iterable[Item], shared: Any, name: str
+    ) -> Iterator[Result]:
+        for item in items:
+            yield ledger.run_here(function, item, shared)
 
     def _map_reduce(
         self,
@@ -80,7 +89,7 @@ class Engine:
         advance: Callable[[int], None],
     ) -> Result:
         def value(index: int) -> Result:
-            result = function(items[index], shared)
+            result = ledger.run_here(function, items[index], shared)
             advance(1)
             return result
 

@@ -49,15 +49,10 @@ class LocalEngine(Engine):
             env=os.environ | ONE_THREAD | {"PYTHONPATH": paths, "DHMM_WORKER_FOLDER": self._folder},
         )
 
-    def map(
-        self,
-        function: Callable[[Item, Any], Result],
-        items: Iterable[Item],
-        shared: Any = None,
-        *,
-        name: str,
+    def _map(
+        self, function: Callable[[Item, Any], Result], items: Iterable[Item], shared: Any, name: str
     ) -> Iterator[Result]:
-        return self.cluster().map(function, items, shared, name=name)
+        return self.cluster()._map(function, items, shared, name)
 
     def _map_reduce(
         self,

@@ -11,6 +11,7 @@ from itertools import chain
 from statistics import median_low
 from typing import Any
 
+from dhmm.engine import ledger
 from dhmm.engine.engine import Engine, Item, Result, kind_of
 from dhmm.engine.local import LocalEngine
 from dhmm.engine.tree import Span, fold
@@ -41,20 +42,15 @@ class OnDemandEngine(Engine):
     def foresee(self, calls: int) -> None:
         self._calls_ahead = calls
 
-    def map(
-        self,
-        function: Callable[[Item, Any], Result],
-        items: Iterable[Item],
-        shared: Any = None,
-        *,
-        name: str,
+    def _map(
+        self, function: Callable[[Item, Any], Result], items: Iterable[Item], shared: Any, name: str
     ) -> Iterator[Result]:
         count = len(items) if isinstance(items, Sized) else None
         waiting, times = iter(items), list[float]()
         for index, item in enumerate(waiting):
             ahead = 2 if count is None else count - index
             if self._pays(times, ahead) or (self._switched and ahead > 1 and not times):
-                yield from self._launch().map(function, chain([item], waiting), shared, name=name)
+                yield from self._launch()._map(function, chain([item], waiting), shared, name)
                 return
             yield self._timed(function, item, shared, times)
 
@@ -94,7 +90,7 @@ class OnDemandEngine(Engine):
 
     def _timed(self, function: Any, item: Any, shared: Any, times: list[float]) -> Any:
         started = time.perf_counter()
-        result = function(item, shared)
+        result = ledger.run_here(function, item, shared)
         times.append(time.perf_counter() - started)
         if len(times) > 1:  # The first item also pays for imports and kernels.
             self._spent += times[-1]

@@ -6,7 +6,6 @@ them.
 
 import pickle
 import threading
-import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from typing import Any
 from distributed import get_worker
 
 from dhmm import progress
+from dhmm.engine.ledger import Cost, Time, pickled_size
 from dhmm.engine.memory import keep_freed_memory
 from dhmm.engine.threads import limit_threads
 from dhmm.engine.tree import Span, fold
@@ -41,10 +41,11 @@ class Parcel:
 
 @dataclass(frozen=True, repr=False)
 class Outcome:
-    """A task's value, and the seconds that went into it."""
+    """A task's value, and what went into it, and its size on the wire."""
 
     value: Any
-    seconds: float
+    cost: Cost
+    n_bytes: int
 
 
 def deliver(parcel: Parcel) -> Parcel:
@@ -54,7 +55,7 @@ def deliver(parcel: Parcel) -> Parcel:
 
 def compute(parcel: Parcel, pickled_items: bytes, combine: bytes | None) -> Outcome:
     """Apply the parcel's function to the items of a subtree, and combine the results."""
-    started = time.perf_counter()
+    started = Time.now()
     worker = get_worker()
     if parcel.version != VERSION:
         raise DhmmError(
@@ -66,19 +67,31 @@ def compute(parcel: Parcel, pickled_items: bytes, combine: bytes | None) -> Outc
     try:
         function, shared = _open(parcel)
         items = pickle.loads(pickled_items)
+        item_times: list[Time] = []
+
+        def timed(index: int) -> Any:
+            before = Time.now()
+            result = function(items[index], shared)
+            item_times.append(Time.now() - before)
+            return result
+
         value = fold(
             Span(0, len(items)),
-            lambda index: function(items[index], shared),
+            timed,
             combine and pickle.loads(combine),  # type: ignore[arg-type]
         )
     finally:
         progress.RELAY.reset(relay)
-    return Outcome(value, time.perf_counter() - started)
+    n_bytes = pickled_size(value)
+    return Outcome(value, Cost.of_task(Time.now() - started, item_times, n_bytes), n_bytes)
 
 
 def merge(combine: bytes, left: Outcome, right: Outcome) -> Outcome:
     """An inner node of the tree."""
-    return Outcome(pickle.loads(combine)(left.value, right.value), left.seconds + right.seconds)
+    started = Time.now()
+    value = pickle.loads(combine)(left.value, right.value)
+    adding = Cost(Time.now() - started)
+    return Outcome(value, left.cost + right.cost + adding, pickled_size(value))
 
 
 def _open(parcel: Parcel) -> tuple[Callable[[Any, Any], Any], Any]:
