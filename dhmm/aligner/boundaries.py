@@ -11,15 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmm.aligner.phone_lengths import PhoneLengths
-from dhmm.aligner.placement import Placement, scorer_of
+from dhmm.aligner.placement import Placement, with_filler_scores
 from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.frontend.analysis import Analysis
 from dhmm.frontend.mfcc import Mfcc, cosine_basis
 from dhmm.graphs.topology import EXIT, Topology
-from dhmm.kernels.search.chains import expected_lengths, score_band
+from dhmm.kernels.search.chains import expected_lengths
 from dhmm.models.boundary_model import BoundaryModel
 from dhmm.models.model import Model
 from dhmm.search.best_paths import Spans
+from dhmm.search.scores import mixture_scores
 from dhmm.store.batch import Batch
 
 _REACH = 10  # states either side of the path
@@ -132,13 +133,14 @@ def _scores(model: Model, placement: Placement, base: Batch, contexts: Array, ba
     A triphone next to a pause learns the pause's first or last frames, so it has no say there.
     """
     emission = placement.model.tying.emissions_of(contexts).astype(np.int32)
-    scores = score_band(*placement.scorer, emission.take(band, mode="clip"))
+    scores = placement.scores.band(emission.take(band, mode="clip"))
     kept = model.part(BoundaryModel)
     if kept is None or kept.shape != model.topology.shape_digest:
         return _ALONE_WEIGHT * scores
     frames = kept.front_end.finish(base.frames, base.offsets, base.speakers)
     emission = np.append(kept.emission, kept.emissions.n_emissions)[contexts[:, 0]].astype(np.int32)
-    others = score_band(*scorer_of(kept.emissions, frames), emission.take(band, mode="clip"))
+    monophones = mixture_scores(kept.emissions, frames, base.offsets)
+    others = with_filler_scores(monophones).band(emission.take(band, mode="clip"))
     near = _near_pauses(placement.alignment.phones, len(frames))
     weights = np.array([_SHARED_WEIGHTS, _PAUSE_WEIGHTS], np.float32)[near.astype(int)]
     return weights[:, :1] * scores + weights[:, 1:] * others

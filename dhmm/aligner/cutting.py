@@ -8,7 +8,6 @@ for elsewhere in the text, and is otherwise passed over.
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -21,6 +20,7 @@ from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
 from dhmm.graphs.transcripts import Transcript, transcript_of
 from dhmm.models.model import Model
+from dhmm.search.scores import first_pass_model
 from dhmm.store.batch import Batch, speaker_of
 from dhmm.store.packing import SMALLEST_TARGET
 
@@ -67,7 +67,7 @@ def batches_of(pieces: Sequence[tuple[Utterance, Array]]) -> Iterator[Batch]:
 
 def find_anchors(model: Model, frames: Array, words: Sequence[int]) -> list[Anchor]:
     """The anchors of base frames, in order. The words may go on after the audio."""
-    model = replace(model, emissions=model.unadapted or model.emissions)
+    model = first_pass_model(model)
     window, search = (round(each / model.front_end.frame_shift) for each in (_WINDOW, _SEARCH))
     anchors: list[Anchor] = []
     frame = word = misses = 0

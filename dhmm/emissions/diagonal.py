@@ -11,7 +11,6 @@ from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.emissions.family import (
     Emissions,
     Evaluation,
-    LinearForm,
     MixtureStatistics,
     Update,
     floored_log,
@@ -25,6 +24,7 @@ from dhmm.emissions.gaussian import (
     updated_means,
 )
 from dhmm.emissions.weights import WEIGHT_FLOOR, sample_components, updated_weights
+from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.persistence import persistent
 
 _SPLIT_DEVIATIONS = 0.2

@@ -16,26 +16,13 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from dhmm.arrays import Array, owners_of, take_rows
+from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.statistics import Additive
 
 Family = TypeVar("Family", covariant=True)
 
 #: The logarithm of zero as a coefficient. It is finite because a term may be 0.
 LOG_ZERO = -1e30
-
-
-class LinearForm(NamedTuple):
-    """A family as the sparse kernels see it.
-
-    They make the terms ``[z, z² if squares, 1]`` from ``z = (input - centre) * scale``.
-    """
-
-    coefficients: Array  #: float32 [component, term]
-    offsets: Array  #: int64 [emission + 1]
-    centre: Array  #: float32 [input]
-    scale: Array  #: float32 [input]
-    squares: bool
-    partitioned: bool
 
 
 class Evaluation(NamedTuple):

@@ -1,7 +1,7 @@
 """The one graph that forward-backward and Viterbi run on, and its compiler."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -10,25 +10,12 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import Network
 from dhmm.graphs.topology import Topology
 from dhmm.graphs.tying import SINGLE, Tying
-from dhmm.kernels.graphs import expansion
+from dhmm.kernels.graphs import expansion, layout
+from dhmm.kernels.search.arcs import Arcs
 
 #: The word, pronunciation and network arc of a pause's label.
 PAUSE = -1
 _DEEPEST_SORTED = 12
-
-
-class Arcs(NamedTuple):
-    """A graph as the kernels see it. No arc joins two null states."""
-
-    emission: Array  #: int32 [state]; -1 for a null state, which takes no frame
-    first_arc: Array  #: uint32 [state + 1]
-    target: Array  #: uint32 [arc]
-    weight: Array  #: float32 [arc]: a natural logarithm
-    label: Array  #: int32 [arc]; -1 but on the way into the last unit of a word or a pause
-    word: Array  #: int32 [label]
-    distance: Array  #: int32 [state]: the fewest frames to an end, its own included
-    start: Array  #: int64 [utterance]
-    end: Array  #: int64 [utterance]
 
 
 @dataclass(frozen=True)
@@ -61,11 +48,11 @@ def compile_graph(network: Network, lexicon: Lexicon, topology: Topology, tying:
     symbols = _spell(network, lexicon, network_arc, pronunciation)
     units = _unit_tables(topology, tying)
     contexts, ends = _contexts(symbols, units, network.starts.astype(np.int64))
-    first_of = expansion.first_states(contexts).astype(np.int64)
+    first_of = layout.first_states(contexts).astype(np.int64)
     out = _lay_out(units, contexts, first_of)
-    distance = np.full(len(out.emission), expansion.UNREACHABLE, np.int32)
+    distance = np.full(len(out.emission), layout.UNREACHABLE, np.int32)
     distance[first_of[ends]] = 0
-    expansion.measure_distances(out.emission, out.first_arc, out.target, distance)
+    layout.measure_distances(out.emission, out.first_arc, out.target, distance)
     word = np.append(network.word[network_arc], PAUSE).astype(np.int32)
     arcs = Arcs(
         out.emission, out.first_arc, out.target, out.weight, out.label, word, distance,
@@ -157,12 +144,12 @@ def _contexts(
 
 def _lay_out(
     units: expansion.UnitTables, contexts: expansion.Contexts, first_of: Array
-) -> expansion.Layout:
+) -> layout.Layout:
     emission, state = np.empty((2, first_of[-1]), np.int32)
     first_arc, n_arcs = np.empty(first_of[-1] + 1, np.uint32), 0
     for _ in ("count", "write"):
         target, weight = np.empty(n_arcs, np.uint32), np.empty(n_arcs, np.float32)
         label, transition = np.empty((2, n_arcs), np.int32)
-        out = expansion.Layout(emission, state, first_arc, target, weight, label, transition)
-        n_arcs = expansion.lay_out(units, contexts, first_of, out)
+        out = layout.Layout(emission, state, first_arc, target, weight, label, transition)
+        n_arcs = layout.lay_out(units, contexts, first_of, out)
     return out

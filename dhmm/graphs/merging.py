@@ -10,7 +10,7 @@ import numpy as np
 
 from dhmm.arrays import Array, offsets_of
 from dhmm.graphs.graph import Graph
-from dhmm.kernels.graphs.twins import twins
+from dhmm.kernels.graphs.equivalence import representatives
 
 
 def merged(graph: Graph) -> Graph:
@@ -22,16 +22,20 @@ def _merge_beginnings(graph: Graph) -> Graph:
     arcs, source = graph.arcs, _sources(graph)
     order = np.argsort(arcs.target, kind="stable").astype(np.int32)
     first = offsets_of(np.bincount(arcs.target, minlength=len(arcs.emission)))
-    twin = twins(_kinds(graph), first, source[order], _marks(graph, order), backwards=False)
-    kept = np.flatnonzero(twin[arcs.target] == arcs.target)
-    return _renumbered(graph, twin, source, kept[np.argsort(twin[source[kept]], kind="stable")])
+    kept_as = representatives(
+        _kinds(graph), first, source[order], _marks(graph, order), backwards=False
+    )
+    kept = np.flatnonzero(kept_as[arcs.target] == arcs.target)
+    return _renumbered(
+        graph, kept_as, source, kept[np.argsort(kept_as[source[kept]], kind="stable")]
+    )
 
 
 def _merge_endings(graph: Graph) -> Graph:
     arcs, source = graph.arcs, _sources(graph)
     marks = _marks(graph, slice(None))
-    twin = twins(_kinds(graph), arcs.first_arc, arcs.target, marks, backwards=True)
-    return _renumbered(graph, twin, source, np.flatnonzero(twin[source] == source))
+    kept_as = representatives(_kinds(graph), arcs.first_arc, arcs.target, marks, backwards=True)
+    return _renumbered(graph, kept_as, source, np.flatnonzero(kept_as[source] == source))
 
 
 def _sources(graph: Graph) -> Array:
@@ -48,10 +52,10 @@ def _marks(graph: Graph, rows: Array | slice) -> Array:
     return np.stack([column[rows] for column in columns], axis=1)
 
 
-def _renumbered(graph: Graph, twin: Array, source: Array, kept: Array) -> Graph:
-    """With each state's twin in its place, and the arcs ``kept``, in order of their sources."""
-    arcs, stays = graph.arcs, twin == np.arange(len(twin))
-    number = (np.cumsum(stays, dtype=np.uint32) - 1)[twin]
+def _renumbered(graph: Graph, kept_as: Array, source: Array, kept: Array) -> Graph:
+    """With each state's representative in its place, and the arcs ``kept``, sorted by source."""
+    arcs, stays = graph.arcs, kept_as == np.arange(len(kept_as))
+    number = (np.cumsum(stays, dtype=np.uint32) - 1)[kept_as]
     distance = arcs.distance[stays]
     np.minimum.at(distance, number, arcs.distance)
     first_arc = offsets_of(np.bincount(number[source[kept]], minlength=len(distance)))

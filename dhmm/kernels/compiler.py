@@ -9,13 +9,12 @@ import hashlib
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
-from numba.core import caching
 
 from dhmm.progress import notice
 
@@ -31,22 +30,28 @@ _NO_CACHE = (
     "Compiling kernels, as every process must while it has no folder to keep them in. "
     "Set NUMBA_CACHE_DIR to one that is writable."
 )
-_KERNEL_IMPORT = re.compile(r"^from dhmm\.kernels([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_OTHER_NUMBA = (
+    f"Compiling kernels, as every process must: dhmm cannot keep them with Numba "
+    f"{numba.__version__}. A newer dhmm, or an older Numba, will start faster."
+)
+_KERNEL_IMPORT = re.compile(r"^ *from dhmm\.kernels([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+#: Numba's compiled function. It casts its arguments, so their annotations do not bind a caller.
+Dispatcher: TypeAlias = Any
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., object]) -> Dispatcher:
     """Compile a function that Python calls, on first use, and keep it for later runs."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    folder = _cache_folder(Path(function.__code__.co_filename))
     if numba.config.DISABLE_JIT:
         return dispatcher
-    if folder is not None:
-        dispatcher._cache = _Cache(function)
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    kept = folder is not None and _attach_cache(dispatcher, folder)
     compile_or_load = dispatcher.compile
 
-    def compile_once(signature: Any) -> Any:
-        if folder is None:
-            _announce(_NO_CACHE)
+    def compile_once(signature: object) -> object:
+        if folder is None or not kept:
+            _announce(_NO_CACHE if folder is None else _OTHER_NUMBA)
             return compile_or_load(signature)
         with _locked(folder / f"{function.__name__}.lock"):
             return compile_or_load(signature)
@@ -55,18 +60,29 @@ def kernel(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
-def subroutine(function: Callable[..., Any]) -> Any:
+def _attach_cache(dispatcher: Dispatcher, folder: Path) -> bool:
+    """Whether it could be done: that rests on private classes of Numba's."""
+    try:
+        from dhmm.kernels.disk_cache import new_cache
+
+        dispatcher._cache = new_cache(dispatcher.py_func, folder, partial(_announce, _COMPILING))
+    except Exception:
+        return False
+    return True
+
+
+def subroutine(function: Callable[..., object]) -> Dispatcher:
     """Compile a function that only kernels call. It allocates nothing, and is cached with them."""
     return _once_a_type(numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)(function))
 
 
-def leaf(function: Callable[..., Any]) -> Any:
+def leaf(function: Callable[..., object]) -> Dispatcher:
     """A subroutine for inner loops, which is inlined."""
     options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     return _once_a_type(numba.njit(**_OPTIONS, **options)(function))
 
 
-def _once_a_type(dispatcher: Any) -> Any:
+def _once_a_type(dispatcher: Dispatcher) -> Dispatcher:
     """Numba would compile a callee again for each constant that a caller's variable starts as."""
     if template := getattr(dispatcher, "get_call_template", None):
         dispatcher.get_call_template = lambda arguments, keywords: template(
@@ -113,49 +129,14 @@ def _cache_folder(module: Path) -> Path | None:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    try:
-        import fcntl
+    """Where there is no lock, as on Windows and many Lustre mounts, each process compiles for
+    itself. That is safe: Numba writes each file at one stroke."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
 
-        file = path.open("w")
-    except (ImportError, OSError):  # Without a lock, each process compiles for itself.
+            fcntl.flock(stack.enter_context(path.open("w")), fcntl.LOCK_EX)
         yield
-        return
-    with file:
-        fcntl.flock(file, fcntl.LOCK_EX)
-        yield
-
-
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Any, source: str) -> None:
-        self._py_file = source
-        self._line = function.__code__.co_firstlineno
-
-    def get_cache_path(self) -> str:
-        return str(_cache_folder(Path(self._py_file)))
-
-    def get_source_stamp(self) -> int:
-        return 0  # The folder's name is the stamp.
-
-    def get_disambiguator(self) -> str:
-        return str(self._line)
-
-    @classmethod
-    def from_function(cls, function: Any, source: str) -> "_Locator":
-        return cls(function, source)
-
-
-class _CacheImplementation(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class _Cache(caching.FunctionCache):
-    _impl_class = _CacheImplementation
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        compiled = super().load_overload(sig, target_context)
-        if compiled is None:
-            _announce(_COMPILING)
-        return compiled
 
 
 @cache

@@ -38,6 +38,12 @@ class Provenance(Part):
 class ExtraScores(Part, ABC):
     """A part whose scores are added to the emissions' in every search."""
 
+    @property
+    @abstractmethod
+    def reach(self) -> int:
+        """How many frames on either side a frame's scores depend on. A long utterance is scored
+        in blocks, each with such a margin."""
+
     @abstractmethod
     def scores(self, frames: Array) -> Array:
         """Log-scores [frame, emission] for one utterance's frames, as the emissions see them."""

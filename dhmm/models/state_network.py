@@ -27,6 +27,10 @@ class StateNetwork(ExtraScores):
     log_priors: Array  #: [emission]
     weight: float
 
+    @property
+    def reach(self) -> int:
+        return int(np.abs(self.context).max())
+
     def inputs(self, frames: Array, offsets: Array, rows: Array) -> Array:
         """What it sees at some rows of a batch's frames."""
         near = neighbours(offsets, rows, self.context)

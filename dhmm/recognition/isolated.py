@@ -15,6 +15,7 @@ from dhmm.models.model import Model
 from dhmm.models.rejection import Rejection
 from dhmm.search.beam import Hypothesis
 from dhmm.search.best_paths import Alignment
+from dhmm.search.scores import scores_of
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
@@ -33,14 +34,12 @@ def ranked_words(model: Model, batch: Batch, task: Task, n_best: int) -> list[li
     """The words by the scores of their best paths. One that does not fit the clip is left out."""
     words = range(len(task.lexicon.words))
     graph = _graph_for_each_word(task.lexicon, model.topology, model.tying)
-    form, inputs = model.emissions.linear_form, model.emissions.inputs(batch.frames)
-    settings, scores = SearchSettings(task.beam, 9 * task.beam), np.empty((len(batch), len(words)))
-    for word in words:
-        start, end = (
-            np.full(len(batch), each[word]) for each in (graph.arcs.start, graph.arcs.end)
-        )
-        arcs = graph.arcs._replace(start=start, end=end)
-        scores[:, word] = viterbi(arcs, form, inputs, batch.offsets, settings).score
+    start, end = (np.tile(each, len(batch)) for each in (graph.arcs.start, graph.arcs.end))
+    arcs = graph.arcs._replace(start=start, end=end)
+    settings = SearchSettings(task.beam, 9 * task.beam)
+    clips = np.repeat(np.arange(len(batch)), len(words))  # Each is searched once for each word.
+    traces = viterbi(arcs, scores_of(model, batch), settings, utterances=clips)
+    scores = traces.score.reshape(len(batch), len(words))
     orders = np.argsort(-scores, axis=1, kind="stable")[:, :n_best].tolist()
     return [
         [Hypothesis((word,), row[word]) for word in order if row[word] > -np.inf]

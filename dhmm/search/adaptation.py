@@ -8,7 +8,6 @@ speaker's utterances are dealt into folds, and each fold's transform comes from 
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache, reduce
 from itertools import groupby
 from operator import add, sub
@@ -22,6 +21,7 @@ from dhmm.kernels.mixtures.blending import blend
 from dhmm.kernels.mixtures.row_transforms import best_rows, weighted_scatters
 from dhmm.models.model import Model
 from dhmm.search.best_paths import Alignment
+from dhmm.search.scores import first_pass_model
 from dhmm.store.batch import Batch
 
 _PRIOR_FRAMES = 70.0
@@ -64,7 +64,7 @@ def speaker_transforms(
         return transforms
     for round_ in range(rounds):
         current = transformed(model, batch, transforms)
-        judge = model if round_ else replace(model, emissions=model.unadapted or model.emissions)
+        judge = model if round_ else first_pass_model(model)
         transforms = _estimate(model, batch, judge, current, align(judge, current))
     return transforms
 

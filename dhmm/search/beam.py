@@ -7,15 +7,16 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.formats.intervals import Interval
 from dhmm.graphs.graph import Graph, compile_graph
+from dhmm.graphs.look_ahead import look_ahead_of
 from dhmm.graphs.merging import merged
-from dhmm.graphs.outlook import outlook_of
 from dhmm.graphs.topology import Topology
 from dhmm.graphs.tying import Tying
 from dhmm.kernels.search.lattice import MERGE, Lattice, record_posteriors
-from dhmm.kernels.search.look_ahead import Outlook
+from dhmm.kernels.search.look_ahead import LookAhead
 from dhmm.kernels.search.strings import cheapest_strings
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
+from dhmm.search.scores import scores_of
 from dhmm.search.task import Language, Task
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
@@ -66,16 +67,15 @@ class WordLattice:
 
 def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[WordLattice | None]:
     """Each utterance's lattice, or its best path alone; None where there is no path."""
-    (graph, outlook), emissions = search_graph(model, task), model.emissions
+    graph, ahead = search_graph(model, task)
     lattice_beam = min(_LATTICE_NATS * max(task.lm_weight, 8.0), task.beam) if lattices else 0.0
     if lattices and task.n_best > 1:
         lattice_beam = task.beam
     settings = SearchSettings(
         task.beam, 9 * task.beam, task.max_active, lattice_beam, task.lm_weight
     )
-    arcs, inputs = graph.arcs_for(len(batch)), emissions.inputs(batch.frames)
-    form = emissions.linear_form
-    traces = viterbi(arcs, form, inputs, batch.offsets, settings, task.language.ngrams, outlook)
+    arcs = graph.arcs_for(len(batch))
+    traces = viterbi(arcs, scores_of(model, batch), settings, task.language.ngrams, ahead)
     label = np.where(traces.lattice.arc == MERGE, -1, arcs.label[traces.lattice.arc])
     word, first = np.where(label >= 0, arcs.word[label], -1), traces.offsets.tolist()
     word[traces.offsets[:-1][np.diff(traces.offsets) > 0]] = -1
@@ -87,7 +87,7 @@ def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[Wo
     ]
 
 
-def search_graph(model: Model, task: Task) -> tuple[Graph, Outlook]:
+def search_graph(model: Model, task: Task) -> tuple[Graph, LookAhead]:
     """The task's language under its weights, with its look-ahead; compiled once in each process."""
     return _compiled(task.language, task.lm_weight, task.word_penalty, model.topology, model.tying)
 
@@ -95,11 +95,11 @@ def search_graph(model: Model, task: Task) -> tuple[Graph, Outlook]:
 @cached
 def _compiled(
     language: Language, lm_weight: float, word_penalty: float, topology: Topology, tying: Tying
-) -> tuple[Graph, Outlook]:
+) -> tuple[Graph, LookAhead]:
     """Which states merge depends on the weights, so the look-ahead serves this graph alone."""
     lexicon, network = language.lexicon, language.network
     weight = lm_weight * network.weight - word_penalty
     final = np.where(network.final > -np.inf, lm_weight, 1.0) * network.final
     network = replace(network, weight=weight, final=final)
     graph = merged(compile_graph(network, lexicon, topology, tying))
-    return graph, outlook_of(graph, lexicon, topology, language.ngrams)
+    return graph, look_ahead_of(graph, lexicon, topology, language.ngrams)

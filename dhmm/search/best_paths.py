@@ -15,6 +15,7 @@ from dhmm.graphs.transcripts import transcript_network
 from dhmm.graphs.tying import POSITIONS, SINGLE
 from dhmm.kernels.search.viterbi import SearchSettings, Traces, viterbi
 from dhmm.models.model import Model
+from dhmm.search.scores import scores_of
 from dhmm.store.batch import Batch
 
 BEAM, _WIDEST_BEAM = 150.0, 4000.0
@@ -86,9 +87,7 @@ def align_words(model: Model, batch: Batch, strings: Sequence[Sequence[int]]) ->
 def align_graph(model: Model, batch: Batch, graph: Graph, *, beam: float = BEAM) -> Alignment:
     """The best paths. The beam widens for an utterance that needs it."""
     settings = SearchSettings(beam, max(beam, _WIDEST_BEAM), trace_states=True)
-    emissions = model.emissions
-    inputs, arcs = emissions.inputs(batch.frames), graph.arcs_for(len(batch))
-    traces = viterbi(arcs, emissions.linear_form, inputs, batch.offsets, settings)
+    traces = viterbi(graph.arcs_for(len(batch)), scores_of(model, batch), settings)
     return read_traces(model, batch.offsets, graph, traces)
 
 

@@ -15,12 +15,14 @@ from dhmm.graphs.topology import Topology
 from dhmm.graphs.transcripts import transcript_network
 from dhmm.graphs.tying import Tying
 from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.kernels.search.decodable import Decodable
 from dhmm.kernels.search.forward_backward import forward_backward
 from dhmm.models.adapter import Adapter
 from dhmm.models.fit import Fit
 from dhmm.models.model import Features, Model
 from dhmm.search.adaptation import speaker_transforms, transformed
 from dhmm.search.best_paths import Alignment, align_graph, why_no_path
+from dhmm.search.scores import scores_of
 from dhmm.statistics import Additive
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
@@ -141,7 +143,7 @@ def posteriors_under(
     """By forward-backward or, with ``viterbi``, from the best path alone."""
     topology = model.topology
     if not viterbi:
-        return sum_over_paths(graph, topology, model.emissions, batch.frames, batch.offsets, beam)
+        return sum_over_paths(graph, topology, scores_of(model, batch), beam)
     alignment = align_graph(model, batch, graph, beam=beam)
     frame, visits = np.flatnonzero(alignment.state >= 0), alignment.states
     stays = np.bincount(visits.item, visits.stop - visits.start - 1, topology.n_states)
@@ -152,19 +154,11 @@ def posteriors_under(
 
 
 def sum_over_paths(
-    graph: Graph,
-    topology: Topology,
-    emissions: Emissions,
-    frames: Array,
-    offsets: Array,
-    beam: float,
-    acoustic_scale: float = 1.0,
+    graph: Graph, topology: Topology, scores: Decodable, beam: float, acoustic_scale: float = 1.0
 ) -> Posteriors:
     """Forward-backward. An ``acoustic_scale`` below 1 spreads the posteriors over more paths."""
-    arcs, inputs = graph.arcs_for(len(offsets) - 1), emissions.inputs(frames)
-    found = forward_backward(
-        arcs, emissions.linear_form, inputs, offsets, beam=beam, acoustic_scale=acoustic_scale
-    )
+    arcs = graph.arcs_for(len(scores.offsets) - 1)
+    found = forward_backward(arcs, scores, beam=beam, acoustic_scale=acoustic_scale)
     counts = np.bincount(graph.transition + 1, found.arc_counts, len(topology.target) + 1)[1:]
     emission = arcs.emission.take(found.state)
     return Posteriors(found.frame, emission, found.weight, counts, found.log_likelihood)

@@ -18,6 +18,7 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import word_strings
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import Tying
+from dhmm.search.scores import mixture_scores
 from dhmm.training.expectation import sum_over_paths
 
 _RATES = 1.09 ** np.arange(-5, 5)  # as shares of the whole recording's
@@ -96,10 +97,8 @@ def _graph(
 
 def _improved(old: _Try, frames: Array) -> _Try:
     """After a pass of Baum-Welch, with one variance for all and means drawn to that of speech."""
-    offsets = np.array([0, len(frames)])
-    found = sum_over_paths(
-        old.graph, old.topology, old.emissions, frames, offsets, _BEAM, _ACOUSTIC_SCALE
-    )
+    scores = mixture_scores(old.emissions, frames, np.array([0, len(frames)]))
+    found = sum_over_paths(old.graph, old.topology, scores, _BEAM, _ACOUSTIC_SCALE)
     if not len(found.frame):
         return old
     sums = found.statistics(old.emissions, frames).sums

@@ -4,10 +4,11 @@ import numpy as np
 
 import dhmm
 from dhmm.aligner.boundaries import _near_pauses, boundary_frames
-from dhmm.aligner.placement import place, scorer_of
+from dhmm.aligner.placement import place, with_filler_scores
 from dhmm.graphs.transcripts import transcript_of
 from dhmm.models.storage import load_model
 from dhmm.search.best_paths import Spans
+from dhmm.search.scores import scores_of
 from dhmm.store.store import Store
 from dhmm.training.stages.boundary_model import KeepBoundaryModel
 
@@ -25,7 +26,8 @@ def test_a_model_that_drifts_moves_inner_boundaries_but_not_a_pause(model, synth
     batch = model.features(base)
     strings = [transcript_of(each, model.lexicon).numbers for each in base.utterances]
     true = place(model, batch, strings)
-    late = replace(true, scorer=scorer_of(model.emissions, np.roll(batch.frames, 3, axis=0)))
+    rolled = batch.with_frames(np.roll(batch.frames, 3, axis=0))
+    late = replace(true, scores=with_filler_scores(scores_of(model, rolled)))
     phones, visits = true.alignment.phones, true.alignment.states
     moved = boundary_frames(model, late, base) - boundary_frames(model, true, base)
     moved = moved[visits.start.searchsorted(phones.start)]

@@ -17,6 +17,7 @@ from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import Tying
 from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.kernels.mixtures.scoring import score_all
+from dhmm.kernels.search.decodable import Decodable
 from dhmm.kernels.search.forward_backward import Handicap, forward_backward
 from dhmm.store.partition import MemoryPartition
 from dhmm.training.expectation import features_of, transcript_graph
@@ -105,7 +106,9 @@ def test_equals_enumeration(seed, words, n_frames):
             posteriors[times, emissions] += weight
             total += weight
     arcs, form = tiny_graph([words]).arcs, mixtures.linear_form
-    found = forward_backward(arcs, form, frames, np.array([0, n_frames]), beam=np.inf, floor=0)
+    found = forward_backward(
+        arcs, Decodable(form, frames, np.array([0, n_frames])), beam=np.inf, floor=0
+    )
     if total == 0:
         assert found.log_likelihood[0] == -np.inf
         assert not len(found.frame)
@@ -147,7 +150,9 @@ def test_scores_are_scaled_after_their_handicap(seed, scale, spread):
         arcs, 0, scale * (plain_scores(mixtures, frames)[0] - 1.5 * own)
     )
     options = {"beam": np.inf, "acoustic_scale": scale, "handicap": handicap}
-    found = forward_backward(arcs, mixtures.linear_form, frames, np.array([0, 37]), **options)
+    found = forward_backward(
+        arcs, Decodable(mixtures.linear_form, frames, np.array([0, 37])), **options
+    )
     np.testing.assert_allclose(dense(found, arcs, 37, 6), expected[1], atol=2e-3)
     assert found.log_likelihood[0] == pytest.approx(expected[0], abs=2e-3)
 
@@ -188,7 +193,9 @@ def test_equals_float64_on_real_utterances(an4, beam):
         arcs, frames = transcript_graph(partition, model).arcs, batch.frames.astype(float)
         scores = plain_scores(model.emissions, frames)[0]
         total, posteriors, counts = plain_forward_backward(arcs, 0, scores)
-        found = forward_backward(arcs, form, batch.frames, batch.offsets, beam=beam, floor=1e-7)
+        found = forward_backward(
+            arcs, Decodable(form, batch.frames, batch.offsets), beam=beam, floor=1e-7
+        )
         assert found.log_likelihood[0] == pytest.approx(total, rel=1e-6)
         np.testing.assert_allclose(dense(found, arcs, *scores.shape), posteriors, atol=1e-4)
         np.testing.assert_allclose(found.arc_counts, counts, atol=1e-3)
@@ -204,7 +211,7 @@ def test_a_beam_that_loses_the_path_is_widened():
     mixtures = replace(mixtures, means=np.zeros((6, 2)) + np.arange(6)[:, None] * 1.5)
     frames, offsets = np.zeros((14, 2)), np.array([0, 14])
     arcs = tiny_graph([[1, 1, 0]]).arcs
-    found = forward_backward(arcs, mixtures.linear_form, frames, offsets, beam=2.0)
+    found = forward_backward(arcs, Decodable(mixtures.linear_form, frames, offsets), beam=2.0)
     total = plain_forward_backward(arcs, 0, plain_scores(mixtures, frames)[0])[0]
     assert found.beam[0] > 2.0
     assert found.log_likelihood[0] == pytest.approx(total, rel=0.03)
@@ -214,7 +221,7 @@ def test_utterances_of_a_batch_do_not_meet():
     random, strings, lengths = np.random.default_rng(1), [[0, 1], [1, 1, 1], [0]], [37, 5, 18]
     mixtures, offsets = random_mixtures(random, 6, 3), offsets_of(lengths)
     frames, arcs = random.normal(size=(offsets[-1], 3)), tiny_graph(strings).arcs
-    found = forward_backward(arcs, mixtures.linear_form, frames, offsets, beam=np.inf)
+    found = forward_backward(arcs, Decodable(mixtures.linear_form, frames, offsets), beam=np.inf)
     parts = np.split(plain_scores(mixtures, frames)[0], offsets[1:-1])
     assert found.log_likelihood[1] == -np.inf
     for row in (0, 2):

@@ -230,9 +230,9 @@ def test_a_search_that_outgrows_its_room_finds_the_same(monkeypatch):
     model, batch = toy(3, contexts=True)
     task = replace(grammar_task(model, "loop"), beam=np.inf, n_best=9)
     roomy = [each.best(9) for each in search(model, batch, task, lattices=True)]
-    monkeypatch.setattr("dhmm.kernels.search.viterbi._FIRST_OFFERS", 2)
+    monkeypatch.setattr("dhmm.kernels.search.viterbi._FIRST_CANDIDATES", 2)
     assert [each.best(9) for each in search(model, batch, task, lattices=True)] == roomy
-    monkeypatch.setattr("dhmm.kernels.search.viterbi._MOST_OFFERS", 8)
+    monkeypatch.setattr("dhmm.kernels.search.viterbi._MOST_CANDIDATES", 8)
     with pytest.raises(InputError, match="over 8 paths"):
         search(model, batch, task, lattices=True)
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf
-from dhmm.kernels.simd.lanes import LANES, add_into, fma, load, splat, store
+from dhmm.kernels.simd.lanes import LANES, Lanes, add_into, fma, load, splat, store
 
 
 @leaf
-def _load_within(flat: Array, index: int, spare: Array):  # type: ignore[no-untyped-def]
+def _load_within(flat: Array, index: int, spare: Array) -> Lanes:
     """A vector from ``index`` on, even where that passes the end of ``flat``."""
     if index + LANES <= len(flat):
         return load(flat, index)
@@ -64,10 +64,11 @@ def finish_frames(
     longest = 0
     for utterance in range(len(offsets) - 1):
         longest = max(longest, offsets[utterance + 1] - offsets[utterance])
+    # ``work`` has a row of ``stride`` values for each order: the frames between two margins.
     margin = window * padded
     stride = longest * padded + 2 * margin
     work = np.empty(orders * stride, np.float32)
-    unit = splat(3 / (window * (window + 1) * (2 * window + 1)))
+    unit = splat(3 / (window * (window + 1) * (2 * window + 1)))  # 1 / (2 * sum of lag²)
     for utterance in range(len(offsets) - 1):
         first, count = offsets[utterance], offsets[utterance + 1] - offsets[utterance]
         if count == 0:
@@ -80,7 +81,7 @@ def finish_frames(
                 value = _load_within(flat, (first + t) * width + column, spare)
                 store(work, margin + t * padded + column, (value - shift) * scale)
         for start in range(margin, (orders - 1) * stride, stride):
-            for i in range(0, margin, LANES):
+            for i in range(0, margin, LANES):  # Repeat the first and last frames in the margins.
                 store(work, start - margin + i, load(work, start + i % padded))
                 store(work, start + size + i, load(work, start + size - padded + i % padded))
             for i in range(start, start + size, LANES):

@@ -31,7 +31,7 @@ def pair_letters(
         most = max(most, letter_offsets[entry + 1] - letter_offsets[entry] + 1)
         most = max(most, phone_offsets[entry + 1] - phone_offsets[entry] + 1)
     rest = np.empty((most, most))  # The weight of spelling phones j onwards with letters i onwards.
-    reach = np.empty((most, most))
+    reach = np.empty((most, most))  # That of spelling those before, over the whole word's.
     size, span = len(weights), runs.shape[1]
     for entry in entries:
         letter_start, phone_start = letter_offsets[entry], phone_offsets[entry]
@@ -40,7 +40,7 @@ def pair_letters(
         for i in range(n_letters + 1):
             for j in range(n_phones + 1):
                 rest[i, j] = reach[i, j] = 0.0
-        rest[n_letters, n_phones] = 1.0
+        rest[n_letters, n_phones] = 1.0  # The backward pass.
         for i in range(n_letters - 1, -1, -1):
             row = letters[letter_start + i] * n_runs
             for j in range(min(n_phones, i * (span - 1)) + 1):
@@ -50,6 +50,7 @@ def pair_letters(
                         rest[i, j] += weights[pair] * rest[i + 1, j + k]
         if rest[0, 0] < 1e-250:
             continue
+        # The forward pass counts. It also follows one path, which is at the phone ``position``.
         reach[0, 0] = 1.0 / rest[0, 0]
         position = 0
         for i in range(n_letters):
@@ -97,6 +98,7 @@ def likeliest_graphones(
         for parent in range(alive):
             context, total = nodes[i, parent], totals[i, parent]
             stamp += 1
+            # Back off through ever shorter contexts. A symbol counts in the longest that has it.
             while kept < beam or total > totals[i + 1, beam - 1]:
                 for child in range(children[context], children[context + 1]):
                     symbol = symbols[child]
@@ -106,7 +108,7 @@ def likeliest_graphones(
                         continue
                     scored[symbol] = stamp
                     score, rank = total + log_probability[child], kept
-                    while rank > 0 and totals[i + 1, rank - 1] < score:
+                    while rank > 0 and totals[i + 1, rank - 1] < score:  # Insert it in order.
                         if rank < beam:
                             nodes[i + 1, rank] = nodes[i + 1, rank - 1]
                             totals[i + 1, rank] = totals[i + 1, rank - 1]
@@ -121,7 +123,7 @@ def likeliest_graphones(
                 total += log_backoff[context]
                 context = shorter[context]
         alive = kept
-    for rank in range(alive):
+    for rank in range(alive):  # Trace each hypothesis back.
         scores[rank], at = totals[n_letters, rank], rank
         for i in range(n_letters, 0, -1):
             paths[rank, i - 1] = symbols[nodes[i, at]]

@@ -1,11 +1,15 @@
-"""The statistics of mixtures: sums of the terms that they score, a tile at a time."""
+"""The statistics of mixtures: sums of the terms that they score, a tile at a time.
 
-from typing import Any
+The posteriors on a tile are first collected by emission. Each emission that has any is mixed once,
+which shares them among its components. The tile is also transposed, so that a frame's terms lie
+across the lanes, and each frame with a share above the floor is added to its component's sums.
+"""
 
 import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf
+from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.kernels.mixtures.scoring import (
     Tile,
     aligned_zeros,
@@ -28,6 +32,7 @@ def _add_rows(shares: Array, at: int, bits: int, rows: Array, sums: Array, compo
     """
     padded = sums.shape[1]
     k = 0
+    # Five vectors of terms at a time, if there are so many: 39 values make 79 terms.
     while k < padded:
         five = padded - k >= 5 * LANES
         a = b = c = d = e = splat(0.0)
@@ -53,11 +58,14 @@ def _add_rows(shares: Array, at: int, bits: int, rows: Array, sums: Array, compo
 
 
 @leaf
-def _note(tile: Tile, name: int, emission: int, lane: int, weight: float, present: Array) -> None:
-    """Add a posterior to the tile so named. ``present`` ends with how many emissions it lists."""
+def _note(tile: Tile, stamp: int, emission: int, lane: int, weight: float, present: Array) -> None:
+    """Add a posterior to ``tile.scores``, where rows without this ``stamp`` are an older tile's.
+
+    ``present`` lists the emissions that have a row, and ends with their number.
+    """
     e = np.uintp(emission)
-    if tile.scored_at[e] != name:
-        tile.scored_at[e] = name
+    if tile.scored_at[e] != stamp:
+        tile.scored_at[e] = stamp
         store(tile.scores, emission * LANES, splat(0.0))
         present[np.uintp(present[-1])] = emission
         present[-1] += 1
@@ -66,7 +74,7 @@ def _note(tile: Tile, name: int, emission: int, lane: int, weight: float, presen
 
 @kernel
 def _accumulate(
-    form: Any,
+    form: LinearForm,
     inputs: Array,
     frame: Array,
     emission: Array,
@@ -84,23 +92,24 @@ def _accumulate(
     posteriors, shares = tile.scores, tile.components
     entry = 0
     while entry < len(frame):
-        name, first, present[-1] = entry, np.int64(frame[entry]), 0
+        stamp, first = entry, np.int64(frame[entry])
+        present[-1] = 0
         if gathering:
-            entry = min(name + LANES, len(frame))
-            for lane in range(entry - name):
-                i = np.uintp(name + lane)
-                ahead = frame[np.uintp(min(name + lane + LANES, len(frame) - 1))] * width
+            entry = min(stamp + LANES, len(frame))
+            for lane in range(entry - stamp):
+                i = np.uintp(stamp + lane)
+                ahead = frame[np.uintp(min(stamp + lane + LANES, len(frame) - 1))] * width
                 lanes.prefetch(inputs, ahead + width - 1)
-                _note(tile, name, emission[i], lane, weight[i], present)
+                _note(tile, stamp, emission[i], lane, weight[i], present)
                 for block in range(0, width, LANES):
                     column = min(block, width - LANES)
                     lanes.prefetch(inputs, ahead + block)
                     store(gathered, lane * width + column, load(inputs, frame[i] * width + column))
-            fill_tile(form, gathered, np.int64(0), entry - name, tile.terms)
+            fill_tile(form, gathered, np.int64(0), entry - stamp, tile.terms)
         else:
             while entry < len(frame) and frame[np.uintp(entry)] < first + LANES:
                 i, entry = np.uintp(entry), entry + 1
-                _note(tile, name, emission[i], frame[i] - first, weight[i], present)
+                _note(tile, stamp, emission[i], frame[i] - first, weight[i], present)
             fill_tile(form, inputs, first, len(inputs), tile.terms)
         for block in range(0, padded, LANES):
             lanes.transpose(tile.terms, block * LANES, LANES, rows, block * LANES)
@@ -123,7 +132,7 @@ def _accumulate(
 
 
 def accumulate(
-    form: Any,
+    form: LinearForm,
     inputs: Array,
     frame: Array,
     emission: Array,
@@ -137,9 +146,9 @@ def accumulate(
     """
     n_components, n_terms = form.coefficients.shape
     padded = -(-n_terms // LANES) * LANES
-    sums, n_emissions = np.zeros((n_components, padded)), len(form.offsets) - 1
+    sums = np.zeros((n_components, padded))
     # An emission is mixed on all sixteen frames of a tile, so it pays to gather its own few.
-    sparse, mixed = len(frame) < 2 * len(inputs), n_components > 2 * n_emissions
+    sparse, mixed = len(frame) < 2 * len(inputs), n_components > 2 * form.n_emissions
     if gathering := sparse and mixed and len(form.centre) >= LANES:
         order = np.argsort(emission.astype(np.uint16), kind="stable")  # Few bits sort quickly.
         frame, emission, weight = (each.take(order) for each in (frame, emission, weight))
@@ -152,7 +161,7 @@ def accumulate(
         gathering,
         float(floor),
         new_tile(form),
-        np.empty(n_emissions + 1, np.int64),
+        np.empty(form.n_emissions + 1, np.int64),
         np.empty((LANES, len(form.centre)), np.float32),
         aligned_zeros(LANES * padded),
         sums,

@@ -1,21 +1,21 @@
 """Each frame's blend of the parameters of its emission's components, by their posteriors."""
 
-from typing import Any
-
 import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel
+from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.kernels.mixtures.scoring import Tile, checked_inputs, fill_tile, mix, new_tile
 from dhmm.kernels.simd.lanes import LANES, load, store
 
-_FLOOR = 1e-4
+_FLOOR = 1e-4  # A component with a smaller posterior is left out.
 
 
 @kernel
 def _blend(
-    form: Any, inputs: Array, emission: Array, values: Array, tile: Tile, out: Array
+    form: LinearForm, inputs: Array, emission: Array, values: Array, tile: Tile, out: Array
 ) -> None:
+    """An emission is mixed once for each run of its frames within a tile."""
     shares, frame = tile.components, 0
     while frame < len(inputs):
         lane, stop = frame % LANES, frame + 1
@@ -29,19 +29,18 @@ def _blend(
         for m in range(count):
             store(shares, m * LANES, load(shares, m * LANES) / total)
             for t in range(frame, stop):
-                share, to, own = shares[m * LANES + lane + t - frame], out[t], values[start + m]
+                share = shares[m * LANES + lane + t - frame]
+                to, own = out[t], values[start + m]
                 if share > _FLOOR:
                     for k in range(np.uintp(len(own))):
                         to[k] += share * own[k]
         frame = stop
 
 
-def blend(form: Any, inputs: Array, emission: Array, values: Array) -> Array:
+def blend(form: LinearForm, inputs: Array, emission: Array, values: Array) -> Array:
     """float32 [frame, value], from each frame's ``emission`` and ``values`` [component, value]."""
     out = np.zeros((len(inputs), values.shape[1]), np.float32)
-    emission, values = (
-        np.require(emission, np.int64, ("C", "W")),
-        np.require(values, np.float32, ("C", "W")),
-    )
+    emission = np.require(emission, np.int64, ("C", "W"))
+    values = np.require(values, np.float32, ("C", "W"))
     _blend(form, checked_inputs(form, inputs), emission, values, new_tile(form), out)
     return out

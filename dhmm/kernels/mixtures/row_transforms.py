@@ -91,7 +91,10 @@ def _add_outer(matrix: Array, column: Array, row: Array, factor: float) -> None:
 
 @leaf
 def _sweep(matrix: Array, size: int, least: float, row: Array) -> None:
-    """Turn a positive definite matrix into minus its inverse, after adding a ridge."""
+    """Turn a positive definite matrix into minus its inverse, after adding a ridge.
+
+    This is the sweep operator: Gauss-Jordan elimination in place, on each pivot in turn.
+    """
     for i in range(size):
         matrix[i, i] += _RIDGE * matrix[i, i] + least
     for p in range(size):
@@ -115,7 +118,11 @@ def _best_rows(
     inverse: Array,
     work: Array,
 ) -> None:
-    """For a count of one. ``scatters`` become ``-G⁻¹``, and ``linear`` becomes ``-G⁻¹ k``."""
+    """For a count of one. ``scatters`` become ``-G⁻¹``, and ``linear`` becomes ``-G⁻¹ k``.
+
+    With the other rows fixed, the best row is ``G⁻¹ (step * c + k)``, where ``c`` has its cofactors
+    (a column of the inverse, up to scale), and ``step`` is the positive root of a quadratic.
+    """
     width, padded = linear.shape
     cofactor, solved, change, moved = work[0], work[1], work[2], work[3]
     for row in range(width):

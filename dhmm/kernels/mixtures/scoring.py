@@ -2,17 +2,18 @@
 
 The frames of a tile lie across the lanes of a vector, and components are broadcast against them.
 The product with the coefficients and the log-sum over components are therefore fused, need no
-sum across lanes, and work for any number of components. ``form`` is a family's ``LinearForm``.
+sum across lanes, and work for any number of components.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf, subroutine
+from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.kernels.simd import lanes
-from dhmm.kernels.simd.lanes import LANES, fma, load, splat, store
+from dhmm.kernels.simd.lanes import LANES, Lanes, fma, load, splat, store
 
 
 class Tile(NamedTuple):
@@ -30,24 +31,23 @@ def aligned_zeros(size: int) -> Array:
     return memory[-memory.ctypes.data % 64 // 4 :][:size]
 
 
-def new_tile(form: Any) -> Tile:
+def new_tile(form: LinearForm) -> Tile:
     """A tile for this family."""
-    n_emissions = len(form.offsets) - 1
     return Tile(
         aligned_zeros(-(-form.coefficients.shape[1] // LANES) * LANES * LANES),
         aligned_zeros(int(np.diff(form.offsets).max()) * LANES),
-        aligned_zeros(n_emissions * LANES),
-        np.full(n_emissions, -1, np.int64),
+        aligned_zeros(form.n_emissions * LANES),
+        np.full(form.n_emissions, -1, np.int64),
     )
 
 
 @subroutine
-def fill_tile(form: Any, inputs: Array, first: int, stop: int, terms: Array) -> None:
+def fill_tile(form: LinearForm, inputs: Array, first: int, stop: int, terms: Array) -> None:
     """Lay out the terms of the frames from ``first``; lanes past ``stop`` repeat the last."""
     width = inputs.shape[1]
     if width >= LANES and first + LANES <= stop:
         for block in range(0, width, LANES):
-            column = min(block, width - LANES)
+            column = min(block, width - LANES)  # The last block overlaps the one before.
             lanes.transpose(inputs, first * width + column, width, terms, column * LANES)
     else:
         for lane in range(LANES):
@@ -65,7 +65,11 @@ def fill_tile(form: Any, inputs: Array, first: int, stop: int, terms: Array) -> 
 
 @leaf
 def _multiply(coefficients: Array, first: int, count: int, terms: Array, out: Array) -> None:
-    """The matrix product of ``count`` components and a tile, four rows of sums in registers."""
+    """The matrix product of ``count`` components and a tile, into ``out`` [component, lane].
+
+    Four sums are always under way, since each addition must wait for the last one to its sum:
+    those of four components, then two each of the next two, then four of the last one.
+    """
     n_terms = np.uintp(coefficients.shape[1])
     one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
     for i in range(0, count - 3, 4):
@@ -114,8 +118,11 @@ def _multiply(coefficients: Array, first: int, count: int, terms: Array, out: Ar
 @subroutine
 def mix(
     coefficients: Array, first: int, count: int, partitioned: bool, terms: Array, shares: Array
-) -> tuple[Any, Any]:
-    """One emission on a tile: leaves unnormalised ``shares``; gives their sum and its scale."""
+) -> tuple[Lanes, Lanes]:
+    """One emission on a tile. Gives the sum of its ``shares``, and the best component's score.
+
+    A component's share [component, lane] is its density over that of the best.
+    """
     _multiply(coefficients, first, count, terms, shares)
     best = load(shares, 0)
     for i in range(1, count):
@@ -130,7 +137,7 @@ def mix(
 
 
 @leaf
-def density_of(form: Any, tile: Tile, emission: int) -> tuple[Any, Any]:
+def density_of(form: LinearForm, tile: Tile, emission: int) -> tuple[Lanes, Lanes]:
     """An emission's densities on the tile are the first of these times ``exp`` of the second."""
     first = form.offsets[emission]
     count = form.offsets[emission + 1] - first
@@ -140,36 +147,26 @@ def density_of(form: Any, tile: Tile, emission: int) -> tuple[Any, Any]:
     return splat(1.0) if form.partitioned else total, best
 
 
-@leaf
-def score_of(form: Any, tile: Tile, emission: int, first_frame: int, lane: int) -> float:
-    """The log-density of one frame of the tile that begins at ``first_frame``."""
-    e = np.uintp(emission)
-    if tile.scored_at[e] != first_frame:
-        tile.scored_at[e] = first_frame
-        total, best = density_of(form, tile, emission)
-        store(tile.scores, emission * LANES, best + lanes.log(total))
-    return tile.scores[np.uintp(emission * LANES + lane)]
-
-
 @kernel
-def _score_all(form: Any, inputs: Array, tile: Tile, out: Array) -> None:
+def _score_all(form: LinearForm, inputs: Array, tile: Tile, out: Array) -> None:
     for first in range(0, len(inputs), LANES):
         fill_tile(form, inputs, first, len(inputs), tile.terms)
         for emission in range(out.shape[1]):
-            score_of(form, tile, emission, first, 0)
+            total, best = density_of(form, tile, emission)
+            store(tile.scores, emission * LANES, best + lanes.log(total))
         for lane in range(min(LANES, len(inputs) - first)):
             for emission in range(out.shape[1]):
                 out[first + lane, emission] = tile.scores[emission * LANES + lane]
 
 
-def score_all(form: Any, inputs: Array) -> Array:
+def score_all(form: LinearForm, inputs: Array) -> Array:
     """The log-density of every frame under every emission, float32 [frame, emission]."""
-    out = np.empty((len(inputs), len(form.offsets) - 1), np.float32)
+    out = np.empty((len(inputs), form.n_emissions), np.float32)
     _score_all(form, checked_inputs(form, inputs), new_tile(form), out)
     return out
 
 
-def checked_inputs(form: Any, inputs: Array) -> Array:
+def checked_inputs(form: LinearForm, inputs: Array) -> Array:
     """Inputs of the one type that kernels are compiled for, and of the width that they assume."""
     if inputs.ndim != 2 or inputs.shape[1] != len(form.centre):
         raise ValueError(f"the emissions take {len(form.centre)} values, not {inputs.shape[1:]}")

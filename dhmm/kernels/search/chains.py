@@ -6,38 +6,20 @@ graph, these take their scores ready-made, and can favour some frames for enteri
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf
-from dhmm.kernels.mixtures.scoring import Tile, checked_inputs, fill_tile, new_tile, score_of
-from dhmm.kernels.simd.lanes import LANES
 
-_NEVER = -1e30
-
-
-@kernel
-def _score_band(form: Any, inputs: Array, emission: Array, tile: Tile, out: Array) -> None:
-    for start in range(0, len(inputs), LANES):
-        fill_tile(form, inputs, start, len(inputs), tile.terms)
-        for t in range(start, min(start + LANES, len(inputs))):
-            for j in range(out.shape[1]):
-                out[t, j] = score_of(form, tile, emission[t, j], start, t - start)
-
-
-def score_band(form: Any, inputs: Array, emission: Array) -> Array:
-    """The log-density of frame ``t`` under ``emission[t, j]``."""
-    out, emission = np.empty(emission.shape, np.float32), np.require(emission, np.int32, ("C", "W"))
-    _score_band(form, checked_inputs(form, inputs), emission, new_tile(form), out)
-    return out
+_NEVER = -1e30  # The logarithm of zero; finite, so that the difference of two is not NaN.
+_SUM_RANGE, _POSTERIOR_RANGE = 20.0, 25.0  # nats, beyond which a term is too small to add
 
 
 @leaf
 def _log_sum(a: float, b: float) -> float:
     high, low = max(a, b), min(a, b)
-    return high if high - low > 20.0 else high + math.log1p(math.exp(low - high))
+    return high if high - low > _SUM_RANGE else high + math.log1p(math.exp(low - high))
 
 
 @leaf
@@ -57,7 +39,11 @@ def _add_lengths(
     beta: Array,
     lengths: Array,
 ) -> None:
-    """One utterance, whose slots are ``low`` to ``high``. ``beta`` has two rows."""
+    """Add the posteriors to ``lengths``, for one utterance of the slots ``low`` to ``high``.
+
+    ``alpha`` and ``beta`` are logarithms, and both include their own frame's score. ``beta`` has
+    two rows, which the frames take in turn.
+    """
     n_frames, width = scores.shape
     for t in range(n_frames):
         for j in range(width):
@@ -80,7 +66,7 @@ def _add_lengths(
                     way += _at(bonus, t + 1, column) if step else 0.0
                     onward = _log_sum(onward, way)
             beta[t % 2, j] = onward + scores[t, j]
-            if alpha[t, j] + onward - total > -25.0:
+            if alpha[t, j] + onward - total > -_POSTERIOR_RANGE:
                 lengths[slot] += math.exp(alpha[t, j] + onward - total)
 
 
@@ -99,14 +85,13 @@ def expected_lengths(
     entering a slot. The band must hold a path for each utterance that has slots.
     """
     steps = np.where(steps > 0, np.log(np.maximum(steps, 1e-300), dtype=np.float64), _NEVER)
-    scores, first = (
-        np.require(scores, np.float32, ("C", "W")),
-        np.require(first, np.int64, ("C", "W")),
-    )
-    bonus, lengths = np.require(bonus, np.float32, ("C", "W")), np.zeros(len(steps))
+    scores, bonus = (np.require(each, np.float32, ("C", "W")) for each in (scores, bonus))
+    first = np.require(first, np.int64, ("C", "W"))
+    lengths = np.zeros(len(steps))
     alpha, beta = (np.empty((n, scores.shape[1])) for n in (np.diff(offsets).max(), 2))
     for row in np.flatnonzero(np.diff(first_slot)):
-        own, (low, stop) = slice(*offsets[row : row + 2]), first_slot[row : row + 2].tolist()
+        own = slice(*offsets[row : row + 2])
+        low, stop = first_slot[row : row + 2].tolist()
         _add_lengths(
             scores[own], first[own], low, stop - 1, steps, bonus[own], alpha, beta, lengths
         )

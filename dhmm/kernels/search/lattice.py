@@ -17,10 +17,12 @@ MERGE = -1
 
 
 class Lattice(NamedTuple):
-    previous: Array
-    arc: Array
-    frame: Array
-    margin: Array
+    """Records, each after those that it points to."""
+
+    previous: Array  #: int32 [record]
+    arc: Array  #: int32 [record]
+    frame: Array  #: int32 [record]
+    margin: Array  #: float32 [record]
     size: Array  #: [1]: the records in use
 
     def part(self, begin: int, stop: int) -> "Lattice":
@@ -52,9 +54,11 @@ def append_record(lattice: Lattice, previous: int, arc: int, frame: int, margin:
 def collect(lattice: Lattice, roots: Array, beam: float, spare: Lattice) -> None:
     """Keep the records on paths within ``beam`` of one of ``roots``, and renumber the roots.
 
-    ``spare`` is working memory of the same capacity.
+    This is garbage collection by marking and compacting. ``spare`` is working memory of the same
+    capacity.
     """
     n, slack, moved = lattice.size[0], spare.margin, spare.previous
+    # Mark: a record's slack is the least sum of margins on a way back to it from a root.
     for i in range(n):
         slack[i] = np.inf
     for i in range(len(roots)):
@@ -65,6 +69,7 @@ def collect(lattice: Lattice, roots: Array, beam: float, spare: Lattice) -> None
             if lattice.arc[i] == MERGE and slack[i] + lattice.margin[i] < beam:
                 loser = lattice.frame[i]
                 slack[loser] = min(slack[loser], slack[i] + lattice.margin[i])
+    # Compact. A merge whose loser falls outside the beam is passed over.
     moved[0], lattice.size[0] = 0, 1
     for i in range(1, n):
         if slack[i] < np.inf:
@@ -80,12 +85,14 @@ def collect(lattice: Lattice, roots: Array, beam: float, spare: Lattice) -> None
 
 @kernel
 def _posteriors(lattice: Lattice, scale: float, forward: Array, posterior: Array) -> None:
+    """Forward-backward. ``forward`` is the log-sum of the paths to a record, less the best one."""
     last = len(forward) - 1
     for i in range(1, last + 1):
         forward[i] = forward[lattice.previous[i]]
         if lattice.arc[i] == MERGE:
             other = forward[lattice.frame[i]] - scale * lattice.margin[i]
             forward[i] = max(forward[i], other) + math.log1p(math.exp(-abs(forward[i] - other)))
+    # A merge shares its posterior between its two paths, as their forward sums stand.
     posterior[last] = 1.0
     for i in range(last, 0, -1):
         share = posterior[i] * math.exp(forward[lattice.previous[i]] - forward[i])

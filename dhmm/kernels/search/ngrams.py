@@ -1,6 +1,6 @@
 """Looking a word up in a back-off n-gram model."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,20 +33,26 @@ NO_NGRAMS = NgramTables(
 
 
 @leaf
-def follow(ngrams: NgramTables, history: Any, word: int) -> tuple[float, Any]:
+def bisect(values: Array, begin: int, stop: int, value: int) -> int:
+    """The first place of the sorted ``values[begin:stop]`` that has at least ``value``."""
+    while begin < stop:
+        middle = (begin + stop) >> 1
+        if values[np.uintp(middle)] < value:
+            begin = middle + 1
+        else:
+            stop = middle
+    return begin
+
+
+@leaf
+def follow(ngrams: NgramTables, history: int, word: int) -> tuple[float, np.int64]:
     """The log-probability of a word after a history, and the history after that."""
-    score = 0.0
+    backed_off = 0.0
     while history != 0:
-        low, high = np.int64(ngrams.first[history]), np.int64(ngrams.first[history + 1])
-        stop = high
-        while low < high:
-            middle = (low + high) >> 1
-            if ngrams.word[middle] < word:
-                low = middle + 1
-            else:
-                high = middle
-        if low < stop and ngrams.word[low] == word:
-            return score + ngrams.score[low], np.int64(ngrams.next_history[low])
-        score += ngrams.backoff[history]
-        history = np.int64(ngrams.shorter[history])
-    return score + ngrams.score[word], np.int64(ngrams.next_history[word])
+        stop = np.int64(ngrams.first[history + 1])
+        at = bisect(ngrams.word, np.int64(ngrams.first[history]), stop, word)
+        if at < stop and ngrams.word[at] == word:
+            return backed_off + ngrams.score[at], np.int64(ngrams.next_history[at])
+        backed_off += ngrams.backoff[history]
+        history = ngrams.shorter[history]
+    return backed_off + ngrams.score[word], np.int64(ngrams.next_history[word])

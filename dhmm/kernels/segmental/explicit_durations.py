@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhmm.arrays import Array
+from dhmm.arrays import Array, offsets_of
 from dhmm.kernels.compiler import kernel, leaf
+
+_FRAMES_A_CALL = 1024  # Between calls of the kernel, Python can act on Ctrl-C.
 
 
 class SegmentGraph(NamedTuple):
@@ -33,31 +35,38 @@ class SegmentGraph(NamedTuple):
     link: Array  #: [link]: a weight
 
 
+class _Trellis(NamedTuple):
+    """A state has a *cell* for each age of its segment, up to ``tabled``; the last cell holds the
+    best of all that are older too. Frames take the two rows of ``cells`` and ``oldest`` in turn."""
+
+    first_cell: Array  #: [state + 1]
+    cells: Array  #: [2, cell]: the best score, without the segment's duration
+    oldest: Array  #: [2, state]: the age of the segment in its last cell
+    entering: Array  #: [node]: the best score of beginning it at the next frame
+    leaving: Array  #: [node]: the best score of ending it at this frame
+    previous: Array  #: [boundary, node]: the best node before it, if it begins there
+    lasted: Array  #: [boundary, node]: its best duration, if it ends there
+
+
 def best_segments(graph: SegmentGraph, scores: Array) -> tuple[Array, Array, float]:
     """The nodes and the boundaries [nodes + 1] of the best of all segmentations, and its score.
 
     If no path fits the frames there are no nodes, and the score is ``-inf``.
     """
     kind = np.float32 if scores.dtype == np.float32 else np.float64
-    n_frames, n_nodes, n_states = len(scores), len(graph.tail), len(graph.emission)
-    widths = np.repeat(graph.tabled, np.diff(graph.first_state))
-    first_cell = np.concatenate([[0], np.cumsum(widths)])
+    scores = np.require(scores, kind, ("C", "W"))
+    n_frames, n_nodes = len(scores), len(graph.tail)
+    first_cell = offsets_of(np.repeat(graph.tabled, np.diff(graph.first_state)))
+    cells = np.full((2, first_cell[-1]), -np.inf)
+    oldest = np.zeros((2, len(graph.emission)), np.int64)
+    entering, leaving = graph.initial.copy(), np.full(n_nodes, -np.inf)
     previous, lasted = np.zeros((2, n_frames + 1, n_nodes), np.int32)
-    leaving = np.full(n_nodes, -np.inf)
-    _search(
-        graph,
-        np.require(scores, kind, ("C", "W")),
-        first_cell,
-        np.full((2, first_cell[-1]), -np.inf),
-        np.zeros((2, n_states), np.int64),
-        graph.initial.copy(),
-        leaving,
-        previous,
-        lasted,
-    )
+    trellis = _Trellis(first_cell, cells, oldest, entering, leaving, previous, lasted)
+    for begin in range(0, n_frames, _FRAMES_A_CALL):
+        _search(graph, scores, begin, min(begin + _FRAMES_A_CALL, n_frames), trellis)
     leaving += graph.final
-    node, nodes, boundaries = int(leaving.argmax()), [], [n_frames]
-    score = float(leaving[node])
+    node = int(leaving.argmax())
+    score, nodes, boundaries = float(leaving[node]), [], [n_frames]
     while boundaries[-1] and score > -np.inf:
         nodes.append(node)
         boundaries.append(boundaries[-1] - int(lasted[boundaries[-1], node]))
@@ -66,29 +75,23 @@ def best_segments(graph: SegmentGraph, scores: Array) -> tuple[Array, Array, flo
 
 
 @kernel
-def _search(
-    graph: SegmentGraph,
-    scores: Array,
-    first_cell: Array,
-    cells: Array,
-    ages: Array,
-    entering: Array,
-    leaving: Array,
-    previous: Array,
-    lasted: Array,
-) -> None:
-    """A state has a cell for each age of its segment. The last holds the best of all older."""
-    for t in range(len(scores)):
-        old, new, old_age, new_age = cells[t % 2], cells[1 - t % 2], ages[t % 2], ages[1 - t % 2]
+def _search(graph: SegmentGraph, scores: Array, begin: int, stop: int, trellis: _Trellis) -> None:
+    """Viterbi over states and ages, through the frames from ``begin`` to ``stop``."""
+    first_cell, cells, ages, entering, leaving, previous, lasted = trellis
+    for t in range(begin, stop):
+        old, old_age = cells[t % 2], ages[t % 2]
+        new, new_age = cells[1 - t % 2], ages[1 - t % 2]
         durations = graph.last_duration if t == len(scores) - 1 else graph.duration
         for node in range(len(leaving)):
             width, best, frames = graph.tabled[node], -np.inf, 0
             for state in range(graph.first_state[node], graph.first_state[node + 1]):
+                # A segment begins in the first cell,
                 score, to = scores[t, graph.emission[state]], first_cell[state]
                 new[to] = entering[node] + graph.entry[state] + score
-                oldest, age = -np.inf, 0
                 for d in range(1, width):
                     new[np.uintp(to + d)] = -np.inf
+                # or grows a frame older along an arc, which leaves the oldest in the last cell.
+                oldest, age = -np.inf, 0
                 for arc in range(graph.first_arc[state], graph.first_arc[state + 1]):
                     source, weight = graph.source[arc], graph.weight[arc] + score
                     _age(old, first_cell[source], new, to + 1, width - 1, weight)
@@ -98,14 +101,15 @@ def _search(
                 new_age[state] = width
                 if oldest > new[to + width - 1]:
                     new[to + width - 1], new_age[state] = oldest, age
+                # It may end at any age, and only then pays for its duration.
                 if graph.exit[state] > -np.inf:
-                    bar, at = best - graph.exit[state], -1
+                    to_beat, at = best - graph.exit[state], -1
                     for d in range(width):
                         total = new[np.uintp(to + d)] + durations[np.uintp(node), np.uintp(d)]
-                        if total > bar:
-                            bar, at = total, d
+                        if total > to_beat:
+                            to_beat, at = total, d
                     if at >= 0:
-                        best = bar + graph.exit[state]
+                        best = to_beat + graph.exit[state]
                         frames = new_age[state] if at == width - 1 else at + 1
             leaving[node], lasted[t + 1, node] = best, frames
         for node in range(len(entering)):
@@ -116,6 +120,7 @@ def _search(
 
 @leaf
 def _age(old: Array, source: int, new: Array, target: int, count: int, weight: float) -> None:
+    """Move ``count`` cells along an arc, each to where it is the better."""
     for d in range(count):
         value, held = old[np.uintp(source + d)] + weight, new[np.uintp(target + d)]
         new[np.uintp(target + d)] = value if value > held else held

@@ -5,7 +5,7 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf
 
-IMPOSSIBLE = 1e300
+IMPOSSIBLE = 1e300  #: The distortion of too few frames for so many segments, or too many.
 
 
 @kernel
@@ -41,7 +41,7 @@ def build_levels(distortions: Array, enough: float, levels: Array) -> int:
         if level == 0:
             levels[0, 0] = 0.0
             continue
-        first = level - 1
+        first = level - 1  # The last segment starts after a frame for each of the others, or more.
         for length in range(1, min(longest, count - first) + 1):
             last = min(count - length, first * longest) + 1
             before, after = levels[first, first:last], levels[level, first + length :]

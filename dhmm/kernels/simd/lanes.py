@@ -6,19 +6,33 @@ AVX-512 register, two AVX2 registers or four NEON registers. ``+``, ``-`` and ``
 Loads and stores take a flat index into a C-contiguous array and check no bounds.
 """
 
+from __future__ import annotations
+
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
-from dhmm.kernels.compiler import leaf
+from dhmm.kernels.compiler import Dispatcher, leaf
 
 LANES = 16
-LEAST = -1e15
+LEAST = -1e15  #: The lowest logarithm that ``exp_in_parts`` tells apart.
+
+if TYPE_CHECKING:
+    from llvmlite.ir import IRBuilder as Builder
+    from llvmlite.ir import Value
+    from numba.core.base import BaseContext as Context
+    from numba.core.types import Type
+    from numba.core.typing import Signature
+
+    Values: TypeAlias = Sequence[Value]
+    #: An intrinsic is given its arguments' types. It answers with its signature and a function
+    #: that emits its instructions, or with None if it takes no such types.
+    Definition: TypeAlias = tuple[Signature, Callable[..., object]] | None
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
@@ -26,36 +40,40 @@ _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _WORDS = (types.float32, types.int32)
 
 
-class _LanesType(types.Type):
+class Lanes(types.Type):
+    """The vector's type, for Numba and for annotations."""
+
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
 
-_lanes = _LanesType()
+_lanes = Lanes()
 
 
-@register_model(_LanesType)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: object, kind: Lanes) -> None:
         super().__init__(manager, kind, _FLOATS)
 
 
-def _call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
+def _call(builder: Builder, name: str, result: ir.Type, *values: Value, **flags: object) -> Value:
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values, **flags)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
+def _pointer(
+    context: Context, builder: Builder, signature: Signature, values: Values, vector: ir.Type
+) -> Value:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
 
 
-def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+def _operation(result: Type, *arguments: Type) -> Callable[[Callable[..., Value]], Dispatcher]:
     """Make an intrinsic of a function that takes an IR builder and the operands."""
 
-    def define(emit: Callable[..., Any]) -> Any:
+    def define(emit: Callable[..., Value]) -> Dispatcher:
         typed = result(*arguments), lambda _, builder, __, values: emit(builder, *values)
-        typers = (
+        typers = (  # Numba counts the parameters, so ``*arguments`` will not do.
             lambda _, a: typed,
             lambda _, a, b: typed,
             lambda _, a, b, c: typed,
@@ -66,30 +84,30 @@ def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], A
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
+def load(_: object, array: Type, index: Type) -> Definition:
     """Sixteen values of a float32 array, or the bits of an int32 one."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
         return builder.load(_pointer(context, builder, signature, values, _FLOATS), align=4)
 
     return (_lanes(array, types.intp), emit) if array.dtype in _WORDS else None
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+def store(_: object, array: Type, index: Type, value: Type) -> Definition:
     """Write sixteen values of a float32 array, or the bits of an int32 one."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def emit(context: Context, builder: Builder, signature: Signature, values: Values) -> None:
         builder.store(values[2], _pointer(context, builder, signature, values, _FLOATS), align=4)
 
     return (types.void(array, types.intp, _lanes), emit) if array.dtype in _WORDS else None
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
+def prefetch(_: object, array: Type, index: Type) -> Definition:
     """Ask for a value's line of memory ahead of its use. It may lie past the array's end."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def emit(context: Context, builder: Builder, signature: Signature, values: Values) -> None:
         pointer = _pointer(context, builder, signature, values, ir.IntType(8))
         reading_data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, *reading_data)
@@ -98,10 +116,10 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def add_into(_: Any, array: Any, index: Any, value: Any) -> Any:
+def add_into(_: object, array: Type, index: Type, value: Type) -> Definition:
     """Add to sixteen values of a float64 array."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def emit(context: Context, builder: Builder, signature: Signature, values: Values) -> None:
         pointer = _pointer(context, builder, signature, values, _DOUBLES)
         summed = builder.fadd(builder.load(pointer, align=8), builder.fpext(values[2], _DOUBLES))
         builder.store(summed, pointer, align=8)
@@ -121,11 +139,13 @@ _TRANSPOSING = ((2, _zipped(1, 4)), (1, _zipped(1, 4)), (4, _zipped(4, 8)), (8, 
 
 
 @intrinsic
-def transpose(_: Any, source: Any, start: Any, stride: Any, target: Any, index: Any) -> Any:
+def transpose(
+    _: object, source: Type, start: Type, stride: Type, target: Type, index: Type
+) -> Definition:
     """Turn sixteen rows of sixteen values, ``stride`` apart, into as many vectors end to end."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        def row(array: int, first: Any, step: Any, number: int) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, values: Values) -> None:
+        def row(array: int, first: Value, step: Value, number: int) -> Value:
             data = context.make_array(signature.args[array])(context, builder, values[array]).data
             at = builder.add(first, builder.mul(step, cgutils.intp_t(number)))
             return builder.bitcast(builder.gep(data, [at]), _FLOATS.as_pointer())
@@ -145,10 +165,10 @@ def transpose(_: Any, source: Any, start: Any, stride: Any, target: Any, index: 
 
 
 @intrinsic
-def choose(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+def choose(_: object, condition: Type, yes: Type, no: Type) -> Definition:
     """``yes if condition else no`` for scalars, without a branch that could be mispredicted."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: Context, builder: Builder, signature: Signature, values: Values) -> Value:
         chosen = builder.select(*values)
         chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
         return chosen
@@ -156,57 +176,57 @@ def choose(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     return yes(types.boolean, yes, yes), emit
 
 
-def _everywhere(builder: Any, value: Any) -> Any:
+def _everywhere(builder: Builder, value: Value) -> Value:
     first = builder.insert_element(ir.Constant(_FLOATS, None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.Constant(_INTEGERS, None))
 
 
 @_operation(_lanes, types.float32)
-def splat(builder: Any, value: Any) -> Any:
+def splat(builder: Builder, value: Value) -> Value:
     """One value in every lane."""
     return _everywhere(builder, value)
 
 
 @_operation(_lanes, types.int32)
-def splat_bits(builder: Any, value: Any) -> Any:
+def splat_bits(builder: Builder, value: Value) -> Value:
     """One int32 in every lane, to be stored as it is."""
     return _everywhere(builder, builder.bitcast(value, ir.FloatType()))
 
 
 @_operation(_lanes, _lanes, _lanes, _lanes)
-def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+def fma(builder: Builder, a: Value, b: Value, c: Value) -> Value:
     """``a * b + c``."""
     return _call(builder, "llvm.fmuladd.v16f32", _FLOATS, a, b, c)
 
 
 @_operation(_lanes, _lanes, _lanes)
-def maximum(builder: Any, a: Any, b: Any) -> Any:
+def maximum(builder: Builder, a: Value, b: Value) -> Value:
     """The greater in each lane."""
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
 @_operation(_lanes, _lanes, _lanes)
-def at_least(builder: Any, a: Any, b: Any) -> Any:
+def at_least(builder: Builder, a: Value, b: Value) -> Value:
     """One where ``a >= b``, else zero."""
     ones = ir.Constant(_FLOATS, [1.0] * LANES)
     return builder.select(builder.fcmp_ordered(">=", a, b), ones, ir.Constant(_FLOATS, None))
 
 
 @_operation(types.intp, _lanes, _lanes)
-def bits_above(builder: Any, a: Any, b: Any) -> Any:
+def bits_above(builder: Builder, a: Value, b: Value) -> Value:
     """An integer whose bit ``i`` says that ``a > b`` in lane ``i``."""
     bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
     return builder.zext(bits, cgutils.intp_t)
 
 
 @_operation(types.intp, types.intp)
-def lowest_bit(builder: Any, bits: Any) -> Any:
+def lowest_bit(builder: Builder, bits: Value) -> Value:
     """The position of the lowest bit that is set."""
     return builder.cttz(bits, cgutils.true_bit)
 
 
 @_operation(types.float32, _lanes)
-def total(builder: Any, a: Any) -> Any:
+def total(builder: Builder, a: Value) -> Value:
     """The sum of the lanes."""
     zero = ir.FloatType()(0.0)
     return _call(
@@ -214,55 +234,55 @@ def total(builder: Any, a: Any) -> Any:
     )
 
 
-def _integers(value: int) -> Any:
+def _integers(value: int) -> Value:
     return ir.Constant(_INTEGERS, [value] * LANES)
 
 
 @_operation(_lanes, _lanes)
-def _power_of_two(builder: Any, rounded: Any) -> Any:
+def _power_of_two(builder: Builder, rounded: Value) -> Value:
     """``2 ** n`` for the ``n`` in the low bits of ``n + _ROUNDER``."""
     exponent = builder.add(builder.bitcast(rounded, _INTEGERS), _integers(127))
     return builder.bitcast(builder.shl(exponent, _integers(23)), _FLOATS)
 
 
 @_operation(_lanes, _lanes)
-def _less_rounder(builder: Any, rounded: Any) -> Any:
+def _less_rounder(builder: Builder, rounded: Value) -> Value:
     """By way of its bits: the compiler may cancel a subtraction against the addition before it."""
     whole = builder.sub(builder.bitcast(rounded, _INTEGERS), _integers(0x4B400000))
     return builder.sitofp(whole, _FLOATS)
 
 
 @_operation(_lanes, _lanes)
-def _nearest_integer(builder: Any, a: Any) -> Any:
+def _nearest_integer(builder: Builder, a: Value) -> Value:
     return _call(builder, "llvm.rint.v16f32", _FLOATS, a)
 
 
 @_operation(_lanes, _lanes)
-def _exponent(builder: Any, a: Any) -> Any:
+def _exponent(builder: Builder, a: Value) -> Value:
     """The ``n`` for which ``a / 2 ** n`` lies between the square roots of 1/2 and 2."""
     shifted = builder.sub(builder.bitcast(a, _INTEGERS), _integers(0x3F3504F3))
     return builder.sitofp(builder.ashr(shifted, _integers(23)), _FLOATS)
 
 
 @_operation(types.float64, types.int64)
-def two_to(builder: Any, n: Any) -> Any:
+def two_to(builder: Builder, n: Value) -> Value:
     """A scalar ``2.0 ** n`` for ``n`` up to 1023, but zero for -1023, which is the least."""
     return builder.bitcast(builder.shl(builder.add(n, n.type(1023)), n.type(52)), ir.DoubleType())
 
 
 @_operation(types.int64, types.float64)
-def floor_log2(builder: Any, x: Any) -> Any:
+def floor_log2(builder: Builder, x: Value) -> Value:
     """Of a scalar that is not negative; -1023 at the least."""
     bits = builder.bitcast(x, ir.IntType(64))
     return builder.sub(builder.lshr(bits, bits.type(52)), bits.type(1023))
 
 
-def _define_operator(function: Any, instruction: str) -> None:
+def _define_operator(function: object, instruction: str) -> None:
     apply = _operation(_lanes, _lanes, _lanes)(lambda ir_, a, b: getattr(ir_, instruction)(a, b))
 
     @overload(function)
-    def _(a: Any, b: Any) -> Any:
-        def implementation(a: Any, b: Any) -> Any:
+    def _(a: object, b: object) -> object:  # Numba wants the same annotations on both.
+        def implementation(a: object, b: object) -> object:
             return apply(a, b)
 
         return implementation if a == b == _lanes else None
@@ -278,23 +298,25 @@ _LOG_2 = 0.6931471805599453
 
 
 @leaf
-def _exp_near_zero(r: Any) -> Any:
+def _exp_near_zero(r: Lanes) -> Lanes:
+    """Taylor's series to the sixth power, by Horner's rule."""
     p = fma(splat(1 / 720), r, splat(1 / 120))
     p = fma(fma(fma(p, r, splat(1 / 24)), r, splat(1 / 6)), r, splat(0.5))
     return fma(fma(p, r, splat(1.0)), r, splat(1.0))
 
 
 @leaf
-def exp(x: Any) -> Any:
+def exp(x: Lanes) -> Lanes:
     """``exp(x)`` for ``x <= 88``, within 5e-6; never less than ``exp(-60)``, so never denormal."""
     x = maximum(x, splat(-60.0))
+    # With x = n log 2 + r for a whole n, exp(x) is exp(r) times 2 ** n.
     rounded = fma(x, splat(1 / _LOG_2), splat(_ROUNDER))
     r = fma(_less_rounder(rounded), splat(-_LOG_2), x)
     return _exp_near_zero(r) * _power_of_two(rounded)
 
 
 @leaf
-def exp_in_parts(x: Any) -> tuple[Any, Any]:
+def exp_in_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     """``exp(x)`` of any size, as a factor near one and a power of two. NaN counts as ``LEAST``."""
     x = maximum(x, splat(LEAST))
     n = _nearest_integer(x * splat(1 / _LOG_2))
@@ -303,8 +325,9 @@ def exp_in_parts(x: Any) -> tuple[Any, Any]:
 
 
 @leaf
-def log(x: Any) -> Any:
+def log(x: Lanes) -> Lanes:
     """``log(x)`` for positive, normal ``x``, to float32 precision."""
+    # With x = m * 2 ** n, log(m) is 2 atanh(s), whose series in s is short for m near one.
     n = _exponent(x)
     mantissa = x * _power_of_two(splat(_ROUNDER) - n)
     s = (mantissa - splat(1.0)) / (mantissa + splat(1.0))

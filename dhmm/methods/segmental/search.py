@@ -11,7 +11,6 @@ from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval
 from dhmm.graphs.segment_graphs import DurationWeights, fewest_frames, unit_loop, unit_string
-from dhmm.kernels.mixtures.scoring import score_all
 from dhmm.kernels.segmental.explicit_durations import SegmentGraph, best_segments
 from dhmm.methods.segmental.segmentations import (
     Segmentation,
@@ -27,11 +26,11 @@ from dhmm.methods.segmental.units import Units
 from dhmm.models.durations import Durations
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
-from dhmm.models.state_network import StateNetwork
 from dhmm.persistence import persistent
 from dhmm.search.beam import Hypothesis
 from dhmm.search.best_paths import Spans
 from dhmm.search.parts import Retimer, Searcher
+from dhmm.search.scores import scores_of
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
 
@@ -140,10 +139,7 @@ def with_search(model: Model, task: Task, method: str) -> Task:
 
 
 def _scores(model: Model, units: Units, frames: Array) -> Array:
-    scores = score_all(units.emissions.linear_form, units.emissions.inputs(frames))
-    if network := model.part(StateNetwork):
-        scores += network.scores(frames)[:, units.parent]
-    return scores
+    return scores_of(model, Batch.of([frames]), variants=(units.emissions, units.parent)).dense()
 
 
 def _string(units: Units, phones: Array, sex: int, durations: DurationWeights) -> SegmentGraph:

@@ -20,6 +20,7 @@ from dhmm.graphs.tying import Tying
 from dhmm.kernels.search.forward_backward import WIDEST_BEAM
 from dhmm.methods.segmental.segmentations import stretched
 from dhmm.methods.word_models.word_spans import labelled_statistics
+from dhmm.search.scores import mixture_scores
 from dhmm.statistics import Additive
 from dhmm.training.expectation import sum_over_paths
 from dhmm.training.kmeans import KMeans, Points, kmeans
@@ -167,7 +168,9 @@ def _even_statistics(segments: Segments, models: UnitModels) -> MixtureStatistic
 
 def _count(segments: Segments, models: UnitModels) -> Counts:
     frames, offsets, units = segments
-    found = sum_over_paths(_graph(models.topology, units), *models, frames, offsets, WIDEST_BEAM)
+    graph = _graph(models.topology, units)
+    scored = mixture_scores(models.emissions, frames, offsets)
+    found = sum_over_paths(graph, models.topology, scored, WIDEST_BEAM)
     scores = np.where(np.isfinite(found.log_likelihood), found.log_likelihood, 0.0)
     by_unit = np.bincount(units, scores, len(models.topology.units))
     statistics = found.statistics(models.emissions, frames)

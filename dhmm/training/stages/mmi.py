@@ -18,6 +18,7 @@ from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.kernels.search.forward_backward import NO_HANDICAP, Handicap, forward_backward
 from dhmm.models.model import Model
 from dhmm.search.best_paths import graph_of
+from dhmm.search.scores import scores_of
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import BEAM, features_of, transcript_graph
@@ -104,7 +105,7 @@ def compete(partition: Partition, shared: tuple[Model, Array, Mmi]) -> Contest:
     ) -> tuple[Array, ...]:
         arcs = graph.arcs_for(len(batch))._replace(weight=graph.arcs.weight * np.float32(scale))
         found = forward_backward(
-            arcs, form, batch.frames, batch.offsets,
+            arcs, scores_of(model, batch),
             beam=beam, widest_beam=widest, acoustic_scale=scale, handicap=handicap,
         )  # fmt: skip
         weight = found.weight / np.bincount(found.frame, found.weight)[found.frame]

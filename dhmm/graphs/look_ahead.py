@@ -6,14 +6,16 @@ from dhmm.arrays import Array, offsets_of, owners_of, take_rows
 from dhmm.graphs.graph import Graph, tree_order
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology
-from dhmm.kernels.search.look_ahead import NO_OUTLOOK, Outlook, survey
+from dhmm.kernels.search.look_ahead import NO_LOOK_AHEAD, LookAhead, spread_words_ahead
 from dhmm.kernels.search.ngrams import NgramTables
 
 
-def outlook_of(graph: Graph, lexicon: Lexicon, topology: Topology, ngrams: NgramTables) -> Outlook:
+def look_ahead_of(
+    graph: Graph, lexicon: Lexicon, topology: Topology, ngrams: NgramTables
+) -> LookAhead:
     """The end of a sentence has the last place. Unigrams alone need no tables."""
     if len(ngrams.backoff) < 2:
-        return NO_OUTLOOK
+        return NO_LOOK_AHEAD
     order = tree_order(lexicon, graph.pronunciation[:-1])
     label_place = np.full(len(order) + 1, -1, np.int32)
     label_place[order] = np.arange(len(order))
@@ -26,9 +28,9 @@ def outlook_of(graph: Graph, lexicon: Lexicon, topology: Topology, ngrams: Ngram
     high[hmm[graph.arcs.end]], unigram[hmm[graph.arcs.end]] = len(order) + 1, 0.0
     first_state = np.flatnonzero(np.append(begins, True)).astype(np.int32)
     tables = _by_place(ngrams, np.append(label_word[order], ngrams.end))
-    outlook = Outlook(hmm, first_state, low, high, unigram, label_place, *tables)
-    survey(graph.arcs, ngrams.score[label_word], outlook)
-    return outlook
+    ahead = LookAhead(hmm, first_state, low, high, unigram, label_place, *tables)
+    spread_words_ahead(graph.arcs, ngrams.score[label_word], ahead)
+    return ahead
 
 
 def _by_place(ngrams: NgramTables, word_at: Array) -> tuple[Array, Array, Array]:
