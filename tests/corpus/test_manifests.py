@@ -58,6 +58,8 @@ def test_every_form_gives_the_same_corpus(write, name):
 
 def test_a_folder_s_gzipped_manifest_is_found_unless_it_has_a_plain_one(write, tmp_path):
     write("m.csv.gz", CSV)
+    for name in "haircuts.json", "shortcuts.json":
+        write(name, [{"microphone": "left"}])
     assert len(read_corpus(tmp_path).utterances) == 2
     write("n.csv", "audio,text\na.wav,yes\n")
     assert len(read_corpus(tmp_path).utterances) == 1

@@ -29,9 +29,7 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     if file is None or table_extension(file) not in _JSON:
         return None
     text = read_text(file)
-    first: _Record = {}
-    with suppress(InputError):  # The reader of plain manifests says what is wrong.
-        first = next(json_records(text, file))[1] if holds_records(text) else {}
+    first = _first_record(text, file)
     manifest = _Manifest(file)
     if "supervisions" in first or "tracks" in first:
         return "lhotse cuts", manifest.utterances(json_records(text, file))
@@ -47,10 +45,18 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     return None
 
 
+def _first_record(text: str, file: str) -> _Record:
+    with suppress(InputError):  # The reader of plain manifests says what is wrong.
+        return next(json_records(text, file))[1] if holds_records(text) else {}
+    return {}
+
+
 def _only_manifest(source: Source) -> str | None:
     names = [name for name in source.top_files if table_extension(name) in _JSON]
-    for kind in "cuts", "supervisions":
+    for kind, field in {"cuts": "supervisions", "supervisions": "recording_id"}.items():
         files = [source.locate(name) for name in names if kind in name]
+        if files and field not in _first_record(read_text(files[0]), files[0]):
+            continue  # It is some other file, such as haircuts.json.
         if len(files) > 1:
             remedy = "Name the one that you mean:\n" + "\n".join(files)
             cause = f"there are {len(files)} manifests of {kind} here"
