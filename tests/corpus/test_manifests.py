@@ -92,6 +92,13 @@ def test_a_time_that_is_no_number_never_selects_the_whole_file(write, fields):
     assert "m.jsonl, line 2: " in corpus.skipped[0].reason
 
 
+def test_a_segment_that_lost_its_offset_is_not_the_whole_file(write):
+    whole = RECORDS[1] | {"offset": None, "duration": 2}
+    corpus = read_corpus(write("m.jsonl", [RECORDS[0], RECORDS[0] | {"offset": None}, whole]))
+    assert [each.end for each in corpus.utterances] == [1.5, None]
+    assert "line 2: the row has a duration but no start" in corpus.skipped[0].reason
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

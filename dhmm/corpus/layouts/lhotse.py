@@ -110,7 +110,7 @@ class _Manifest:
             return self._utterance(name, cut, supervision, line)
         except InputError as error:
             return Skipped(name, f"{self.file}, line {line}: {error.cause}", error.remedy or "")
-        except (KeyError, TypeError, AttributeError, ValueError) as error:
+        except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
             reason = f"{self.file}, line {line}: a field is missing or malformed ({error})"
             return Skipped(name, reason, "Write the manifest again with lhotse.")
 
@@ -182,4 +182,4 @@ def _channels_of(source: _Record) -> list[int]:
 def _numbers(value: Any) -> list[int]:
     if value is None:
         return []
-    return [int(each) for each in (value if isinstance(value, list) else [value])]
+    return [int(float(each)) for each in (value if isinstance(value, list) else [value])]

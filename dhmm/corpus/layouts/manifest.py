@@ -140,6 +140,7 @@ def _utterances(file: str, rows: _Rows) -> Iterator[Found]:
             root = root.rpartition("/")[0]
     relative = {path: each[len(root) :].lstrip("/") for path, each in locations.items()}
     names = recording_names(relative.values())
+    segmented = {row["audio"] for _, row in rows if _has_start(row)}
     seen: Counter[str] = Counter()
     for line, row in rows:
         path, name = row["audio"], as_id(row.get("id", ""))
@@ -151,9 +152,17 @@ def _utterances(file: str, rows: _Rows) -> Iterator[Found]:
         seen[path] += 1
         name = name or (f"{whole.id}-{seen[path]:04d}" if uses[path] > 1 else whole.id)
         try:
+            if path in segmented and row.get("duration") and not _has_start(row):
+                # pandas writes NaN as null, or as an empty cell.
+                cause = "the row has a duration but no start, unlike others of its audio"
+                raise InputError(cause, file=file, line=line, remedy="Give its start, even if 0.")
             yield _described(replace(whole, id=name), row, file, line)
         except InputError as error:
             yield Skipped.because(name, error)
+
+
+def _has_start(row: dict[str, str]) -> bool:
+    return any(map(row.get, ("start", "start_ms", "offset")))
 
 
 def _described(utterance: Utterance, row: dict[str, str], file: str, line: int) -> Utterance:
