@@ -113,7 +113,7 @@ def test_a_word_added_to_the_dictionary_has_its_triphones():
 
 def test_a_grammar_takes_the_dictionary_s_words_between_two_silences():
     arcs = (Arc(0, 1, "<s>"), Arc(0, 1, None), Arc(1, 2, "aba"), Arc(2, 3, "A"), Arc(2, 3, None))
-    model = MODELS["by position"]().with_parts(grammar=Grammar.of(Slf(4, 0, 3, arcs)))
+    model = MODELS["by position"]().with_parts(Grammar.of(Slf(4, 0, 3, arcs)))
     files = htk_files(model)
     expand_as_hvite(files)
     words = set(nodes_and_links(files["wdnet"])[0])
