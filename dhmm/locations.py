@@ -10,7 +10,8 @@ import uuid
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, TypeAlias, TypeVar
+from functools import partial
+from typing import IO, Any, TypeAlias, TypeVar
 from urllib.parse import unquote
 
 from dhmm.archives import Member
@@ -132,9 +133,27 @@ def is_folder(location: Location) -> bool:
 
 def read_bytes(location: Location, *, first: int | None = None) -> bytes:
     """The whole of a file, or as many of its ``first`` bytes as there are."""
-    span = {} if first is None else {"start": 0, "end": first}
+    if first is not None:
+        return read_with(location, lambda file: file.read(first), block_size=max(first, 1))
+    return bytes(_read(location, lambda system, path: system.cat_file(path)))
+
+
+def read_with(
+    location: Location, reader: Callable[[IO[bytes]], Result], *, block_size: int = 1 << 22
+) -> Result:
+    """What ``reader`` makes of the open file. It starts afresh after a remote fault."""
+
+    def read(system: Any, path: str) -> Result:
+        opening = partial(system.open, block_size=block_size) if is_remote(location) else open
+        with opening(path, "rb") as file:
+            return reader(file)
+
+    return _read(location, read)
+
+
+def _read(location: Location, action: Callable[[Any, str], Result]) -> Result:
     try:
-        return bytes(request(location, lambda system, path: system.cat_file(path, **span)))
+        return request(location, action)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError("no such file", file=location, remedy="Check the path.") from None
     except (IsADirectoryError, PermissionError) as error:
@@ -170,21 +189,21 @@ def write_bytes(
 def _write_local(path: str, pieces: Iterable[bytes], *, durable: bool) -> None:
     folder = os.path.dirname(path)
     os.makedirs(folder, exist_ok=True)
-    partial = os.path.join(folder, f".{uuid.uuid4().hex}.partial")
+    unfinished = os.path.join(folder, f".{uuid.uuid4().hex}.partial")
     try:
-        with open(partial, "wb") as file:
+        with open(unfinished, "wb") as file:
             file.writelines(pieces)
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        os.replace(partial, path)
+        os.replace(unfinished, path)
     except OSError as error:
-        if error.errno and error.filename in (None, partial):
+        if error.errno and error.filename in (None, unfinished):
             raise OSError(error.errno, error.strerror, path) from None
         raise
     finally:
         with suppress(FileNotFoundError):
-            os.unlink(partial)
+            os.unlink(unfinished)
 
 
 def remove_partial_files(location: Location) -> None:

@@ -64,9 +64,9 @@ class Checked(msgspec.Struct, frozen=True, kw_only=True):
         lines = [f"{name:<14}{value}" for name, value in rows.items() if value]
         for problem in self.problems:
             lines += ["", *_problem_lines(problem)]
-        verdict = (
-            f"{self.usable:,} of {self.utterances:,} utterances can be trained on and aligned."
-        )
+        stops = any(problem.effect == "error" for problem in self.problems)
+        fate = "are sound, but training would stop" if stops else "can be trained on and aligned"
+        verdict = f"{self.usable:,} of {self.utterances:,} utterances {fate}."
         return "\n".join([*lines, "", verdict + ("" if self.problems else " No problems found.")])
 
 

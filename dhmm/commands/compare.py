@@ -16,6 +16,7 @@ from dhmm.commands.train import (
     Units,
     kind_of_units,
     open_corpus,
+    require_few_whole_words,
     training_lexicon,
     with_whole_lexicon,
 )
@@ -127,6 +128,8 @@ def compare(
             raise InputError(
                 cause, remedy="Give a --lexicon or --units words, and a grammar of words."
             )
+        if isinstance(trained, Corpus):
+            require_few_whole_words(trained, kind)
         groups = [] if test else _folds(trained, folds, seed)
         with claim(out, "compare", job, overwrite=overwrite) as claimed:
             stores = Stores(claimed.store, engine)

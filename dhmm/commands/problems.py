@@ -9,6 +9,7 @@ import msgspec
 
 from dhmm.corpus.examination import Examined
 from dhmm.corpus.utterance import Utterance
+from dhmm.formats import limits
 from dhmm.text.conventions import is_noise
 from dhmm.text.tokeniser import Tokeniser
 
@@ -156,7 +157,14 @@ def _missing_words(
 
 def _rare_whole_words(spoken: Counter[str], has_phones: bool) -> Iterator[Problem]:
     rare = sum(count < _FEW_EXAMPLES for count in spoken.values())
-    if not has_phones and 2 * rare > len(spoken):
+    if not has_phones and len(spoken) > limits.WHOLE_WORDS:
+        summary = (
+            f"{len(spoken):,} distinct words are too many for whole-word HMMs "
+            f"(the limit is {limits.WHOLE_WORDS:,})"
+        )
+        remedy = "To train, give a --lexicon, or use --units letters. A trained model can align it."
+        yield Problem("error", summary, remedy)
+    elif not has_phones and 2 * rare > len(spoken):
         summary = (
             f"{rare:,} of {len(spoken):,} words occur once or twice, too rarely for whole-word HMMs"
         )

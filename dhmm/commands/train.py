@@ -22,6 +22,7 @@ from dhmm.methods.unit_discovery.stages.tandem import with_tandem
 from dhmm.models.fit import Origin
 from dhmm.models.model import Model
 from dhmm.models.storage import is_model, load_model, save_model
+from dhmm.store.chunks import count_words
 from dhmm.store.manifest import is_store
 from dhmm.store.store import Store
 from dhmm.text.letters import dropped_marks, named_marks
@@ -78,6 +79,7 @@ def train(
         check_recipe(plan.stages, kind, plan.front_end)
         if isinstance(found, Corpus) and plan.needs_transcripts:
             require_transcripts(found)
+            require_few_whole_words(found, kind, language=language)
         if plan.noise and isinstance(found, Store):
             raise InputError("noise is added to audio", file=corpus, remedy="Name the corpus.")
         if plan.noise and isinstance(found, Corpus):
@@ -166,6 +168,12 @@ def kind_of_units(units: str | None, corpus: Corpus | Store, *, has_lexicon: boo
         cause = "phones need a lexicon or a corpus with phone labels"
         raise InputError(cause, remedy="Give a --lexicon, or use --units letters.")
     return "words"
+
+
+def require_few_whole_words(corpus: Corpus, kind: Kind, *, language: str | None = None) -> None:
+    """Refuse too many words for an HMM each, before any audio is analysed."""
+    if kind == "words":
+        first_lexicon(kind, count_words(corpus.utterances), language=language)
 
 
 def training_lexicon(

@@ -2,28 +2,41 @@
 
 import re
 from collections.abc import Iterable
+from itertools import filterfalse, islice
 
 from dhmm.errors import InputError
 from dhmm.formats import limits
-from dhmm.formats.text import parse_number
+from dhmm.formats.text import parse_number, read_text
+from dhmm.formats.text_bytes import Most
 
 _MARKERS = frozenset({"<s>", "</s>", "<sil>", "<eps>", "!sil", "sent-start", "sent-end"})
 _CLAUSE_END = re.compile("(?<=[。！？，、；．។။།])")
+_CUT_IT = "Cut the recording into parts."
+_FIELDS_A_WORD = 20  # More than the times, phones and marks of silence that go with a word.
 _SEXES = {"f": "f", "female": "f", "woman": "f", "m": "m", "male": "m", "man": "m"}
 
 
 def words_of(text: str, *, file: object, line: int | None = None) -> tuple[str, ...]:
     """The words as spelled, less the marks for silence and the ends of a sentence."""
-    words = tuple(word for word in text.split() if not is_marker(word))
+    words = tuple(islice(filterfalse(is_marker, text.split()), limits.TRANSCRIPT_WORDS + 1))
     if max(map(len, words), default=0) > limits.WORD_CHARACTERS:  # a paragraph with no spaces
         words = tuple(clause for word in words for clause in _CLAUSE_END.split(word) if clause)
     if len(words) > limits.TRANSCRIPT_WORDS:
-        cause = f"the transcript is longer than the limit of {limits.TRANSCRIPT_WORDS:,} words"
-        raise InputError(cause, file=file, line=line, remedy="Cut the recording into parts.")
+        raise InputError(_too_long(), file=file, line=line, remedy=_CUT_IT)
     if max(map(len, words), default=0) > limits.WORD_CHARACTERS:
         cause = f"a word is longer than the limit of {limits.WORD_CHARACTERS:,} characters"
         raise InputError(cause, file=file, line=line, remedy="Put spaces between the words.")
     return words
+
+
+def read_transcript(file: str) -> str:
+    """The text of a file that has one utterance's words, or its labels with their times."""
+    most = Most(_FIELDS_A_WORD * limits.TRANSCRIPT_WORDS, "words", _too_long(), _CUT_IT)
+    return read_text(file, most)
+
+
+def _too_long() -> str:
+    return f"the transcript is longer than the limit of {limits.TRANSCRIPT_WORDS:,} words"
 
 
 def is_marker(word: str) -> bool:

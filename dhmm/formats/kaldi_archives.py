@@ -142,7 +142,7 @@ def _opened(location: Location) -> Iterator[_Archive]:
     try:
         file = system.open(path, "rb")
     except OSError:
-        read_bytes(location)  # It says what is wrong with the path.
+        read_bytes(location, first=1)  # It says what is wrong with the path.
         raise
     with file:
         yield _Archive(file, location)

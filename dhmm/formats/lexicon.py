@@ -12,6 +12,7 @@ from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats import limits
 from dhmm.formats.tables import NoHeader, read_table
 from dhmm.formats.text import read_lines
+from dhmm.formats.text_bytes import Most
 from dhmm.locations import Location
 
 _COMMENT = re.compile(r";;|##|[;#](\s|$)")
@@ -54,7 +55,11 @@ def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[
     Where most end in HTK's ``sp``, it is removed unless ``keep_short_pause``: a pause between
     words is always allowed.
     """
-    lines = [(number, line) for number, line in read_lines(location) if not _COMMENT.match(line)]
+    cause = f"the lexicon has more than the limit of {limits.VOCABULARY_WORDS:,} entries"
+    most = Most(limits.VOCABULARY_WORDS, "lines", cause, "Keep the words that you need.")
+    lines = [pair for pair in read_lines(location, most) if not _COMMENT.match(pair[1])]
+    if len(lines) > most.number:
+        raise InputError(most.cause, file=location, remedy=most.remedy)
     lines = _without_spreadsheet_marks(lines, location)
     _check_columns(lines, location)
     tabbed = [line for _, line in lines if "\t" in line]
@@ -87,9 +92,6 @@ def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[
         warnings.warn(f"{location}, line {number}: {cause}; left out", DhmmWarning, stacklevel=2)
     if not entries:
         raise InputError("the lexicon is empty", file=location, remedy=_FORM)
-    if len(entries) > limits.VOCABULARY_WORDS:
-        cause = f"the lexicon has more than the limit of {limits.VOCABULARY_WORDS:,} entries"
-        raise InputError(cause, file=location, remedy="Keep the words that you need.")
     found = list(entries.values())
     if _is_unspaced_ipa(found):
         message = f"{location}: the phones have no spaces between them, so each letter is one"

@@ -1,9 +1,10 @@
-"""The largest inputs that dhmm takes. Each is far above real use, and is refused at once."""
+"""The largest inputs that dhmm takes. What is past one is refused at once."""
 
 TEXT_BYTES = 2**31  # of one text file, after decompression
 LINE_CHARACTERS = 10_000_000
 TRANSCRIPT_WORDS = 500_000  # of one utterance
 WORD_CHARACTERS = 1_000
 VOCABULARY_WORDS = 5_000_000  # of a lexicon or a language model
+WHOLE_WORDS = 5_000  # that each get an HMM of their own
 UTTERANCE_HOURS = 24
 SAMPLE_RATES = range(1_000, 768_001)

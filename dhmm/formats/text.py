@@ -1,38 +1,34 @@
 """The one decoder of text files: compression, encoding, line ends and accents."""
 
-import codecs
-import gzip
-import io
 import math
-import os
 import re
 import unicodedata
 import warnings
-import zlib
 from collections.abc import Iterator
 
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats import limits
-from dhmm.locations import Location, is_remote, read_bytes
-
-_MARKS = (  # UTF-32's mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
+from dhmm.formats.text_bytes import (
+    Most,
+    line_too_long,
+    marked_encoding,
+    text_bytes,
+    unmarked_utf16,
 )
+from dhmm.locations import Location
+
 _SAVE_AS_UTF8 = "Save it as plain text in UTF-8."
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")  # as grep --color=always leaves
 _BLOCK = 1 << 20
 
 
-def read_text(location: Location) -> str:
+def read_text(location: Location, most: Most | None = None) -> str:
     """A whole text file, with ``\\n`` line ends and composed accents.
 
-    It may be gzipped, and in UTF-8, UTF-16, UTF-32 or Windows-1252.
+    It may be gzipped, and in UTF-8, UTF-16, UTF-32 or Windows-1252. A long one with more than
+    ``most`` is refused before it is decoded.
     """
-    text = _decode(_content(location), location)
+    text = _decode(text_bytes(location, most), location)
     if (zero := text.find("\0")) >= 0:
         cause, line = "a zero byte: this is not a text file", text.count("\n", 0, zero) + 1
         raise InputError(cause, file=location, line=line, remedy=_SAVE_AS_UTF8)
@@ -44,9 +40,9 @@ def read_text(location: Location) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def read_lines(location: Location) -> Iterator[tuple[int, str]]:
+def read_lines(location: Location, most: Most | None = None) -> Iterator[tuple[int, str]]:
     """The number (from 1) and the stripped text of each line that is not blank."""
-    text = read_text(location)
+    text = read_text(location, most)
     number = start = 0
     while start < len(text):  # by blocks, as a list of all lines is several times the text's size
         end = text.find("\n", start + _BLOCK)
@@ -70,33 +66,9 @@ def parse_number(text: str, what: str, *, file: object, line: int) -> float:
     return value
 
 
-def _content(location: Location) -> bytes:
-    if not is_remote(location) and os.path.isfile(location):
-        _refuse_large(os.path.getsize(location), location)
-    content = read_bytes(location)
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            with gzip.open(io.BytesIO(content)) as file:
-                whole = io.BytesIO()
-                while whole.tell() <= limits.TEXT_BYTES and whole.write(file.read(_BLOCK)):
-                    pass
-                content = whole.getvalue()
-        except (OSError, EOFError, zlib.error) as error:
-            cause = f"the gzip file is damaged ({error})"
-            raise InputError(cause, file=location, remedy="Copy it again.") from None
-    _refuse_large(len(content), location)
-    return content
-
-
-def _refuse_large(size: int, location: Location) -> None:
-    if size > limits.TEXT_BYTES:
-        cause = f"the text is larger than the limit of {limits.TEXT_BYTES:,} bytes"
-        raise InputError(cause, file=location, remedy="Split or prune it.")
-
-
 def _decode(content: bytes, location: Location) -> str:
-    declared = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    encoding = declared or _unmarked_utf16(content[:4096]) or "utf-8"
+    declared = marked_encoding(content)
+    encoding = declared or unmarked_utf16(content) or "utf-8"
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -115,14 +87,6 @@ def _decode(content: bytes, location: Location) -> str:
     return content.decode("cp1252")
 
 
-def _unmarked_utf16(head: bytes) -> str | None:
-    """Spaces, digits and line ends have a zero byte in UTF-16, always on the same side."""
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) <= max(len(head) // 20, 4 * min(even, odd)):
-        return None
-    return "utf-16-be" if even > odd else "utf-16-le"
-
-
 def _is_mostly_utf8(content: bytes) -> bool:
     text = content.decode("utf-8", "replace")
     beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
@@ -134,10 +98,5 @@ def _refuse_long_lines(text: str, location: Location) -> None:
     while len(text) - start > limits.LINE_CHARACTERS:
         last = text.rfind("\n", start, start + limits.LINE_CHARACTERS + 1)
         if last < 0:
-            raise InputError(
-                f"the line is longer than the limit of {limits.LINE_CHARACTERS:,} characters",
-                file=location,
-                line=text.count("\n", 0, start) + 1,
-                remedy="Check that this is the right file.",
-            )
+            raise line_too_long(location, text.count("\n", 0, start) + 1)
         start = last + 1

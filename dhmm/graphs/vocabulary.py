@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from dhmm.corpus.time_labels import is_pause
 from dhmm.errors import DhmmWarning, InputError
+from dhmm.formats import limits
 from dhmm.formats.lexicon import Entry, read_lexicon
 from dhmm.graphs.lexicon import Kind, Lexicon, reserved, unstressed
 from dhmm.graphs.missing_words import UnknownWord, pronounced, speller_taught_by
@@ -15,8 +16,6 @@ from dhmm.text.characters import fold
 from dhmm.text.language import language_of
 from dhmm.text.letters import letters_of
 from dhmm.text.tokeniser import Tokeniser
-
-_MOST_WHOLE_WORDS = 5000
 
 
 def count_keys(tokens: Mapping[str, int], tokeniser: Tokeniser) -> dict[str, Counter[str]]:
@@ -77,8 +76,11 @@ def first_lexicon(
         written = [word.strip(".,;:!?") for token in tokens for word in token.split()]
         language = language_of(tokens if kind == "letters" else (), written, named=language)
         used = entries = _own_entries(kind, tokens, language, letters)
-    if kind == "words" and len(used) > _MOST_WHOLE_WORDS:
-        cause = f"{len(used):,} distinct words are too many to give each its own HMM"
+    if kind == "words" and len(used) > limits.WHOLE_WORDS:
+        cause = (
+            f"{len(used):,} distinct words are too many to give each its own HMM "
+            f"(the limit is {limits.WHOLE_WORDS:,})"
+        )
         raise InputError(cause, remedy="Give a --lexicon, or use --units letters.")
     phones = {phone for entry in entries for phone in entry.phones}
     units = sorted(set(map(reserved, phones)) - {SILENCE, SPOKEN_NOISE})

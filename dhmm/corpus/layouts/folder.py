@@ -20,11 +20,10 @@ from dhmm.corpus.source import (
     recording_names,
     stem,
 )
-from dhmm.corpus.transcripts import words_of
+from dhmm.corpus.transcripts import read_transcript, words_of
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import DhmmWarning, InputError, Skipped
 from dhmm.formats.names import as_id
-from dhmm.formats.text import read_text
 
 _BESIDE = {  # in the order in which they name the layout
     ".phn": "TIMIT",
@@ -178,7 +177,7 @@ class _Folder:
         entries = []
         for file in map(self.source.locate, paths[:: len(paths) // _SAMPLED_LABEL_FILES + 1]):
             with suppress(InputError):  # reported when its utterance is read
-                if label_files.is_timed(read_text(file)):
+                if label_files.is_timed(read_transcript(file)):
                     entries.append(label_files.read_lab(file))
         return any(list(e.levels) == ["words"] for e in label_files.settle_levels("", entries))
 
@@ -198,7 +197,7 @@ class _Folder:
             yield timit.labelled(whole, beside)
             return
         for file in filter(None, map(beside.get, (".txt", ".lab"))):
-            text = read_text(file)
+            text = read_transcript(file)
             if file == beside.get(".lab") and label_files.is_timed(text):
                 name = "words" if self._labs_hold_words else "phones"
                 entries = [*entries, *label_files.settle_levels(name, [label_files.read_lab(file)])]

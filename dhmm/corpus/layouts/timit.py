@@ -7,11 +7,11 @@ from msgspec.structs import replace
 
 from dhmm.corpus.audio import probe
 from dhmm.corpus.time_labels import Level, with_labels
-from dhmm.corpus.transcripts import words_of
+from dhmm.corpus.transcripts import read_transcript, words_of
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval, Labels
-from dhmm.formats.text import parse_number, read_lines, read_text
+from dhmm.formats.text import parse_number, read_lines
 
 EXTENSIONS: dict[str, Level] = {".phn": "phones", ".wrd": "words"}
 
@@ -24,7 +24,7 @@ def labelled(utterance: Utterance, beside: dict[str, str]) -> Utterance:
     if match := _SPEAKER.fullmatch(folder):
         utterance = replace(utterance, speaker=folder, sex=match[1].lower())
     if ".txt" in beside and ".wrd" not in beside:
-        text = re.sub(r"^\s*\d+\s+\d+\s", "", read_text(beside[".txt"]))
+        text = re.sub(r"^\s*\d+\s+\d+\s", "", read_transcript(beside[".txt"]))
         utterance = replace(utterance, words=words_of(text, file=beside[".txt"]))
     rate = probe(utterance).sample_rate
     levels = {
