@@ -13,7 +13,7 @@ import numpy as np
 
 from dhmm.errors import InputError
 from dhmm.formats import limits
-from dhmm.locations import Location, read_with
+from dhmm.locations import Location, is_remote, read_with
 
 _MARKS = (  # UTF-32's mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -73,9 +73,9 @@ def _read(file: IO[bytes], *, location: Location, most: Most | None) -> bytes:
     size = file.seek(0, os.SEEK_END)
     _refuse_large(size, location)
     file.seek(0)
-    if size <= _BLOCK:
+    if size <= _BLOCK or is_remote(location):  # Not every server gives a part of a file.
         content = file.read()
-        if not content.startswith(_GZIP):
+        if len(content) <= _BLOCK and not content.startswith(_GZIP):
             return content
         file = io.BytesIO(content)
     tally, held = _Tally(location, most), []

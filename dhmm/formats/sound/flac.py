@@ -1,6 +1,7 @@
 """The streams of a FLAC file that states no length, or too little, or is joined from several."""
 
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 
 from dhmm.formats.sound.splicing import Contents, Stream
@@ -21,7 +22,7 @@ _LONGEST_FRAME_HEADER = 16
 
 def contents(content: bytes) -> Contents:
     """Streams that state no length, so that each is decoded to its end; none if all is well."""
-    starts = [found.start() for found in _STREAM.finditer(content)]
+    starts = list(_starts(content))
     if len(starts) == 1:
         head = content[starts[0] : starts[0] + HEAD_BYTES]
         if 0 < _stated(head) >= _last_sample(head, content[-TAIL_BYTES:]):
@@ -36,6 +37,13 @@ def contents(content: bytes) -> Contents:
 def ends_as_stated(head: bytes, tail: bytes) -> bool:
     """Whether the last frame ends at the length that the head states."""
     return bool(_STREAM.match(head)) and 0 < _stated(head) == _last_sample(head, tail)
+
+
+def _starts(content: bytes) -> Iterator[int]:
+    position = -1
+    while (position := content.find(b"fLaC", position + 1)) >= 0:  # faster than the pattern
+        if _STREAM.match(content, position):
+            yield position
 
 
 def _stated(head: bytes) -> int:
