@@ -105,12 +105,12 @@ def train(
                 )
             )
             blank = blank_model(plan, store, words)
-            inputs = inputs_digest(plan.stages, blank, store)
+            inputs = plan.long_recordings.marked(inputs_digest(plan.stages, blank, store))
             cause = "the audio, text, lexicon or recipe has changed since this was trained"
             changed = InputError(cause, file=model, remedy="Pass --overwrite to train again.")
             if (trained := finished_model(claimed, inputs, changed)) is None:
                 n_speakers, pieces = len(store.speakers), locations.join(claimed.work, "pieces")
-                store = with_long_utterances_cut(store, words, engine, pieces)
+                store = with_long_utterances_cut(store, words, engine, pieces, plan.long_recordings)
                 run = Run(store, engine, claimed.work)
                 trained = run_stages(plan.stages, blank, run, restart=overwrite)
                 trained = with_whole_lexicon(trained, entries, file=lexicon)

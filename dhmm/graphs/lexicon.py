@@ -113,6 +113,11 @@ class Lexicon(Digested):
         return None if key is None else self.index[key]
 
     @cached_property
+    def first_unit(self) -> Array:
+        """The unit that each word's first pronunciation begins with."""
+        return self.symbols[self.first_symbol[self.first_pronunciation[:-1]]] // POSITIONS
+
+    @cached_property
     def silent(self) -> Array:
         """Whether each word, like ``<sil>``, is nothing but silence."""
         starts = self.first_symbol[self.first_pronunciation[:-1]]

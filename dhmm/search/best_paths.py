@@ -29,6 +29,13 @@ class Spans(NamedTuple):
     stop: Array
     item: Array
 
+    def neighbours(self) -> tuple[Array, Array]:
+        """The items before and after each span; 0, which is silence, at an utterance's edges."""
+        owner = owners_of(self.offsets)
+        left, right = np.roll(self.item, 1), np.roll(self.item, -1)
+        left[self.offsets[owner]] = right[self.offsets[owner + 1] - 1] = 0
+        return left, right
+
 
 @dataclass(frozen=True)
 class Alignment:
@@ -60,9 +67,7 @@ class Alignment:
     def contexts(self, unit_of: Array) -> Array:
         """A row for each visit to a state: state, left unit, right unit, position, unit."""
         phones, visits = self.phones, self.states
-        owner = owners_of(phones.offsets)
-        left, right = np.roll(phones.item, 1), np.roll(phones.item, -1)
-        left[phones.offsets[owner]] = right[phones.offsets[owner + 1] - 1] = 0
+        left, right = phones.neighbours()
         phone = np.searchsorted(phones.start, visits.start, side="right") - 1
         columns = visits.item, left[phone], right[phone], self.position[phone], unit_of[visits.item]
         return np.stack(columns, axis=1)

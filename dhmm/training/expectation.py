@@ -56,8 +56,8 @@ class Expectation(Additive):
     log_likelihood: float
     n_frames: int
     n_utterances: int
-    skipped: tuple[tuple[str, str], ...]
-    worst: tuple[tuple[float, str], ...]
+    skipped: tuple[tuple[str, str], ...] = ()
+    worst: tuple[tuple[float, str], ...] = ()
 
     def __add__(self, other: "Expectation") -> "Expectation":
         both = super().__add__(other)

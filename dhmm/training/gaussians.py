@@ -10,7 +10,8 @@ from dhmm.emissions.family import MixtureStatistics
 from dhmm.errors import InputError
 from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.models.model import Model
-from dhmm.training.expectation import Posteriors
+from dhmm.store.partition import Partition
+from dhmm.training.expectation import Posteriors, features_of
 
 _SMOOTHING_FRAMES = 10.0
 
@@ -21,6 +22,12 @@ def diagonal_mixtures(model: Model, stage: str) -> DiagonalMixtures:
         cause = f"the stage {stage} needs diagonal Gaussian mixtures"
         raise InputError(cause, remedy="Put it before the stage that changes the emissions.")
     return model.emissions
+
+
+def frame_sums(partition: Partition, model: Model) -> Array:
+    """The sums of ``[x, x², 1]`` over the frames that the emissions see."""
+    frames = features_of(partition, model).frames.astype(np.float64)
+    return np.concatenate([frames.sum(axis=0), (frames**2).sum(axis=0), [len(frames)]])
 
 
 def mean_and_variance(sums: Array) -> tuple[Array, Array]:

@@ -19,18 +19,17 @@ from dhmm.engine import Engine
 from dhmm.errors import InputError, Skipped
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
-from dhmm.graphs.transcripts import transcript_network, transcript_of
+from dhmm.graphs.transcripts import transcript_of
 from dhmm.graphs.tying import Tying
 from dhmm.jobs.resuming import map_resumably
 from dhmm.models.model import Model
 from dhmm.persistence import digest
-from dhmm.search.best_paths import graph_of
 from dhmm.store import chunks, manifest
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.store.store import Store
-from dhmm.training.expectation import posteriors_under
-from dhmm.training.seeding import even_topology, seed, unit_counts
+from dhmm.training.rough_training import RoughTraining
+from dhmm.training.seeding import Rounds, even_topology, seed, unit_counts
 
 _SEED_SECONDS = 40.0
 _PREAMBLES = (5, 10, 15, 20, 25, 30, 35, 40)  # seconds that a transcript may leave out at first
@@ -41,7 +40,6 @@ _LONGEST_UNCUT = 180.0  # seconds
 _MOST_RECORDINGS = 6
 _LEAST_ANCHORED = 0.35  # of the words passed
 _PACE_RANGE = 1.6
-_FRAMES_A_GAUSSIAN, _MOST_GAUSSIANS = 200, 4
 
 _Piece = tuple[Utterance, Array]
 
@@ -53,7 +51,7 @@ class _Recording(NamedTuple):
 
 
 def with_long_utterances_cut(
-    store: Store, lexicon: Lexicon, engine: Engine, location: str
+    store: Store, lexicon: Lexicon, engine: Engine, location: str, rough: RoughTraining
 ) -> Store:
     """The store itself if it has no long utterance without times; else a new one at ``location``.
 
@@ -65,7 +63,7 @@ def with_long_utterances_cut(
     counts = engine.map_reduce(_count_long, store.partitions, shared, name="lengths")
     if not any(long for long, _ in counts):
         return store
-    inputs = digest([store.fingerprint, *shared])
+    inputs = rough.marked(digest([store.fingerprint, *shared]))
     with suppress(InputError):
         if (old := Store.open(location)).manifest.inputs == inputs:
             return old
@@ -76,7 +74,7 @@ def with_long_utterances_cut(
         *islice((p for p, n in zip(store.partitions, counts, strict=True) if n[1] and not n[0]), 3),
     ]
     with progress.bar("Finding the words of long recordings", None):
-        (model,) = engine.map(_rough_model, [sample], shared, name="seeding")
+        (model,) = engine.map(_rough_model, [sample], (*shared, rough), name="seeding")
     if model is None:
         return store
     manifest.begin(location)
@@ -135,10 +133,12 @@ def _sifted(model: Model, pieces: Batch) -> tuple[Batch, list[Skipped]]:
     return pieces.take(np.array([not problem for problem in found])), skipped
 
 
-def _rough_model(partitions: Sequence[Partition], shared: tuple[FrontEnd, Lexicon]) -> Model | None:
+def _rough_model(
+    partitions: Sequence[Partition], shared: tuple[FrontEnd, Lexicon, RoughTraining]
+) -> Model | None:
     """Monophones that have learned from ever more of the first recordings. None if their words
     cannot be found but they are short enough to be trained on whole."""
-    front_end, lexicon = shared
+    front_end, lexicon, rough = shared
     front_end = FrontEnd(analysis=front_end.analysis, sample_rate=front_end.sample_rate, deltas=1)
     recordings, short = _sample(partitions, front_end, lexicon)
     lengths = [(len(each.frames), unit_counts(each.words, lexicon).sum()) for each in recordings]
@@ -146,10 +146,10 @@ def _rough_model(partitions: Sequence[Partition], shared: tuple[FrontEnd, Lexico
     flat = DiagonalMixtures.flat(topology.n_states, np.zeros(1), np.ones(1))
     blank = Model(front_end, lexicon, topology, Tying.untied(topology), flat)
     if sum(len(frames) for _, frames in short) * front_end.frame_shift >= _LEAST_SHORT_SECONDS:
-        first = _trained(blank, None, short)
-        return _grown(blank, first, recordings, short) or first
-    for first in _seeds(blank, recordings):
-        if model := _grown(blank, first, recordings, short):
+        first = rough.trained(blank, None, short)
+        return _grown(blank, first, recordings, short, rough) or first
+    for first in _seeds(blank, recordings, rough.seeding):
+        if model := _grown(blank, first, recordings, short, rough):
             return model
     if max(len(each.frames) for each in recordings) * front_end.frame_shift <= _LONGEST_UNCUT:
         return None
@@ -178,7 +178,11 @@ def _sample(
 
 
 def _grown(
-    blank: Model, model: Model, recordings: list[_Recording], short: list[_Piece]
+    blank: Model,
+    model: Model,
+    recordings: list[_Recording],
+    short: list[_Piece],
+    rough: RoughTraining,
 ) -> Model | None:
     """None if it does not find its way through the recordings."""
     seconds = sum(len(each.frames) for each in recordings) * blank.front_end.frame_shift
@@ -186,21 +190,21 @@ def _grown(
         pieces, anchored = _heard(model, recordings, horizon)
         if not pieces or (number and anchored < _LEAST_ANCHORED):
             return None
-        model = _trained(blank, model, pieces + short)
+        model = rough.trained(blank, model, pieces + short)
         if horizon >= seconds and anchored >= 2 * _LEAST_ANCHORED:
             break
     return model
 
 
-def _seeds(blank: Model, recordings: list[_Recording]) -> Iterator[Model]:
+def _seeds(blank: Model, recordings: list[_Recording], rounds: Rounds) -> Iterator[Model]:
     """First models from the recordings' ends, the most promising first."""
     second = 1 / blank.front_end.frame_shift
     for each in recordings[:3]:
-        yield _seeded(blank, each.frames, each.words, blank.lexicon)
-        yield _seeded(blank, each.frames[::-1], each.words[::-1], _backwards(blank.lexicon))
+        yield _seeded(blank, each.frames, each.words, blank.lexicon, rounds)
+        yield _seeded(blank, each.frames[::-1], each.words[::-1], _backwards(blank.lexicon), rounds)
     for preamble in _PREAMBLES:
         frames = recordings[0].frames[round(preamble * second) :]
-        yield _seeded(blank, frames, recordings[0].words, blank.lexicon)
+        yield _seeded(blank, frames, recordings[0].words, blank.lexicon, rounds)
 
 
 def _backwards(lexicon: Lexicon) -> Lexicon:
@@ -208,13 +212,15 @@ def _backwards(lexicon: Lexicon) -> Lexicon:
     return Lexicon.of(entries, lexicon.units, lexicon.kind, lexicon.language)
 
 
-def _seeded(blank: Model, frames: Array, words: list[int], lexicon: Lexicon) -> Model:
+def _seeded(
+    blank: Model, frames: Array, words: list[int], lexicon: Lexicon, rounds: Rounds
+) -> Model:
     statics = replace(blank, front_end=structs.replace(blank.front_end, deltas=0))
     opening = statics.features(
         Batch.of([frames[: round(_SEED_SECONDS / blank.front_end.frame_shift)]])
     )
     level = opening.frames[:, blank.front_end.analysis.level_column or 0]
-    by_unit = seed(opening.frames, level, words, lexicon, len(level) / len(frames))
+    by_unit = seed(opening.frames, level, words, lexicon, len(level) / len(frames), rounds)
     return replace(statics, emissions=by_unit.take(blank.topology.unit_of))
 
 
@@ -241,28 +247,3 @@ def _plausible(pieces: list[_Piece], model: Model) -> list[_Piece]:
     pace = np.array([unit_counts(string, model.lexicon).sum() for string in strings]) / seconds
     usual = np.abs(np.log(pace / np.median(pace))) < np.log(_PACE_RANGE)
     return list(compress(pieces, usual & (seconds <= 2 * LONG)))
-
-
-def _trained(blank: Model, teacher: Model | None, pieces: list[_Piece]) -> Model:
-    """Baum-Welch from the posteriors of a ``teacher``, or else from a flat start."""
-    base = Batch.of([frames for _, frames in pieces], (utterance for utterance, _ in pieces))
-    batch, graph = (
-        blank.features(base),
-        graph_of(blank, transcript_network(base.utterances, blank.lexicon)),
-    )
-    moments = batch.frames.mean(0, np.float64), batch.frames.var(0, np.float64)
-    emissions = DiagonalMixtures.flat(blank.topology.n_states, *moments)
-    model, heard = (
-        (teacher, teacher.features(base))
-        if teacher
-        else (replace(blank, emissions=emissions), batch)
-    )
-    for left in range(4 if teacher else 14, 0, -1):
-        statistics = posteriors_under(graph, model, heard).statistics(emissions, batch.frames)
-        occupancy = statistics.by_emission(emissions.offsets).occupancy
-        emissions = emissions.update(statistics, variance_smoothing=50.0).emissions
-        if left == 3:
-            sizes = np.clip(occupancy // _FRAMES_A_GAUSSIAN, 1, _MOST_GAUSSIANS)
-            emissions = emissions.split(sizes.astype(np.int64))
-        model, heard = replace(blank, emissions=emissions), batch
-    return model

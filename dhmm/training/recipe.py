@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Kind
 from dhmm.locations import Location
 from dhmm.models.model import Decoding
+from dhmm.training.rough_training import RoughTraining
 from dhmm.training.stage import Stage, Trait
 
 _PACKAGE = Path(__file__).parents[1]
@@ -38,6 +39,7 @@ class Recipe:
     stages: tuple[Stage, ...]
     decoding: Decoding
     noise: tuple[Noise, ...] = ()
+    long_recordings: RoughTraining = field(default_factory=RoughTraining)
 
     @property
     def needs_transcripts(self) -> bool:
@@ -60,6 +62,7 @@ class _File(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     stages: list[dict[str, Any]]
     decoding: Decoding = msgspec.field(default_factory=Decoding)
     noise: tuple[Noise, ...] = ()
+    long_recordings: RoughTraining = msgspec.field(default_factory=RoughTraining)
 
 
 def shipped_recipes() -> list[str]:
@@ -99,7 +102,15 @@ def parse_recipe(text: str, name: str) -> Recipe:
     stages = parse_stages(file.stages, name)
     if not stages:
         raise InputError("it has no stages", file=name, remedy=remedy)
-    return Recipe(name, file.description, file.front_end, stages, file.decoding, file.noise)
+    return Recipe(
+        name,
+        file.description,
+        file.front_end,
+        stages,
+        file.decoding,
+        file.noise,
+        file.long_recordings,
+    )
 
 
 def parse_stages(tables: list[dict[str, Any]], name: str) -> tuple[Stage, ...]:

@@ -7,6 +7,7 @@ small to fit anything but the truth, and the likeliest tries are pursued.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,8 +22,10 @@ from dhmm.graphs.tying import Tying
 from dhmm.search.scores import mixture_scores
 from dhmm.training.expectation import sum_over_paths
 
+#: Pairs: so many of the likeliest tries get so many more passes.
+Rounds: TypeAlias = tuple[tuple[int, int], ...]
+
 _RATES = 1.09 ** np.arange(-5, 5)  # as shares of the whole recording's
-_ROUNDS = ((10, 8), (4, 8), (2, 10))  # so many tries get so many passes
 _SLACK = 0.1  # of the number of words, either way
 _ACOUSTIC_SCALE = 0.3
 _BEAM = 25.0
@@ -41,7 +44,12 @@ class _Try:
 
 
 def seed(
-    frames: Array, level: Array, words: Sequence[int], lexicon: Lexicon, share: float
+    frames: Array,
+    level: Array,
+    words: Sequence[int],
+    lexicon: Lexicon,
+    share: float,
+    rounds: Rounds,
 ) -> DiagonalMixtures:
     """A Gaussian for each unit, from frames that begin with ``words`` and hold about ``share`` of
     them. ``level`` is each frame's loudness."""
@@ -51,7 +59,7 @@ def seed(
         _Try(*_graph(words, reached, rate * share * reached[-1], len(frames), lexicon), start)
         for rate in _RATES
     ]
-    for n_tries, n_passes in _ROUNDS:
+    for n_tries, n_passes in rounds:
         tries = tries[:n_tries]
         for _ in range(n_passes):
             tries = [_improved(each, frames) for each in tries]

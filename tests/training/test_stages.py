@@ -133,6 +133,9 @@ def test_shipped_recipes_load(name):
         ('stages = [{stage = "reestimate", pases = 3}]', "pases"),
         ('stages = [{stage = "reestimate", passes = 0}]', "passes must be more than 0"),
         ('stages = [{stage = "reestimate", size = 1, per_state = 2}]', "exclude one another"),
+        ('stages = [{stage = "tandem", aligner = [{stage = "flat_start"}]}]', "end with reest"),
+        ('stages = [{stage = "sat"}]\nlong_recordings.seeding = [[0, 1]]', "pairs of 1 or more"),
+        ('stages = [{stage = "sat"}]\nlong_recordings.stages = [{hours = 1}]', "neither hours"),
         ('stages = [{stage = "tree", find_questions = false}]', "must name a file"),
     ],
 )

@@ -5,23 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.arrays import Array, owners_of
 from dhmm.corpus.phone_maps import is_vowel
 from dhmm.errors import InputError
-from dhmm.frontend.settings import FrontEnd
-from dhmm.graphs.lexicon import Lexicon
-from dhmm.graphs.tying import POSITIONS
-from dhmm.methods.segmental.segmentations import label_frames
 from dhmm.methods.segmental.units import SEXES
 from dhmm.models.durations import DurationStatistics
 from dhmm.models.model import Model
 from dhmm.search.best_paths import Spans
 from dhmm.statistics import Additive
 from dhmm.store.batch import Batch
-from dhmm.store.cache import cached
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition, features_of
 from dhmm.training.stage import Run
+from dhmm.training.targets import label_spans
 
 #: The sex of a speaker of whom the corpus does not tell it.
 UNTOLD = len(SEXES)
@@ -60,7 +56,7 @@ def labelled(partition: Partition, model: Model) -> Labelled:
     """Every segment has a frame: one that is shorter shares its neighbour's."""
     if model.lexicon.of_labels:
         batch = features_of(partition, model)
-        spans = _label_spans(partition, batch.offsets, model.lexicon, model.front_end)
+        spans = label_spans(partition, batch.offsets, model.lexicon, model.front_end)
     else:
         batch, alignment = align_partition(partition, model)
         spans = alignment.phones
@@ -81,22 +77,6 @@ def take_census(model: Model, run: Run) -> Census:
     if not census.n_utterances:
         raise InputError("there are no labelled segments to train on")
     return census
-
-
-@cached
-def _label_spans(
-    partition: Partition, offsets: Array, lexicon: Lexicon, front_end: FrontEnd
-) -> Spans:
-    unit_of = lexicon.symbols[lexicon.first_symbol[lexicon.first_pronunciation[:-1]]] // POSITIONS
-    counts, edges, units = [], [], []
-    for row, utterance in enumerate(partition.utterances()):
-        phones = [each for each in utterance.phones or () if each.end > each.start]
-        counts.append(len(phones))
-        found = label_frames(phones, offsets[row + 1] - offsets[row], front_end)
-        edges.append(offsets[row] + found)
-        units += [lexicon.index[each.label] for each in phones]
-    start, stop = np.concatenate(edges, axis=1)
-    return Spans(offsets_of(counts), start, stop, unit_of[units].astype(np.int64))
 
 
 def _census(partition: Partition, model: Model) -> Census:

@@ -17,7 +17,6 @@ from dhmm.methods.segmental.segmentations import (
     best_string,
     exact,
     expected_boundaries,
-    label_frames,
     segment_scores,
     stretched,
 )
@@ -33,6 +32,7 @@ from dhmm.search.parts import Retimer, Searcher
 from dhmm.search.scores import scores_of
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
+from dhmm.training.targets import label_frames
 
 Search: TypeAlias = Literal["exact", "viterbi", "thesis", "known", "classify", "beam"]
 Ending: TypeAlias = Literal["max", "scaled"]

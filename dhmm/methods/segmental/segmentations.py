@@ -1,13 +1,10 @@
 """Segmental searches of one utterance's ``scores`` [frame, emission], besides the exact one."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dhmm.arrays import Array, offsets_of, owners_of
-from dhmm.formats.intervals import Interval
-from dhmm.frontend.settings import FrontEnd
 from dhmm.kernels.segmental.explicit_durations import SegmentGraph, best_segments, prefix_scores
 
 
@@ -24,15 +21,6 @@ def exact(graph: SegmentGraph, scores: Array) -> Segmentation:
     """The best of all strings of nodes, under all boundaries."""
     nodes, edges, score = best_segments(graph, scores)
     return Segmentation(nodes, edges[:-1], edges[1:], score)
-
-
-def label_frames(labels: Sequence[Interval], n_frames: int, front_end: FrontEnd) -> Array:
-    """The first frames of labels, and those after their last: [2, label]. Each gets a frame."""
-    times = np.array([each[:2] for each in labels], np.float64).reshape(-1, 2).T
-    frames = (times - front_end.frame_origin) / front_end.frame_shift
-    start, stop = np.floor(frames + 0.5).clip(0, n_frames).astype(np.int64)
-    middle = np.floor(frames.mean(axis=0)).clip(0, n_frames - 1).astype(np.int64)
-    return np.where(stop > start, [start, stop], [middle, middle + 1])
 
 
 def stretched(start: Array, stop: Array, least: Array | int) -> tuple[Array, Array]:

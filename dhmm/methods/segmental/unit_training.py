@@ -19,11 +19,11 @@ from dhmm.graphs.topology import Topology
 from dhmm.graphs.tying import Tying
 from dhmm.kernels.search.forward_backward import WIDEST_BEAM
 from dhmm.methods.segmental.segmentations import stretched
-from dhmm.methods.word_models.word_spans import labelled_statistics
 from dhmm.search.scores import mixture_scores
 from dhmm.statistics import Additive
 from dhmm.training.expectation import sum_over_paths
 from dhmm.training.kmeans import KMeans, Points, kmeans
+from dhmm.training.targets import even_states, labelled_statistics
 
 
 class Segments(NamedTuple):
@@ -139,30 +139,24 @@ def _on_item(item: Any, task: tuple[Any, ...]) -> Any:
     return function(read(item, shared), argument)
 
 
-def even_states(offsets: Array, units: Array, topology: Topology) -> Array:
-    """Each frame's state, if the states of a segment all last equally long."""
-    owner = owners_of(offsets)
-    shares = (np.arange(len(owner)) - offsets[owner] + 0.5) / np.diff(offsets)[owner]
-    first, sizes = topology.first_state[units], np.diff(topology.first_state)[units]
-    return first[owner] + (shares * sizes[owner]).astype(np.int64)
+def _even_states(segments: Segments, topology: Topology) -> Array:
+    return even_states(segments.offsets, segments.units, topology.first_state)
 
 
 def _moments(segments: Segments, topology: Topology) -> dict[str, Array]:
     frames = segments.frames.astype(np.float64)
-    counts = np.bincount(
-        even_states(segments.offsets, segments.units, topology), minlength=topology.n_states
-    )
+    counts = np.bincount(_even_states(segments, topology), minlength=topology.n_states)
     return {"counts": counts, "firsts": frames.sum(axis=0), "seconds": (frames**2).sum(axis=0)}
 
 
 def _points(item: Any, task: tuple[Any, ...]) -> Points:
     read, shared, topology = task
     segments = read(item, shared)
-    return Points(segments.frames, even_states(segments.offsets, segments.units, topology))
+    return Points(segments.frames, _even_states(segments, topology))
 
 
 def _even_statistics(segments: Segments, models: UnitModels) -> MixtureStatistics:
-    states = even_states(segments.offsets, segments.units, models.topology)
+    states = _even_states(segments, models.topology)
     return labelled_statistics(models.emissions, segments.frames, np.arange(len(states)), states)
 
 

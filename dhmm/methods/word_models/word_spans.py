@@ -4,17 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhmm.arrays import Array, offsets_of, owners_of
-from dhmm.emissions.family import Emissions, MixtureStatistics
+from dhmm.arrays import Array, owners_of, ranges
 from dhmm.graphs.transcripts import transcript_of
-from dhmm.graphs.tying import POSITIONS
-from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition, features_of
+from dhmm.training.targets import even_states
 
 #: Units 0 and 1 are silence and spoken noise.
 FIRST_WORD = 2
@@ -31,16 +29,13 @@ class UnitSpans(NamedTuple):
 
     def frames(self) -> tuple[Array, Array]:
         """The frames that the spans cover, and the span of each."""
-        bounds = offsets_of(self.length)
-        span = owners_of(bounds)
-        return np.arange(bounds[-1]) + (self.start - bounds[:-1])[span], span
+        frames, offsets = ranges(self.start, self.length)
+        return frames, owners_of(offsets)
 
     def even_states(self, first_state: Array) -> tuple[Array, Array]:
         """The frames that the spans cover, and their states if a unit's all last equally long."""
-        frames, span = self.frames()
-        counts = np.diff(first_state)[self.unit]
-        parts = (2 * (frames - self.start[span]) + 1) * counts[span] // (2 * self.length[span])
-        return frames, first_state[self.unit[span]] + parts
+        frames, offsets = ranges(self.start, self.length)
+        return frames, even_states(offsets, self.unit, first_state)
 
 
 def unit_spans(partition: Partition, model: Model) -> tuple[Batch, UnitSpans]:
@@ -56,24 +51,9 @@ def _unit_spans(partition: Partition, model: Model) -> UnitSpans:
     return UnitSpans(phones.start, phones.stop - phones.start, phones.item)
 
 
-@cached
-def best_emissions(partition: Partition, model: Model) -> Array:
-    """The emission of each frame on the best path, or -1."""
-    return align_partition(partition, model)[1].emission
-
-
-def labelled_statistics(
-    emissions: Emissions, frames: Array, rows: Array, labels: Array
-) -> MixtureStatistics:
-    """The statistics of ``frames[rows]``, each of which belongs to the emission of its label."""
-    inputs, weights = emissions.inputs(frames), np.ones(len(rows), np.float32)
-    return MixtureStatistics(accumulate(emissions.linear_form, inputs, rows, labels, weights))
-
-
 def _by_level(base: Batch, model: Model) -> UnitSpans:
     """The words share the time from the first loud frame to the last."""
     analysis, lexicon = model.front_end.analysis, model.lexicon
-    unit_of = lexicon.symbols[lexicon.first_symbol[lexicon.first_pronunciation[:-1]]] // POSITIONS
     rows: list[tuple[int, int, int]] = []
     for i, utterance in enumerate(base.utterances):
         if not (words := transcript_of(utterance, lexicon).numbers):
@@ -85,6 +65,6 @@ def _by_level(base: Batch, model: Model) -> UnitSpans:
             loud = first + np.flatnonzero(level >= level.max() - depth)
             begin, end = loud[0], loud[-1] + 1
         cuts = [first, *np.linspace(begin, end, len(words) + 1).astype(np.int64), stop]
-        rows += zip(cuts, np.diff(cuts), [0, *unit_of[words], 0], strict=False)
+        rows += zip(cuts, np.diff(cuts), [0, *lexicon.first_unit[words], 0], strict=False)
     table = np.array(rows, np.int64).reshape(-1, 3)
     return UnitSpans(*table[table[:, 1] > 0].T.copy())

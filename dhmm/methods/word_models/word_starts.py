@@ -16,9 +16,7 @@ from dhmm.graphs.topology import Topology, left_to_right, pause_matrix
 from dhmm.graphs.tying import Tying
 from dhmm.methods.word_models.word_spans import FIRST_WORD
 from dhmm.models.model import Model
-from dhmm.store.partition import Partition
-from dhmm.training.expectation import features_of
-from dhmm.training.gaussians import mean_and_variance, single_gaussians
+from dhmm.training.gaussians import frame_sums, mean_and_variance, single_gaussians
 from dhmm.training.kmeans import Clusters
 from dhmm.training.stage import Run
 
@@ -44,13 +42,8 @@ def rebuilt(model: Model, topology: Topology, emissions: Emissions) -> Model:
 
 def overall_gaussian(model: Model, run: Run) -> DiagonalMixtures:
     """One Gaussian for all frames."""
-    sums = run.gather(_moments, model, name="mean and variance", most_frames=_MOST_FRAMES)
+    sums = run.gather(frame_sums, model, name="mean and variance", most_frames=_MOST_FRAMES)
     return DiagonalMixtures.flat(1, *mean_and_variance(sums))
-
-
-def _moments(partition: Partition, model: Model) -> Array:
-    frames = features_of(partition, model).frames.astype(np.float64)
-    return np.concatenate([frames.sum(axis=0), (frames**2).sum(axis=0), [len(frames)]])
 
 
 def copies(single: Emissions, count: int) -> Emissions:

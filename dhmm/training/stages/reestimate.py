@@ -26,7 +26,8 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
 
     One of three settings makes the mixtures grow: ``per_state`` components in every state, or,
     shared out by occupancy, ``components`` in all or ``size`` × frames^0.65 in all. With the
-    last, the states have ``at_least`` so many on average.
+    last, the states have ``at_least`` so many on average. A state grows only while it has
+    ``frames_per_component``, if that is set. Without ``transitions``, those stay as they are.
     """
 
     CONTRACT = Contract(makes=(Fit,))
@@ -41,10 +42,12 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
     variance_floor: float = 0.01  #: A share of the variance of all frames.
     variance_smoothing: float = 20.0  #: Frames of the mean variance that each component is given.
     hours: float | None = None
+    frames_per_component: float | None = None
+    transitions: bool = True
 
     def __post_init__(self) -> None:
         self.require_positive("passes", "per_state", "components", "size", "beam", "hours")
-        self.require_positive("variance_floor", "at_least")
+        self.require_positive("variance_floor", "at_least", "frames_per_component")
         if not self.variance_smoothing >= 0:
             raise InputError(f"variance_smoothing cannot be {self.variance_smoothing}")
         if [self.per_state, self.components, self.size].count(None) < 2:
@@ -64,6 +67,10 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
         most = self.hours and 3600 * self.hours / model.front_end.frame_shift
         shared = (model, self.viterbi, self.beam)
         found = run.gather(expect, shared, name="E-step", most_frames=most)
+        return self.improved(model, found, step)
+
+    def improved(self, model: Model, found: Expectation, step: int) -> Model:
+        """After the M-step of this pass, and any splitting that is due."""
         model = self.maximise(model, found)
         splits_left = min(ceil(_GROWING_SHARE * self.passes), max(self.passes - 1, 1)) - step
         if splits_left > 0 and self.grows:
@@ -78,7 +85,9 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
             variance_floor=self.variance_floor,
             variance_smoothing=self.variance_smoothing,
         )
-        topology = model.topology.updated(found.transition_counts)
+        topology = model.topology
+        if self.transitions:
+            topology = topology.updated(found.transition_counts)
         model = model.noted(self.name, log_likelihood=found.log_likelihood / found.n_frames)
         return replace(model, emissions=update.emissions, topology=topology).with_parts(fit)
 
@@ -93,6 +102,8 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
             sized = min(sized, _MOST_COMPONENTS)
             growth = ((self.components or sized) / sizes.sum()) ** (1 / splits_left)
             wanted = share_out(round(sizes.sum() * growth), fit.occupancy, sizes)
+        if self.frames_per_component:
+            wanted = np.minimum(wanted, fit.occupancy // self.frames_per_component).astype(np.int64)
         return replace(model, emissions=emissions.split(wanted))
 
 

@@ -21,11 +21,6 @@ from dhmm.training.stages.flat_start import FlatStart
 from dhmm.training.stages.reestimate import Reestimate
 
 _PARTITIONS_A_ROUND = 4
-_ALIGNER_STEPS = [
-    (stage, step)
-    for stage in (FlatStart(), Reestimate(passes=8, hours=2), Reestimate(passes=12, size=0.4))
-    for step in range(stage.expected_steps())
-]
 _NO_PHONES = (
     "Give a corpus with phone labels, or transcripts and a --lexicon; or name trained detectors "
     'in the recipe, with: model = "FOLDER"'
@@ -38,6 +33,7 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
     They see the static values of ``reach`` frames to either side. The sides get ``passes`` over at
     most ``hours`` of the corpus, and then the merger ``merger_passes``. With ``separate``, each
     feature has its own three networks. An ``optional`` stage passes where no phones are known.
+    With no phone labels and no trained HMMs, the stages ``aligner`` run first.
     """
 
     CONTRACT = Contract(makes=(Detectors,))
@@ -55,6 +51,11 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
     noise: float = 1.0
     hours: float = 20.0
     seed: int = 0
+    aligner: tuple[FlatStart | Reestimate, ...] = (
+        FlatStart(),
+        Reestimate(passes=8, hours=2),
+        Reestimate(passes=12, size=0.4),
+    )
 
     def __post_init__(self) -> None:
         self.require_positive("reach", "coefficients", "hidden", "passes", "merger_passes")
@@ -65,6 +66,8 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
             raise InputError("noise lies from 0 to 10, and the seed is 0 or more")
         if self.table is not None and self.model is not None:
             raise InputError("table and model exclude one another")
+        if [type(each) for each in self.aligner[:1] + self.aligner[-1:]] != [FlatStart, Reestimate]:
+            raise InputError("aligner must begin with flat_start and end with reestimate")
 
     def inputs(self) -> object:
         if self.model is not None:
@@ -83,11 +86,12 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
                     "detectors learn from phones, and none are known", remedy=_NO_PHONES
                 )
             return None if step else model.noted(self.name, "none, since no phones are known")
+        aligning = [(each, i) for each in self.aligner for i in range(each.expected_steps())]
         if not step:
             untrained = not run.store.phone_labels and not model.has(Fit)
-            run.scratch["aligner_steps"] = len(_ALIGNER_STEPS) * untrained
+            run.scratch["aligner_steps"] = len(aligning) * untrained
         if step < run.scratch["aligner_steps"]:
-            stage, its_step = _ALIGNER_STEPS[step]
+            stage, its_step = aligning[step]
             return stage.advance(model, run, its_step)
         step -= run.scratch["aligner_steps"]
         return self._round(model, run, step - 1) if step else self._untrained(model, run)

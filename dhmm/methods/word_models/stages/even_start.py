@@ -11,11 +11,7 @@ from dhmm.errors import InputError
 from dhmm.frontend.lpc import Lpc
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.topology import Topology, left_to_right
-from dhmm.methods.word_models.word_spans import (
-    FIRST_WORD,
-    labelled_statistics,
-    unit_spans,
-)
+from dhmm.methods.word_models.word_spans import FIRST_WORD, unit_spans
 from dhmm.methods.word_models.word_starts import (
     copies,
     estimated,
@@ -26,6 +22,7 @@ from dhmm.methods.word_models.word_starts import (
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
+from dhmm.training.targets import labelled_statistics
 
 _FEWEST_STATES, _MOST_STATES = 3, 60
 _USUAL_SECONDS = 0.4

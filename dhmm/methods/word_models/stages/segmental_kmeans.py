@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from dhmm.methods.word_models.model_distance import model_distance
-from dhmm.methods.word_models.word_spans import best_emissions
 from dhmm.methods.word_models.word_starts import clustering_of, mixtures_of
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
@@ -14,6 +13,7 @@ from dhmm.training.expectation import expect, features_of
 from dhmm.training.kmeans import KMeans, Points, kmeans
 from dhmm.training.stage import Contract, Run, Stage, Trait
 from dhmm.training.stages.reestimate import Reestimate
+from dhmm.training.targets import best_emissions
 
 _SETTINGS = KMeans(start="binary", iterations=10, passes=2, tolerance=1e-2)
 

@@ -11,12 +11,7 @@ from dhmm.formats.lexicon import Entry
 from dhmm.frontend.prediction import levinson
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology
-from dhmm.methods.word_models.word_spans import (
-    FIRST_WORD,
-    UnitSpans,
-    labelled_statistics,
-    unit_spans,
-)
+from dhmm.methods.word_models.word_spans import FIRST_WORD, UnitSpans, unit_spans
 from dhmm.methods.word_models.word_starts import clustering_of, copies, estimated, rebuilt
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
@@ -24,6 +19,7 @@ from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.kmeans import Clusters, KMeans, Points, kmeans
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
+from dhmm.training.targets import labelled_statistics
 
 _PARTS = 5
 _SPECTRUM = 64

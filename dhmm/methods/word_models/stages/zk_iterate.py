@@ -8,11 +8,7 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions, MixtureStatistics
 from dhmm.graphs.topology import Topology
-from dhmm.methods.word_models.word_spans import (
-    FIRST_WORD,
-    best_emissions,
-    labelled_statistics,
-)
+from dhmm.methods.word_models.word_spans import FIRST_WORD
 from dhmm.methods.word_models.word_starts import SMOOTHING_FRAMES, rebuilt
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
@@ -20,6 +16,7 @@ from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import Expectation, features_of, occupy, summarise
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
+from dhmm.training.targets import best_emissions, labelled_statistics
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Train a small network to tell the states of the units apart, for the segmental search."""
+"""Train a small network to tell a model's tied states apart."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,10 +7,6 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.errors import InputError
-from dhmm.methods.segmental.labelled import labelled, take_census
-from dhmm.methods.segmental.segmentations import stretched
-from dhmm.methods.segmental.unit_training import even_states
-from dhmm.methods.segmental.units import Units
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.models.state_network import StateNetwork
@@ -18,10 +14,13 @@ from dhmm.networks.learning import TrainedCopies, train_copies
 from dhmm.networks.perceptron import Perceptron
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
-from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
+from dhmm.training.expectation import features_of
+from dhmm.training.gaussians import frame_sums, mean_and_variance
+from dhmm.training.stage import Contract, Run, Stage, Trait
+from dhmm.training.targets import target_emissions
 
 _FEWEST_FRAMES = 10_000
+_LEAST_VARIANCE = 1e-8  # for a value that never changes
 _SMALL_CORPUS = 30_000  # frames; with more, the network widens and the noise falls
 _PARTITIONS_A_COPY = 4
 _COPIES_A_ROUND = 2
@@ -35,9 +34,7 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
     so many ``passes``, or goes through so many ``hours`` if that is less.
     """
 
-    CONTRACT = Contract(
-        needs=(Trait.LABELS, Fit), refuses=(Trait.TREES, *NOT_DIAGONAL), makes=(StateNetwork,)
-    )
+    CONTRACT = Contract(needs=(Trait.LABELS, Fit), makes=(StateNetwork,))
 
     context: tuple[int, ...] = (-5, -2, 0, 2, 5)
     hidden: tuple[int, ...] = (256, 256)
@@ -68,27 +65,24 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
             return None
         copies = [partitions[i::n_copies] for i in range(step % n_rounds, n_copies, n_rounds)]
         lesson = self.learning_rate * (1 - done), self.noise / growth, [self.seed, step]
-        shared = replace(model, history=()), *lesson
+        shared = _teacher(model), network, *lesson
         trained = run.engine.map_reduce(_learn, copies, shared, name="state network")
         layers = trained.averaged([Perceptron(network.layers)])[0].layers
         return model.with_parts(replace(network, layers=layers))
 
     def _untrained(self, model: Model, run: Run, growth: float) -> Model:
-        mixtures, emission = diagonal_mixtures(model, self.name), Units.plain(model).emission
-        lengths, topology = take_census(model, run).by_phone, model.topology
-        frames = lengths @ np.arange(1, lengths.shape[1] + 1)
-        if frames.sum() < _FEWEST_FRAMES or mixtures.n_emissions < 3:
-            why = f"left out: {frames.sum():,.0f} frames are too few"
+        found = run.gather(_survey, _teacher(model), name="targets")
+        if (n_frames := found["counts"].sum()) < _FEWEST_FRAMES:
+            why = f"left out: {n_frames:,} frames are too few"
             return model.without(StateNetwork).noted(self.name, why)
-        counts = 1 + np.bincount(
-            emission, (frames / np.diff(topology.first_state))[topology.unit_of]
-        )
+        centre, variance = mean_and_variance(found["sums"])
+        counts = found["counts"] + 1  # No state's prior is zero.
         hidden = [round(size * growth) for size in self.hidden]
-        sizes = len(self.context) * len(mixtures.centre), *hidden, len(counts)
+        sizes = len(self.context) * len(centre), *hidden, len(counts)
         network = StateNetwork(
             context=np.array(self.context),
-            centre=mixtures.centre,
-            spread=mixtures.spread,
+            centre=centre,
+            spread=np.sqrt(np.maximum(variance, _LEAST_VARIANCE)),
             layers=Perceptron.untrained(sizes, np.random.default_rng(self.seed)).layers,
             log_priors=np.log(counts / counts.sum()),
             weight=self.weight,
@@ -97,24 +91,25 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
         return model.with_parts(network).noted(self.name, note)
 
 
-def _examples(partitions: tuple[Partition, ...], model: Model) -> tuple[Batch, Array]:
-    """The frames, and the emission of each, or -1. A segment's states last equally long."""
-    sequences, targets, emission = [], [], Units.plain(model).emission
-    for partition in partitions:
-        batch, spans, *_ = labelled(partition, model)
-        rows, offsets = stretched(spans.start, spans.stop, 1)
-        sequences += [batch.frames_of(row) for row in range(len(batch))]
-        targets.append(np.full(len(batch.frames), -1))
-        targets[-1][rows] = emission[even_states(offsets, spans.item, model.topology)]
-    return Batch.of(sequences), np.concatenate(targets)
+def _teacher(model: Model) -> Model:
+    """What gives the targets: it is the same in every round, so its paths are found once."""
+    return replace(model.without(StateNetwork), history=())
+
+
+def _survey(partition: Partition, teacher: Model) -> dict[str, Array]:
+    targets = target_emissions(partition, teacher)
+    counts = np.bincount(targets[targets >= 0], minlength=teacher.emissions.n_emissions)
+    return {"counts": counts, "sums": frame_sums(partition, teacher)}
 
 
 def _learn(
-    partitions: tuple[Partition, ...], shared: tuple[Model, float, float, Any]
+    partitions: tuple[Partition, ...], shared: tuple[Model, StateNetwork, float, float, Any]
 ) -> TrainedCopies:
     """A copy of the network after one pass."""
-    model, rate, noise, seed = shared
-    network, (batch, targets) = model[StateNetwork], _examples(partitions, model)
+    teacher, network, rate, noise, seed = shared
+    batches = [features_of(partition, teacher) for partition in partitions]
+    batch = Batch.of([each.frames_of(row) for each in batches for row in range(len(each))])
+    targets = np.concatenate([target_emissions(partition, teacher) for partition in partitions])
     rows = np.flatnonzero(targets >= 0)
     random = np.random.default_rng([*seed, len(rows)])
 
