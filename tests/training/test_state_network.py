@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,9 @@ from dhmm.extraction import store_for
 from dhmm.formats.lexicon import read_lexicon
 from dhmm.graphs.vocabulary import first_lexicon
 from dhmm.models.state_network import StateNetwork
+from dhmm.recognition.recognise import recognise
+from dhmm.search.best_paths import align_batch
+from dhmm.search.task import grammar_task
 from dhmm.training.expectation import features_of
 from dhmm.training.recipe import load_recipe, parse_stages
 from dhmm.training.stage import Run
@@ -75,3 +80,28 @@ def test_it_suits_other_emissions(corpus, family):
     model = trained(corpus, "phones", [*MONOPHONES, {"stage": family}, NETWORK | {"passes": 1}])
     frames = features_of(corpus[1].partitions[0], model).frames_of(0)
     assert np.isfinite(model[StateNetwork].scores(frames)).all()
+
+
+def heard(model, base):
+    """The best string of each utterance with its score, and the aligned state of each frame."""
+    best = [each[0] for each in recognise(model, base, grammar_task(model, "loop"))]
+    words = [tuple(model.lexicon.words[word] for word in each.words) for each in best]
+    return words, [each.score for each in best], align_batch(model, model.features(base)).state
+
+
+def test_it_changes_word_decoding_and_alignment(hybrid, corpus):
+    base, network = corpus[1].partitions[0].read().take(range(6)), hybrid[StateNetwork]
+    words, scores, states = heard(hybrid, base)
+    _, plain_scores, plain_states = heard(hybrid.without(StateNetwork), base)
+    assert words == [each.words for each in base.utterances]
+    assert np.abs(np.subtract(scores, plain_scores)).min() > 10
+    assert 0 < np.mean(states != plain_states) < 0.3
+
+    # A network that mistakes every state for another overrules the mixtures.
+    *hidden, weights, biases = network.layers
+    mistaken = (*hidden, np.roll(weights, 9, axis=1), np.roll(biases, 9))
+    words_then, _, states_then = heard(
+        hybrid.with_parts(replace(network, layers=mistaken, weight=50.0)), base
+    )
+    assert words_then != words
+    assert np.mean(states_then != plain_states) > 0.3
