@@ -11,12 +11,13 @@ import msgspec
 
 from dhmm import locations
 from dhmm.engine import Engine
-from dhmm.errors import DhmmError, InputError
+from dhmm.errors import DhmmError
 from dhmm.frontend.settings import FrontEnd
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect, Part
 from dhmm.store.partition import Partition
 from dhmm.store.store import Store
+from dhmm.training.settings import check_limits
 
 Result = TypeVar("Result")
 
@@ -123,6 +124,9 @@ class Stage(
 
     only: Literal["isolated", "connected"] | None = None
 
+    def __post_init__(self) -> None:
+        check_limits(self)
+
     def suits(self, *, isolated: bool) -> bool:
         """Whether the stage is to run on a corpus of isolated words, or on another."""
         return self.only in (None, "isolated" if isolated else "connected")
@@ -150,9 +154,3 @@ class Stage(
     @property
     def name(self) -> str:
         return str(self.__struct_config__.tag)
-
-    def require_positive(self, *names: str) -> None:
-        """Refuse a setting of zero or less. One that is not set passes."""
-        for name in names:
-            if (value := getattr(self, name)) is not None and not value > 0:
-                raise InputError(f"{name} must be more than 0, not {value}")

@@ -136,6 +136,9 @@ def test_shipped_recipes_load(name):
         ('stages = [{stage = "tandem", aligner = [{stage = "flat_start"}]}]', "end with reest"),
         ('stages = [{stage = "sat"}]\nlong_recordings.seeding = [[0, 1]]', "pairs of 1 or more"),
         ('stages = [{stage = "sat"}]\nlong_recordings.stages = [{hours = 1}]', "neither hours"),
+        ('stages = [{stage = "reestimate", hours = nan}]', "hours must be more than 0"),
+        ('stages = [{stage = "tandem", seed = -1}]', "seed must be 0 or more"),
+        ('stages = [{stage = "flat_start", skip = 1}]', "skip must be from 0 to less than 1"),
         ('stages = [{stage = "tree", find_questions = false}]', "must name a file"),
     ],
 )

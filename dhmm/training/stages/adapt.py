@@ -16,6 +16,7 @@ from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import Expectation, occupy, summarise, unadapted_features_of
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.settings import Count, Positive
 from dhmm.training.speakers import adapting
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
@@ -32,11 +33,11 @@ class Adapt(Stage, frozen=True, tag="adapt"):
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL, makes=(Fit,))
 
-    passes: int = 2
-    prior_frames: float = PRIOR_FRAMES
+    passes: Count = 2
+    prior_frames: Positive = PRIOR_FRAMES
 
     def __post_init__(self) -> None:
-        self.require_positive("passes", "prior_frames")
+        super().__post_init__()
         if np.isinf(self.prior_frames):
             raise InputError("prior_frames cannot be infinite")
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from dhmm.arrays import Array, owners_of
 from dhmm.emissions.diagonal import DiagonalMixtures
-from dhmm.errors import InputError
 from dhmm.graphs.lexicon import Lexicon, unstressed
 from dhmm.graphs.topology import SPOKEN_NOISE, Topology, left_to_right, pause_matrix
 from dhmm.graphs.tying import Tying
@@ -14,6 +13,7 @@ from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import features_of
 from dhmm.training.gaussians import mean_and_variance
+from dhmm.training.settings import Count, Share
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage
 
 _QUIET_SHARE = 0.25  # of the range between an utterance's lowest level and its highest
@@ -30,15 +30,10 @@ class FlatStart(Stage, frozen=True, tag="flat_start"):
 
     CONTRACT = Contract(changes=NEW_HMMS)
 
-    states: int = 3
-    word_states: int = 10
-    silence_states: int = 3
-    skip: float = 0.0
-
-    def __post_init__(self) -> None:
-        self.require_positive("states", "word_states", "silence_states")
-        if not 0 <= self.skip < 1:
-            raise InputError(f"skip is a share from 0 to less than 1, not {self.skip}")
+    states: Count = 3
+    word_states: Count = 10
+    silence_states: Count = 3
+    skip: Share = 0.0
 
     def apply(self, model: Model, run: Run) -> Model:
         topology = self._topology(model.lexicon)

@@ -38,6 +38,7 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
     share: float = 0.1
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not 0 < self.share <= _LARGEST_SHARE:
             raise InputError(f"share is above 0 and at most {_LARGEST_SHARE}, not {self.share}")
 

@@ -7,7 +7,6 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
-from dhmm.errors import InputError
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
 from dhmm.models.projection import Projection, splice
@@ -15,6 +14,7 @@ from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition, occupy
 from dhmm.training.gaussians import diagonal_mixtures, twin_statistics
+from dhmm.training.settings import Count, CountOrZero
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 _MOST_FRAMES = 2e7
@@ -40,13 +40,8 @@ class Lda(Stage, frozen=True, tag="lda"):
         makes=(Trait.TRANSFORMED,),
     )
 
-    context: int = 3
-    dimensions: int = 40
-
-    def __post_init__(self) -> None:
-        self.require_positive("dimensions")
-        if self.context < 0:
-            raise InputError(f"context must be 0 or more, not {self.context}")
+    context: CountOrZero = 3
+    dimensions: Count = 40
 
     def apply(self, model: Model, run: Run) -> Model:
         old = diagonal_mixtures(model, self.name)

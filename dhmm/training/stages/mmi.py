@@ -23,6 +23,7 @@ from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import BEAM, features_of, transcript_graph
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.settings import Count, Positive
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
 _FLOOR = 1e-3  # Smaller posteriors are left out.
@@ -50,15 +51,15 @@ class Mmi(Stage, frozen=True, tag="mmi"):
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL)
 
-    passes: int = 1
-    acoustic_scale: float = 0.06
-    beam: float = 9.0
+    passes: Count = 1
+    acoustic_scale: Positive = 0.06
+    beam: Positive = 9.0
     boost: float = 0.1
-    smoothing: float = 50.0
-    most_words: int | None = None
+    smoothing: Positive = 50.0
+    most_words: Count | None = None
 
     def __post_init__(self) -> None:
-        self.require_positive("passes", "acoustic_scale", "beam", "smoothing", "most_words")
+        super().__post_init__()
         if not (0 <= self.boost < np.inf and self.acoustic_scale <= 1 and self.smoothing < np.inf):
             raise InputError("boost is 0 or more, acoustic_scale at most 1, and smoothing finite")
 

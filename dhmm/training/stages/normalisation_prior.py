@@ -10,6 +10,7 @@ from dhmm.frontend.settings import FrontEnd
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
 from dhmm.store.partition import Partition
+from dhmm.training.settings import Positive
 from dhmm.training.stage import Contract, Run, Stage, Trait
 
 _MOST_FRAMES = 2e6
@@ -23,10 +24,7 @@ class NormalisationPrior(Stage, frozen=True, tag="normalisation_prior"):
 
     CONTRACT = Contract(refuses=(Trait.ADAPTED,), changes=(Aspect.FEATURES,))
 
-    frames: float = 100.0
-
-    def __post_init__(self) -> None:
-        self.require_positive("frames")
+    frames: Positive = 100.0
 
     def apply(self, model: Model, run: Run) -> Model:
         moments = run.gather(_moments, model.front_end, name="prior", most_frames=_MOST_FRAMES)

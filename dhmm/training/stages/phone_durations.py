@@ -7,6 +7,7 @@ from dhmm.search import phone_durations
 from dhmm.search.phone_durations import DurationSums, spoken_phones
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
+from dhmm.training.settings import Positive
 from dhmm.training.stage import Contract, Run, Stage
 
 _PACE_FRAMES, _MOST_FRAMES = 60_000, 10_000_000
@@ -20,10 +21,7 @@ class PhoneDurations(Stage, frozen=True, tag="phone_durations"):
 
     CONTRACT = Contract(makes=(phone_durations.PhoneDurations,))
 
-    weight: float = 8.0
-
-    def __post_init__(self) -> None:
-        self.require_positive("weight")
+    weight: Positive = 8.0
 
     def apply(self, model: Model, run: Run) -> Model:
         part = None

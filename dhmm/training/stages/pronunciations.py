@@ -41,6 +41,7 @@ class Pronunciations(Stage, frozen=True, tag="pronunciations"):
     phone_order: int = 2
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not 2 <= self.phone_order <= _HIGHEST_ORDER:
             raise InputError(f"phone_order is from 2 to {_HIGHEST_ORDER}, not {self.phone_order}")
 

@@ -12,6 +12,7 @@ from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.training.expectation import BEAM, Expectation, expect
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.settings import Count, Positive, PositiveOrZero
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
 _GROWING_SHARE = 0.7  # of the passes; the rest let the last components settle
@@ -32,24 +33,22 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
 
     CONTRACT = Contract(makes=(Fit,))
 
-    passes: int = 4
+    passes: Count = 4
     viterbi: bool = False
-    per_state: int | None = None
-    components: int | None = None
-    size: float | None = None
-    at_least: float = 1.0
-    beam: float = BEAM
-    variance_floor: float = 0.01  #: A share of the variance of all frames.
-    variance_smoothing: float = 20.0  #: Frames of the mean variance that each component is given.
-    hours: float | None = None
-    frames_per_component: float | None = None
+    per_state: Count | None = None
+    components: Count | None = None
+    size: Positive | None = None
+    at_least: Positive = 1.0
+    beam: Positive = BEAM
+    variance_floor: Positive = 0.01  #: A share of the variance of all frames.
+    #: Frames of the mean variance that each component is given.
+    variance_smoothing: PositiveOrZero = 20.0
+    hours: Positive | None = None
+    frames_per_component: Positive | None = None
     transitions: bool = True
 
     def __post_init__(self) -> None:
-        self.require_positive("passes", "per_state", "components", "size", "beam", "hours")
-        self.require_positive("variance_floor", "at_least", "frames_per_component")
-        if not self.variance_smoothing >= 0:
-            raise InputError(f"variance_smoothing cannot be {self.variance_smoothing}")
+        super().__post_init__()
         if [self.per_state, self.components, self.size].count(None) < 2:
             raise InputError("per_state, components and size exclude one another")
 

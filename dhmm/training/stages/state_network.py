@@ -16,6 +16,7 @@ from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import features_of
 from dhmm.training.gaussians import frame_sums, mean_and_variance
+from dhmm.training.settings import Count, CountOrZero, InputNoise, Positive
 from dhmm.training.stage import Contract, Run, Stage, Trait
 from dhmm.training.targets import target_emissions
 
@@ -38,19 +39,17 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
 
     context: tuple[int, ...] = (-5, -2, 0, 2, 5)
     hidden: tuple[int, ...] = (256, 256)
-    passes: int = 15
-    hours: float = 25.0
-    learning_rate: float = 0.004
-    noise: float = 1.0
-    weight: float = 2.0
-    seed: int = 0
+    passes: Count = 15
+    hours: Positive = 25.0
+    learning_rate: Positive = 0.004
+    noise: InputNoise = 1.0
+    weight: Positive = 2.0
+    seed: CountOrZero = 0
 
     def __post_init__(self) -> None:
-        self.require_positive("passes", "hours", "learning_rate", "weight")
+        super().__post_init__()
         if not self.context or min(self.hidden, default=0) < 1:
             raise InputError("context and hidden each need a number, and a layer needs a unit")
-        if not 0 <= self.noise <= 10 or self.seed < 0:
-            raise InputError("noise lies from 0 to 10, and the seed is 0 or more")
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         growth = float(np.clip((run.store.n_frames / _SMALL_CORPUS) ** 0.25, 1, 3))

@@ -16,6 +16,7 @@ from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
 from dhmm.training.gaussians import class_sums, diagonal_mixtures, single_gaussians
 from dhmm.training.questions import clustered_questions, stress_questions
+from dhmm.training.settings import Count, Positive
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 from dhmm.training.trees import ContextSums, distinct_rows, grow_trees
 
@@ -31,14 +32,14 @@ class Tree(Stage, frozen=True, tag="tree"):
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL, changes=(Aspect.TYING,), makes=(Trait.TREES,))
 
-    leaves: int | None = None
-    size: float = 0.1
-    fewest_frames: int = 100
+    leaves: Count | None = None
+    size: Positive = 0.1
+    fewest_frames: Count = 100
     questions: str | None = None
     find_questions: bool = True
 
     def __post_init__(self) -> None:
-        self.require_positive("leaves", "size", "fewest_frames")
+        super().__post_init__()
         if not self.find_questions and self.questions is None:
             raise InputError("with find_questions = false, questions must name a file")
 

@@ -10,6 +10,7 @@ from dhmm.methods.segmental.units import Units
 from dhmm.models.durations import DurationKind, Durations, DurationStatistics
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
+from dhmm.training.settings import Positive
 from dhmm.training.stage import Contract, Run, Stage, Trait
 
 _DISCOUNT = 0.75
@@ -29,11 +30,11 @@ class SecondLayer(Stage, frozen=True, tag="segmental"):
     duration_weight: float = 3.0
     search: Search = "exact"
     rho: int = 3
-    tau: float = 0.1
+    tau: Positive = 0.1
     ending: Ending = "max"
 
     def __post_init__(self) -> None:
-        self.require_positive("tau")
+        super().__post_init__()
         for name in ("deviations", "duration_weight", "rho"):
             if not 0 <= np.min(getattr(self, name)) <= np.max(getattr(self, name)) <= 100:
                 raise InputError(f"{name} lies between 0 and 100, not at {getattr(self, name)}")

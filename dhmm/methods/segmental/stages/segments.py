@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.errors import InputError
 from dhmm.graphs.segment_graphs import fewest_frames
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import Tying
@@ -15,6 +14,7 @@ from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.settings import Count, CountOrZero, Positive, PositiveOrZero
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 
@@ -28,23 +28,16 @@ class FromSegments(Stage, frozen=True, tag="segments"):
 
     CONTRACT = Contract(needs=(Trait.LABELS, Fit), changes=NEW_HMMS, makes=(Fit,))
 
-    states: int = 3
-    too_short: float = 0.15
-    components: int = 32
-    frames_per_component: float = 25.0
-    mixture_passes: int = 2
-    passes: int = 4
-    restarts: int = 0
-    seed: int = 0
-    variance_floor: float = 0.01
-    variance_smoothing: float = 20.0
-
-    def __post_init__(self) -> None:
-        self.require_positive("states", "components", "frames_per_component", "variance_floor")
-        self.require_positive("too_short")
-        for name in ("mixture_passes", "passes", "restarts", "seed", "variance_smoothing"):
-            if not getattr(self, name) >= 0:
-                raise InputError(f"{name} must be 0 or more, not {getattr(self, name)}")
+    states: Count = 3
+    too_short: Positive = 0.15
+    components: Count = 32
+    frames_per_component: Positive = 25.0
+    mixture_passes: CountOrZero = 2
+    passes: CountOrZero = 4
+    restarts: CountOrZero = 0
+    seed: CountOrZero = 0
+    variance_floor: Positive = 0.01
+    variance_smoothing: PositiveOrZero = 20.0
 
     def expected_steps(self) -> int:
         return 1 + self.passes + self.restarts

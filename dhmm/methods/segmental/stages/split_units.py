@@ -9,7 +9,6 @@ import numpy as np
 from dhmm.arrays import Array, take_rows
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.gaussian import GaussianPrior
-from dhmm.errors import InputError
 from dhmm.graphs.segment_graphs import fewest_frames
 from dhmm.graphs.topology import Topology
 from dhmm.methods.segmental.labelled import UNTOLD, labelled, take_census, vowels_of
@@ -19,6 +18,7 @@ from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.settings import Count, PositiveOrZero
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 
@@ -35,15 +35,10 @@ class SplitUnits(Stage, frozen=True, tag="split_units"):
 
     by_sex: bool = True
     by_vowel: bool = True
-    fewest_segments: int = 150
-    most: int | None = None
-    prior_frames: float = 20.0
-    passes: int = 3
-
-    def __post_init__(self) -> None:
-        self.require_positive("fewest_segments", "most", "passes")
-        if not self.prior_frames >= 0:
-            raise InputError(f"prior_frames must be 0 or more, not {self.prior_frames}")
+    fewest_segments: Count = 150
+    most: Count | None = None
+    prior_frames: PositiveOrZero = 20.0
+    passes: Count = 3
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step == 0:

@@ -13,6 +13,7 @@ from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
 from dhmm.models.projection import Projection
+from dhmm.training.settings import Count
 from dhmm.training.stage import Contract, Run, Stage, Trait
 
 
@@ -28,10 +29,7 @@ class Cepstra(Stage, frozen=True, tag="cepstra"):
         makes=(Trait.TRANSFORMED,),
     )
 
-    cepstra: int = 13
-
-    def __post_init__(self) -> None:
-        self.require_positive("cepstra")
+    cepstra: Count = 13
 
     def contract(self, front_end: FrontEnd) -> Contract:
         return self.CONTRACT if isinstance(front_end.analysis, Filterbank) else Contract()

@@ -43,6 +43,7 @@ class Cluster(Stage, frozen=True, tag="cluster"):
     seed: int = 0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.units < 2 or self.seed < 0:
             raise InputError("there are 2 units or more, and the seed is 0 or more")
 

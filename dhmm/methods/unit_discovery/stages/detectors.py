@@ -16,6 +16,7 @@ from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.networks.learning import TrainedCopies
 from dhmm.store.partition import Partition
+from dhmm.training.settings import Count, CountOrZero, InputNoise, Positive
 from dhmm.training.stage import Contract, Run, Stage
 from dhmm.training.stages.flat_start import FlatStart
 from dhmm.training.stages.reestimate import Reestimate
@@ -41,16 +42,16 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
     table: str | None = None
     model: str | None = None
     optional: bool = False
-    reach: int = 15
-    coefficients: int = 11
-    hidden: int = 500
+    reach: Count = 15
+    coefficients: Count = 11
+    hidden: Count = 500
     separate: bool = False
-    passes: int = 12
-    merger_passes: int = 4
-    learning_rate: float = 0.003
-    noise: float = 1.0
-    hours: float = 20.0
-    seed: int = 0
+    passes: Count = 12
+    merger_passes: Count = 4
+    learning_rate: Positive = 0.003
+    noise: InputNoise = 1.0
+    hours: Positive = 20.0
+    seed: CountOrZero = 0
     aligner: tuple[FlatStart | Reestimate, ...] = (
         FlatStart(),
         Reestimate(passes=8, hours=2),
@@ -58,12 +59,9 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
     )
 
     def __post_init__(self) -> None:
-        self.require_positive("reach", "coefficients", "hidden", "passes", "merger_passes")
-        self.require_positive("learning_rate", "hours")
+        super().__post_init__()
         if self.coefficients > self.reach + 1:
             raise InputError(f"a reach of {self.reach} has at most {self.reach + 1} coefficients")
-        if not 0 <= self.noise <= 10 or self.seed < 0:
-            raise InputError("noise lies from 0 to 10, and the seed is 0 or more")
         if self.table is not None and self.model is not None:
             raise InputError("table and model exclude one another")
         if [type(each) for each in self.aligner[:1] + self.aligner[-1:]] != [FlatStart, Reestimate]:

@@ -16,6 +16,7 @@ from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
+from dhmm.training.settings import Positive
 from dhmm.training.stage import Contract, Run, Stage
 
 _CEPSTRA = 13
@@ -34,13 +35,13 @@ class LevelBuilding(Stage, frozen=True, tag="level_building"):
     CONTRACT = Contract(refuses=(Inventory,), makes=(Segmentation,))
 
     threshold: float | None = None
-    over_segmentation: float | None = None
-    per_phone: float = 1.6
-    phone_rate: float = 12.0
-    longest: float = 1.0
+    over_segmentation: Positive | None = None
+    per_phone: Positive = 1.6
+    phone_rate: Positive = 12.0
+    longest: Positive = 1.0
 
     def __post_init__(self) -> None:
-        self.require_positive("over_segmentation", "per_phone", "phone_rate", "longest")
+        super().__post_init__()
         if not 0 <= (self.threshold or 0) < np.inf:
             raise InputError(f"threshold must be 0 or more, not {self.threshold}")
         if max(self.longest, self.per_phone, self.over_segmentation or 0) > 20:

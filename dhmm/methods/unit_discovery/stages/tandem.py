@@ -17,6 +17,7 @@ from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.settings import Count
 from dhmm.training.stage import NEW_HMMS, NOT_DIAGONAL, Contract, Run, Stage, Trait
 from dhmm.training.stages.hold_out import HoldOut
 from dhmm.training.stages.normalisation_prior import NormalisationPrior
@@ -37,11 +38,7 @@ class AddTandem(TrainDetectors, frozen=True, tag="tandem"):
         makes=(Detectors, Trait.TRANSFORMED),
     )
 
-    components: int = 16
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.require_positive("components")
+    components: Count = 16
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if "added" in run.scratch:

@@ -11,6 +11,7 @@ from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.training.expectation import BEAM, expect
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.settings import Count, Positive
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 
@@ -24,12 +25,9 @@ class Converge(Stage, frozen=True, tag="converge"):
 
     CONTRACT = Contract(needs=(Trait.WORDS,), refuses=(Trait.TREES, *NOT_DIAGONAL), makes=(Fit,))
 
-    passes: int = 50
-    probability_change: float = 0.01
-    gaussian_change: float = 0.1
-
-    def __post_init__(self) -> None:
-        self.require_positive("passes", "probability_change", "gaussian_change")
+    passes: Count = 50
+    probability_change: Positive = 0.01
+    gaussian_change: Positive = 0.1
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         topology = model.topology

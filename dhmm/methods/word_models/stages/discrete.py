@@ -11,6 +11,7 @@ from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import features_of, occupy
 from dhmm.training.kmeans import KMeans, Points, kmeans
+from dhmm.training.settings import Count
 from dhmm.training.stage import Contract, Run, Stage, Trait
 
 _SETTINGS = KMeans(start="binary", iterations=8, passes=3, tolerance=1e-2, sample=30_000)
@@ -24,10 +25,7 @@ class Discrete(Stage, frozen=True, tag="discrete"):
         refuses=(Trait.FULL, Trait.DISCRETE, Trait.ADAPTED), makes=(Trait.DISCRETE,)
     )
 
-    codewords: int = 256
-
-    def __post_init__(self) -> None:
-        self.require_positive("codewords")
+    codewords: Count = 256
 
     def apply(self, model: Model, run: Run) -> Model:
         width, distortion = clustering_of(model.emissions, self.name)

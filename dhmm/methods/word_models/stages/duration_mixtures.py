@@ -3,6 +3,7 @@
 from dhmm.methods.word_models import postprocessors
 from dhmm.methods.word_models.stages.state_histograms import path_counts
 from dhmm.models.model import Model
+from dhmm.training.settings import Count, Positive
 from dhmm.training.stage import Contract, Run, Stage
 
 
@@ -11,11 +12,8 @@ class DurationMixtures(Stage, frozen=True, tag="duration_mixtures"):
 
     CONTRACT = Contract(makes=(postprocessors.DurationMixtures,))
 
-    components: int = 3
-    weight: float = 2.0
-
-    def __post_init__(self) -> None:
-        self.require_positive("components", "weight")
+    components: Count = 3
+    weight: Positive = 2.0
 
     def apply(self, model: Model, run: Run) -> Model:
         counts = run.gather(path_counts, model, name="state durations")

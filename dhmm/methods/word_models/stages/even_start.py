@@ -21,6 +21,7 @@ from dhmm.methods.word_models.word_starts import (
 )
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
+from dhmm.training.settings import Count, Positive, Share
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 from dhmm.training.targets import labelled_statistics
 
@@ -39,16 +40,11 @@ class EvenStart(Stage, frozen=True, tag="even_start"):
 
     CONTRACT = Contract(needs=(Trait.WORDS,), changes=NEW_HMMS)
 
-    word_states: int | None = None
-    state_seconds: float = 0.03
-    skip: float = 0.0
-    effective_length: float = 100.0
+    word_states: Count | None = None
+    state_seconds: Positive = 0.03
+    skip: Share = 0.0
+    effective_length: Positive = 100.0
     nearest: bool = False
-
-    def __post_init__(self) -> None:
-        self.require_positive("word_states", "state_seconds", "effective_length")
-        if not 0 <= self.skip < 1:
-            raise InputError(f"skip is a share from 0 to less than 1, not {self.skip}")
 
     def contract(self, front_end: FrontEnd) -> Contract:
         if isinstance(front_end.analysis, Lpc):

@@ -15,6 +15,7 @@ from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.kmeans import KMeans, Points, kmeans
+from dhmm.training.settings import Count
 from dhmm.training.speakers import for_new_speakers
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
@@ -32,10 +33,7 @@ class NearSilence(Stage, frozen=True, tag="near_silence"):
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL)
 
-    components: int = 6
-
-    def __post_init__(self) -> None:
-        self.require_positive("components")
+    components: Count = 6
 
     def apply(self, model: Model, run: Run) -> Model:
         analysis = model.front_end.analysis

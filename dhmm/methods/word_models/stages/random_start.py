@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dhmm.errors import InputError
 from dhmm.methods.word_models.word_starts import rebuilt, word_topology
 from dhmm.models.model import Model
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.settings import Count, CountOrZero
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 from dhmm.training.stages.flat_start import FlatStart
 
@@ -20,14 +20,9 @@ class RandomStart(Stage, frozen=True, tag="random_start"):
 
     CONTRACT = Contract(needs=(Trait.WORDS,), changes=NEW_HMMS)
 
-    word_states: int = 9
-    per_state: int = 4
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        self.require_positive("word_states", "per_state")
-        if self.seed < 0:
-            raise InputError(f"seed must be 0 or more, not {self.seed}")
+    word_states: Count = 9
+    per_state: Count = 4
+    seed: CountOrZero = 0
 
     def apply(self, model: Model, run: Run) -> Model:
         n = self.word_states

@@ -11,6 +11,7 @@ from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import expect, features_of
 from dhmm.training.kmeans import KMeans, Points, kmeans
+from dhmm.training.settings import Count, Positive
 from dhmm.training.stage import Contract, Run, Stage, Trait
 from dhmm.training.stages.reestimate import Reestimate
 from dhmm.training.targets import best_emissions
@@ -27,14 +28,11 @@ class SegmentalKmeans(Stage, frozen=True, tag="segmental_kmeans"):
 
     CONTRACT = Contract(needs=(Trait.WORDS,), refuses=(Trait.FULL, Trait.DISCRETE), makes=(Fit,))
 
-    per_state: int = 5
-    passes: int = 8
-    refinements: int = 2
-    distance: float = 1.0
-    beam: float = 300.0
-
-    def __post_init__(self) -> None:
-        self.require_positive("per_state", "passes", "refinements", "distance", "beam")
+    per_state: Count = 5
+    passes: Count = 8
+    refinements: Count = 2
+    distance: Positive = 1.0
+    beam: Positive = 300.0
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step >= self.passes or "converged" in run.scratch:

@@ -18,6 +18,7 @@ from dhmm.models.parts import Aspect
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.kmeans import Clusters, KMeans, Points, kmeans
+from dhmm.training.settings import Count
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 from dhmm.training.targets import labelled_statistics
 
@@ -40,10 +41,7 @@ class SeveralModels(Stage, frozen=True, tag="several_models"):
         makes=(Trait.WORDS,),
     )
 
-    models: int = 2
-
-    def __post_init__(self) -> None:
-        self.require_positive("models")
+    models: Count = 2
 
     def apply(self, model: Model, run: Run) -> Model:
         clustering_of(model.emissions, self.name)

@@ -3,6 +3,7 @@
 from dhmm.methods.word_models import speaker_means
 from dhmm.models.model import Model
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.settings import Count, Positive
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
 
@@ -15,12 +16,9 @@ class SpeakerMeans(Stage, frozen=True, tag="speaker_means"):
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL, makes=(speaker_means.SpeakerMeans,))
 
-    rounds: int = 6
-    scale: float = 0.015
-    prior_frames: float = 15.0
-
-    def __post_init__(self) -> None:
-        self.require_positive("rounds", "scale", "prior_frames")
+    rounds: Count = 6
+    scale: Positive = 0.015
+    prior_frames: Positive = 15.0
 
     def apply(self, model: Model, run: Run) -> Model:
         if not model.decoding.isolated:

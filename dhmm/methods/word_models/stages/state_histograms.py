@@ -7,6 +7,7 @@ from dhmm.models.adapter import Adapter
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
+from dhmm.training.settings import PositiveOrZero
 from dhmm.training.stage import Contract, Run, Stage
 
 
@@ -15,12 +16,8 @@ class StateHistograms(Stage, frozen=True, tag="state_histograms"):
 
     CONTRACT = Contract(makes=(postprocessors.StateHistograms,))
 
-    duration_weight: float = 5.0
-    energy_weight: float = 1.5
-
-    def __post_init__(self) -> None:
-        if not (self.duration_weight >= 0 and self.energy_weight >= 0):
-            raise InputError("duration_weight and energy_weight must be 0 or more")
+    duration_weight: PositiveOrZero = 5.0
+    energy_weight: PositiveOrZero = 1.5
 
     def apply(self, model: Model, run: Run) -> Model:
         if self.energy_weight and not has_levels(model):

@@ -15,6 +15,7 @@ from dhmm.models.model import Model
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import Expectation, features_of, occupy, summarise
+from dhmm.training.settings import Count
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 from dhmm.training.targets import best_emissions, labelled_statistics
 
@@ -36,11 +37,8 @@ class ZkIterate(Stage, frozen=True, tag="zk_iterate"):
         needs=(Trait.WORDS,), refuses=(Trait.TREES,), changes=NEW_HMMS, makes=(Fit,)
     )
 
-    passes: int = 20
-    refinements: int = 2
-
-    def __post_init__(self) -> None:
-        self.require_positive("passes", "refinements")
+    passes: Count = 20
+    refinements: Count = 2
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step >= self.passes or "converged" in run.scratch:

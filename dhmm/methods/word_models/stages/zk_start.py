@@ -19,6 +19,7 @@ from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import BEAM, expect
 from dhmm.training.kmeans import Clusters, KMeans, Points, kmeans
+from dhmm.training.settings import Count
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 _SETTINGS = KMeans(start="split", iterations=10, passes=3, tolerance=1e-3, sample=50_000)
@@ -34,11 +35,8 @@ class ZkStart(Stage, frozen=True, tag="zk_start"):
 
     CONTRACT = Contract(needs=(Trait.WORDS,), changes=NEW_HMMS, makes=(Fit,))
 
-    word_states: int = 9
-    per_state: int = 4
-
-    def __post_init__(self) -> None:
-        self.require_positive("word_states", "per_state")
+    word_states: Count = 9
+    per_state: Count = 4
 
     def apply(self, model: Model, run: Run) -> Model:
         old, like, partitions = model, overall_gaussian(model, run), run.store.partitions
