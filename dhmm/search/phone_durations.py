@@ -18,10 +18,8 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
 from dhmm.persistence import persistent
-from dhmm.search.beam import Hypothesis
 from dhmm.search.best_paths import Alignment
-from dhmm.search.parts import Rescorer
-from dhmm.search.rescoring import rescored
+from dhmm.search.rescoring import PathRescorer
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
 
@@ -67,7 +65,7 @@ class DurationSums:
 
 @persistent("phone-durations")
 @dataclass(frozen=True, eq=False)
-class PhoneDurations(Rescorer):
+class PhoneDurations(PathRescorer):
     """The part ``phone_durations``. ``typical`` is a training phone's mean log-probability."""
 
     NAME = "phone_durations"
@@ -127,14 +125,9 @@ class PhoneDurations(Rescorer):
     def n_best(self, task: Task) -> int:
         return 1 if task.grammar == "phones" else _N_BEST
 
-    def rescore(
-        self, model: Model, batch: Batch, task: Task, candidates: list[list[Hypothesis]]
-    ) -> list[list[Hypothesis]]:
-        def bonus(some: Batch, alignment: Alignment) -> Array:
-            contexts, frames, owners = spoken_phones(alignment, model.lexicon, self.numbers)
-            return np.bincount(owners, self.scores(contexts, frames, owners), len(some))
-
-        return candidates if task.grammar == "phones" else rescored(model, batch, candidates, bonus)
+    def path_scores(self, model: Model, batch: Batch, alignment: Alignment) -> Array:
+        contexts, frames, owners = spoken_phones(alignment, model.lexicon, self.numbers)
+        return np.bincount(owners, self.scores(contexts, frames, owners), len(batch))
 
     def _moments(self, contexts: Array) -> tuple[Array, Array]:
         wanted = np.array([_keys(contexts, level) for level in range(len(_LEVELS))])

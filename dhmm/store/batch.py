@@ -33,11 +33,6 @@ class Batch:
     def __len__(self) -> int:
         return len(self.utterances)
 
-    @property
-    def speaker_names(self) -> tuple[str, ...]:
-        """The name of each number in ``speakers``."""
-        return tuple(dict.fromkeys(map(speaker_of, self.utterances)))
-
     def frames_of(self, row: int) -> Array:
         """One utterance's frames, as a view."""
         return self.frames[self.offsets[row] : self.offsets[row + 1]]

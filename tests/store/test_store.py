@@ -37,7 +37,6 @@ def store(tmp_path):
 def test_taking_rows_numbers_speakers_anew():
     taken = batch(*"abab").take([3, 0])
     assert taken.speakers.tolist() == [0, 1]
-    assert taken.speaker_names == ("b", "a")
     assert taken.frames[:, 0].tolist() == [101] * 5 + [97] * 2
     assert len(taken.take([])) == 0
     assert Batch.of([np.ones((2, 1))] * 3).speakers.tolist() == [0, 1, 2]

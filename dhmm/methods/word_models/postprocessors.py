@@ -16,11 +16,8 @@ from dhmm.graphs.topology import Topology
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
 from dhmm.persistence import persistent
-from dhmm.search.beam import Hypothesis
 from dhmm.search.best_paths import Alignment
-from dhmm.search.parts import Rescorer
-from dhmm.search.rescoring import rescored
-from dhmm.search.task import Task
+from dhmm.search.rescoring import PathRescorer
 from dhmm.statistics import Additive
 from dhmm.store.batch import Batch
 
@@ -30,7 +27,6 @@ DECIBELS_A_BIN = 3.0
 
 _HISTOGRAM_BINS = 25
 _MIXTURE_PASSES = 30
-_N_BEST = 10
 
 
 def state_shares(
@@ -78,7 +74,7 @@ class PathCounts(Additive):
 
 @persistent("state-histograms")
 @dataclass(frozen=True, eq=False)
-class StateHistograms(Rescorer):
+class StateHistograms(PathRescorer):
     """Juang and Rabiner's post-processor: log-probabilities of binned shares and depths."""
 
     NAME = "state_histograms"
@@ -104,24 +100,16 @@ class StateHistograms(Rescorer):
         bins = _bins(depths / DECIBELS_A_BIN, DEPTH_BINS)
         return self.energy_weight * self.depths[states, bins]
 
-    def n_best(self, task: Task) -> int:
-        return _N_BEST
-
-    def rescore(
-        self, model: Model, batch: Batch, task: Task, candidates: list[list[Hypothesis]]
-    ) -> list[list[Hypothesis]]:
-        def bonus(some: Batch, alignment: Alignment) -> Array:
-            states, shares, owners = shares_of(alignment, model.topology)
-            energy = self.energy_scores(alignment.state, depths_of(some, model.front_end))
-            durations = np.bincount(owners, self.duration_scores(states, shares), len(some))
-            return durations + np.bincount(owners_of(some.offsets), energy, len(some))
-
-        return rescored(model, batch, candidates, bonus)
+    def path_scores(self, model: Model, batch: Batch, alignment: Alignment) -> Array:
+        states, shares, owners = shares_of(alignment, model.topology)
+        energy = self.energy_scores(alignment.state, depths_of(batch, model.front_end))
+        durations = np.bincount(owners, self.duration_scores(states, shares), len(batch))
+        return durations + np.bincount(owners_of(batch.offsets), energy, len(batch))
 
 
 @persistent("duration-mixtures")
 @dataclass(frozen=True, eq=False)
-class DurationMixtures(Rescorer):
+class DurationMixtures(PathRescorer):
     """Abdulla and Kasabov's post-processor: a Gaussian mixture over each state's share."""
 
     NAME = "duration_mixtures"
@@ -149,17 +137,9 @@ class DurationMixtures(Rescorer):
         values, rows = np.unique(shares, return_inverse=True)
         return self.weight * self.mixtures.score(values[:, None])[rows, states]
 
-    def n_best(self, task: Task) -> int:
-        return _N_BEST
-
-    def rescore(
-        self, model: Model, batch: Batch, task: Task, candidates: list[list[Hypothesis]]
-    ) -> list[list[Hypothesis]]:
-        def bonus(some: Batch, alignment: Alignment) -> Array:
-            states, shares, owners = shares_of(alignment, model.topology)
-            return np.bincount(owners, self.duration_scores(states, shares), len(some))
-
-        return rescored(model, batch, candidates, bonus)
+    def path_scores(self, model: Model, batch: Batch, alignment: Alignment) -> Array:
+        states, shares, owners = shares_of(alignment, model.topology)
+        return np.bincount(owners, self.duration_scores(states, shares), len(batch))
 
 
 def _bins(positions: Array, count: int) -> Array:
