@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from dhmm.arrays import offsets_of
 from dhmm.graphs.segment_graphs import DurationWeights, unit_string
+from dhmm.kernels.search import outcomes
 from dhmm.kernels.search.decodable import BLOCK, Decodable
 from dhmm.kernels.search.forward_backward import forward_backward
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
@@ -82,6 +83,7 @@ def test_pauses_change_no_bit(kind, beam, monkeypatch):
         return [*forward_backward(arcs, decodable, beam=beam), *traces.lattice, *traces[1:]]
 
     whole = results()
+    monkeypatch.setattr(outcomes, "PATHS_A_CALL", 0)
     monkeypatch.setattr(Decodable, "block_at", partialmethod(Decodable.block_at, length=16))
     for expected, found in zip(whole, results(), strict=True):
         np.testing.assert_array_equal(found, expected)
@@ -107,8 +109,9 @@ def test_a_wrong_table_is_refused(table, cause):
 
 
 @pytest.mark.parametrize("search", ["viterbi", "forward-backward", "band", "segments"])
-def test_a_signal_is_handled_in_the_middle_of_a_long_utterance(search):
+def test_a_signal_is_handled_in_the_middle_of_a_long_utterance(search, monkeypatch):
     """Python handles a signal only between calls of a kernel, and merges those that wait."""
+    monkeypatch.setattr(outcomes, "PATHS_A_CALL", 1 << 12)
     random, arcs = np.random.default_rng(4), tiny_graph([[0, 1] * 3]).arcs
     form = random_mixtures(random, 6, 40, most=400).linear_form
     units = np.tile([1, 2], 50)

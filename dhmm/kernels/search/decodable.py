@@ -7,7 +7,7 @@ The score of a frame under an emission is the sum of two parts, either of which 
 
 A kernel is given a *block* of frames. When it needs a frame outside the block it notes its
 progress and returns ``PAUSED``, and is called again with the block of that frame. So only one
-block of a table exists at a time, and Python gets its turn to act on Ctrl-C.
+block of a table exists at a time.
 """
 
 from collections.abc import Callable, Iterator
@@ -29,7 +29,7 @@ from dhmm.kernels.mixtures.scoring import (
 )
 from dhmm.kernels.simd.lanes import LANES, Lanes, load, log, store
 
-#: Frames: a second or so of the widest search, and 50 MB of a table of 6,000 emissions.
+#: Frames: 50 MB of a table of 6,000 emissions.
 BLOCK = 128 * LANES
 _NO_TABLE = np.zeros((0, 0), np.float32)
 
@@ -71,9 +71,13 @@ class Decodable:
         form = LinearForm(zeros, np.arange(n_emissions + 1), nothing, nothing, False, False)
         return cls(form, np.zeros((n_frames, 0)), offsets, lambda begin, stop: table[begin:stop])
 
-    def empty_block(self) -> Block:
-        """What a search starts with: it will ask for the first frame that it needs."""
-        return Block(self.form, self.inputs, _NO_TABLE, 0, 0)
+    def first_block(self) -> Block:
+        """What a search starts with: all the frames or, if there is a table to make, none."""
+        return Block(self.form, self.inputs, _NO_TABLE, 0, 0 if self.table else len(self.inputs))
+
+    def next_block(self, held: Block, frame: int) -> Block:
+        """What a search that paused at this frame goes on with."""
+        return held if held.begin <= frame < held.stop else self.block_at(frame)
 
     def block_at(self, frame: int, length: int = BLOCK) -> Block:
         """A block that holds the frame, of at most ``length`` frames: a whole number of tiles."""

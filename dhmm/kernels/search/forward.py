@@ -27,6 +27,7 @@ PROGRESS = np.dtype(
         ("used", np.int64),  # entries of the band
         ("bits", np.float64),  # the sum of the powers of two that were scaled away
         ("trailed", np.float64),  # nats lost to paths that could not end in time
+        ("allowance", np.int64),  # paths to extend before the next pause
         ("log_likelihood", np.float64),
     ]
 )
@@ -112,9 +113,12 @@ def forward(
     end, cutoff, ending = np.uintp(graph.end[progress.utterance]), math.exp(-beam), 0.0
     for t in range(progress.frame, n_frames + 1):
         lane = t % LANES
-        if lane == 0 and t < n_frames and not load_tile(block, tile, first + t, first + n_frames):
-            progress.frame, progress.used, progress.bits, progress.trailed = t, size, bits, trailed
-            return PAUSED
+        if lane == 0 and t < n_frames:
+            if not load_tile(block, tile, first + t, first + n_frames) or progress.allowance < 0:
+                progress.frame, progress.used = t, size
+                progress.bits, progress.trailed = bits, trailed
+                return PAUSED
+            progress.allowance -= LANES * (size - band.layer[t])  # About the tile's.
 
         # Let the layer's probability flow along its arcs. A null state that is reached joins this
         # same layer, and has all its mass by its turn, since only emitting states lead to it.

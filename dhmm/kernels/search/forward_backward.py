@@ -194,14 +194,15 @@ def forward_backward(
     scratch = _new_scratch(decodable, len(graph.emission))
     band = _new_band(n_layers, _FIRST_STATES_A_FRAME * n_layers)
     found = _new_found(_FIRST_POSTERIORS_A_FRAME * (len(decodable.inputs) + 1))
-    progress, block = np.zeros(1, PROGRESS).view(np.recarray)[0], decodable.empty_block()
-    while progress["utterance"] < n_utterances:
+    progress, block = np.zeros(1, PROGRESS).view(np.recarray)[0], decodable.first_block()
+    while progress.utterance < n_utterances:
+        progress.allowance = outcomes.PATHS_A_CALL
         outcome = _forward_backward(
             graph, weights, block, offsets, float(widest_beam), float(floor),
             band, scratch, found, progress, counts, beams, log_likelihoods,
         )  # fmt: skip
         if outcome == outcomes.PAUSED:
-            block = decodable.block_at(offsets[progress["utterance"]] + progress["frame"])
+            block = decodable.next_block(block, offsets[progress.utterance] + progress.frame)
         elif outcome == outcomes.NO_ROOM_FOR_PATHS:
             progress.frame = 0
             if len(band.state) == _LARGEST_BAND:

@@ -13,8 +13,8 @@ from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf
 from dhmm.kernels.search.lattice import MERGE, Lattice
 
-_STEPS_A_STRING = 20_000
-_LOW = (1 << 32) - 1
+_STEPS_A_STRING = 20_000  # Then it gives up: a lattice may have few strings and very many paths.
+_LOW = (1 << 32) - 1  # The second of a packed pair.
 
 
 class _Work(NamedTuple):
@@ -28,6 +28,7 @@ class _Work(NamedTuple):
 
 @leaf
 def _slot(table: Array, pair: int) -> int:
+    """Where a pair is in a hash table, or else the free place for it."""
     slot = ((pair >> 32) * 0x9E3779B1 + (pair & _LOW) * 0x85EBCA77 >> 9) & (len(table) - 1)
     while table[slot] >= 0 and table[slot] != pair:
         slot = (slot + 1) & (len(table) - 1)
@@ -36,21 +37,25 @@ def _slot(table: Array, pair: int) -> int:
 
 @leaf
 def _rise(work: _Work, hole: int, pair: int, cost: float) -> None:
+    """Put a pair into the heap, at the free place ``hole`` or as far above as it belongs."""
     while hole:
         parent = hole - 1 >> 1
         if work.cost[parent] <= cost:
             break
-        work.waiting[hole], work.cost[hole], hole = work.waiting[parent], work.cost[parent], parent
+        work.waiting[hole], work.cost[hole] = work.waiting[parent], work.cost[parent]
+        hole = parent
     work.waiting[hole], work.cost[hole] = pair, cost
 
 
 @leaf
 def _drop_first(work: _Work, last: int) -> None:
+    """Take the cheapest off the heap: its place sinks to a leaf, and the ``last`` fills it."""
     hole = 0
     while 2 * hole + 1 < last:
         child = 2 * hole + 1
         child += child + 1 < last and work.cost[child + 1] < work.cost[child]
-        work.waiting[hole], work.cost[hole], hole = work.waiting[child], work.cost[child], child
+        work.waiting[hole], work.cost[hole] = work.waiting[child], work.cost[child]
+        hole = child
     _rise(work, hole, work.waiting[last], work.cost[last])
 
 
@@ -67,13 +72,14 @@ def _search(
         at, ending, cost = work.waiting[0] >> 32, work.waiting[0] & _LOW, work.cost[0]
         n_waiting -= 1
         _drop_first(work, n_waiting)
-        while True:
+        while True:  # Follow the best path back, which is free. Each merge on it leaves a detour.
             slot = _slot(work.seen, at << 32 | ending)
             if work.seen[slot] >= 0:
                 break
             work.seen[slot], n_seen = at << 32 | ending, n_seen + 1
             if at == 0:
-                found[n_found], costs[n_found], n_found = ending, cost, n_found + 1
+                found[n_found], costs[n_found] = ending, cost
+                n_found += 1
             elif lattice.arc[at] == MERGE and n > 1 and cost + lattice.margin[at] < within:
                 _rise(work, n_waiting, lattice.frame[at] << 32 | ending, cost + lattice.margin[at])
                 n_waiting += 1
@@ -91,7 +97,8 @@ def cheapest_strings(
 
     ``word`` is each record's, or -1.
     """
-    size, count, word = 1 << len(word).bit_length(), -1, word.astype(np.int64)
+    word = word.astype(np.int64)
+    size, count = 1 << len(word).bit_length(), -1
     while count < 0:
         size *= 2
         seen, endings = np.full((2, 2 * size), -1)

@@ -54,6 +54,7 @@ PROGRESS = np.dtype(
         ("leader", np.uintp),  # the best of them
         ("cutoff", np.float64),  # the last frame's
         ("score", np.float64),  # the leader's
+        ("allowance", np.int64),  # paths to extend before the next pause
         ("trailed", np.float64),  # nats lost to paths that could not end in time
     ]
 )
@@ -185,8 +186,10 @@ def pass_tokens(
     tile, tokens, candidates, survivors, lattice, spare_lattice = work
     t, begin, stop, beam = progress.frame, progress.begin, progress.stop, progress.beam
     lane, left = t % LANES, n_frames - t
-    if lane == 0 and left and not load_tile(block, tile, first + t, first + n_frames):
-        return PAUSED
+    if lane == 0 and left:
+        if not load_tile(block, tile, first + t, first + n_frames) or progress.allowance < 0:
+            return PAUSED
+        progress.allowance -= LANES * (stop - begin)  # About the tile's.
 
     width = min(beam, _WIDENING * beam - progress.cutoff)
     cutoff = progress.cutoff = recombination.cutoff_of(

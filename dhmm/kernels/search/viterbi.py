@@ -127,16 +127,17 @@ def viterbi(
     spans = spans if utterances is None else spans[utterances]
     lengths, scores = np.zeros(len(spans), np.int64), np.full(len(spans), -np.inf)
     n_candidates, n_records = _FIRST_CANDIDATES, _FIRST_RECORDS
-    progress, block = np.zeros(1, PROGRESS).view(np.recarray)[0], decodable.empty_block()
+    progress, block = np.zeros(1, PROGRESS).view(np.recarray)[0], decodable.first_block()
     pieces, own = [new_lattice(0)], settings
     while progress.utterance < len(spans):  # Begin, or begin an utterance again with more room.
         work = _new_work(decodable, n_candidates, n_records)
         pieces.append(new_lattice(max(2 * len(decodable.inputs) + _FIRST_RECORDS, n_records)))
-        progress.frame, progress.beam = 0, settings.beam
+        progress.frame, progress.beam, progress.allowance = 0, settings.beam, outcomes.PATHS_A_CALL
         some = spans if own is settings else spans[: progress.utterance + 1]
         rest = some, own, work, progress, pieces[-1], lengths, scores
         while (outcome := _search(graph, table, language, block, *rest)) == outcomes.PAUSED:
-            block = decodable.block_at(spans[progress["utterance"], 0] + progress["frame"])
+            block = decodable.next_block(block, spans[progress.utterance, 0] + progress.frame)
+            progress.allowance = outcomes.PATHS_A_CALL
         if outcome == outcomes.DONE:
             own = settings
         elif outcome == outcomes.NO_ROOM_FOR_PATHS:
