@@ -59,7 +59,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 def an4() -> Split:
     """AN4's own split."""
-    etc = _corpus("an4") / "etc"
+    etc = corpus_folder("an4") / "etc"
     return Split("an4", etc / "an4_train.fileids", etc / "an4_test.fileids")
 
 
@@ -70,7 +70,7 @@ def fsdd_official(folder: Path) -> Split:
 
 def fsdd_unseen_speakers(folder: Path) -> list[Split]:
     """Six splits, each of which tests on one speaker."""
-    speakers = sorted({path.stem.split("_")[1] for path in _corpus("fsdd").rglob("*.wav")})
+    speakers = sorted({path.stem.split("_")[1] for path in corpus_folder("fsdd").rglob("*.wav")})
     return [
         _fsdd(folder / f"fsdd-{name}", lambda speaker, take, name=name: speaker == name)
         for name in speakers
@@ -79,7 +79,7 @@ def fsdd_unseen_speakers(folder: Path) -> list[Split]:
 
 def timit_folds(folder: Path) -> list[Split]:
     """Four folds that test on every fourth speaker. ``sa1`` and ``sa2`` are in no test set."""
-    root = _corpus("timit-sample")
+    root = corpus_folder("timit-sample")
     speakers = sorted(path for path in root.iterdir() if path.is_dir())
     splits = []
     for fold in range(4):
@@ -95,7 +95,7 @@ def timit_folds(folder: Path) -> list[Split]:
 
 def librispeech_held_out(folder: Path) -> Split:
     """Every sixth speaker, in the order of their numbers, is in the test set: four in all."""
-    root = _corpus("librispeech")
+    root = corpus_folder("librispeech")
     speakers = sorted((root / "train-clean-5").iterdir(), key=lambda path: int(path.name))
     split = _split(folder / "librispeech")
     for index, speaker in enumerate(speakers):
@@ -108,7 +108,7 @@ def _fsdd(folder: Path, is_test: Callable[..., bool]) -> Split:
     """Kaldi data directories whose words are the digits 0 to 9."""
     split = _split(folder)
     tables: dict[Path, list[str]] = {}
-    for path in sorted(_corpus("fsdd").rglob("*.wav")):
+    for path in sorted(corpus_folder("fsdd").rglob("*.wav")):
         digit, speaker, take = path.stem.split("_")
         side = split.test if is_test(speaker, int(take)) else split.train
         for name, value in (("wav.scp", path), ("text", digit), ("utt2spk", speaker)):
@@ -118,7 +118,8 @@ def _fsdd(folder: Path, is_test: Callable[..., bool]) -> Split:
     return split
 
 
-def _corpus(name: str) -> Path:
+def corpus_folder(name: str) -> Path:
+    """Where a corpus lies. The run ends if it is not there."""
     if not (DATA / name).is_dir():
         raise SystemExit(f"{DATA / name} is missing: set DHMM_DATA to the folder of corpora")
     return DATA / name

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks import harness
+from benchmarks.large_tasks import large_task
 from dhmm.corpus.reading import read_corpus
 
 
@@ -49,3 +50,9 @@ def test_an_unknown_topic_is_a_usage_error():
     result = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert result.returncode == 2
     assert "no topic 'nothing'" in result.stderr
+
+
+def test_a_large_task_has_its_protocols_trigram(tmp_path):
+    task = large_task("speechocean", tmp_path)
+    assert speakers(sides(task)[0]).isdisjoint(speakers(sides(task)[1]))
+    assert "ngram 1=2606\nngram 2=7900\nngram 3=11252\n" in task.lm.read_text()

@@ -10,7 +10,8 @@ from dhmm.cli import options
 
 def command(
     text: Annotated[
-        str, Argument(metavar="TEXT", help="A file with a sentence a line, a corpus or a store.")
+        list[str],
+        Argument(metavar="TEXT...", help="Files with a sentence a line, corpora or stores."),
     ],
     out: Annotated[str, Argument(metavar="OUT.arpa", help="The file to write; .gz compresses.")],
     order: Annotated[int, Option("--order", metavar="N", help="The longest n-grams.")] = 3,
@@ -18,9 +19,42 @@ def command(
         str | None,
         Option("--lexicon", metavar="FILE", help="Include these words, seen in the text or not."),
     ] = None,
+    max_words: Annotated[
+        int | None,
+        Option("--max-words", metavar="N", help="Keep the commonest words; others become <unk>."),
+    ] = None,
+    vocabulary: Annotated[
+        str | None,
+        Option("--vocabulary", metavar="FILE", help="Keep the words of this list or corpus."),
+    ] = None,
+    min_count: Annotated[
+        int, Option("--min-count", metavar="N", help="Drop the n-grams seen fewer times.")
+    ] = 1,
+    prune: Annotated[
+        float,
+        Option(
+            "--prune",
+            metavar="SHARE",
+            help="Drop n-grams that change the perplexity by less than this, such as 1e-7.",
+        ),
+    ] = 0.0,
+    test: Annotated[
+        str | None, Option("--test", metavar="TEXT", help="Give the perplexity on this text.")
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Estimate an n-gram language model for `dhmm decode --lm`."""
-    result = dhmm.lm(text, out, order=order, lexicon=lexicon, overwrite=overwrite)
+    result = dhmm.lm(
+        text,
+        out,
+        order=order,
+        lexicon=lexicon,
+        max_words=max_words,
+        vocabulary=vocabulary,
+        min_count=min_count,
+        prune=prune,
+        test=test,
+        overwrite=overwrite,
+    )
     options.show(result, as_json=as_json)

@@ -13,8 +13,8 @@ from itertools import chain
 import numpy as np
 
 from dhmm.arrays import Array, offsets_of, owners_of
-from dhmm.graphs.ngram_estimation import END, START, Level, kneser_ney
 from dhmm.kernels.graphs.graphones import likeliest_graphones, pair_letters
+from dhmm.ngrams.estimation import END, START, Level, kneser_ney
 from dhmm.text.conventions import is_noise
 
 _ORDER = 6

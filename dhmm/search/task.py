@@ -16,12 +16,12 @@ from dhmm.formats.lexicon import Entry
 from dhmm.formats.slf import Slf
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.network import Network, from_slf, one_word, word_loop
-from dhmm.graphs.ngram_tables import ngram_tables
 from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.graphs.tying import POSITION, POSITIONS, SINGLE
 from dhmm.kernels.search.ngrams import NO_NGRAMS, NgramTables
 from dhmm.models.model import Model
 from dhmm.models.phone_bigram import PhoneNgrams
+from dhmm.ngrams.tables import ngram_tables
 from dhmm.persistence import digest
 from dhmm.text.conventions import is_noise
 from dhmm.text.letters import letters_among

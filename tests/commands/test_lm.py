@@ -1,5 +1,6 @@
 import json
 
+import arpa
 import pytest
 
 import dhmm
@@ -55,3 +56,51 @@ def test_refusals_lose_nothing(tmp_path):
     with pytest.raises(dhmm.InputError, match="no words"):
         estimate(tmp_path, "empty", "... [noise]\n")
     assert (tmp_path / "t").read_text() == PLAIN
+
+
+def test_several_texts_count_as_one(tmp_path):
+    (tmp_path / "a").write_text("a_1 turn left\na_2 turn right now\n")
+    (tmp_path / "b").write_text("Left, turn!\n")
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(["lm", *(str(tmp_path / name) for name in ("a", "b", "both.arpa"))])
+    assert (tmp_path / "both.arpa").read_text() == estimate(tmp_path, "plain", PLAIN).read_text()
+    (tmp_path / "b").write_text("...\n")
+    with pytest.raises(dhmm.InputError, match="b: there are no words"):
+        dhmm.lm([tmp_path / "a", tmp_path / "b"], tmp_path / "other.arpa")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"max_words": 2}, "turn left"),
+        ({"vocabulary": "list"}, "now stop"),
+        ({"vocabulary": "list", "max_words": 1}, "turn now stop"),
+        ({"lexicon": "lexicon", "max_words": 1}, "LEFT"),
+        ({"lexicon": "lexicon", "vocabulary": "list"}, "NOW"),
+    ],
+)
+def test_a_limited_vocabulary(tmp_path, monkeypatch, options, words):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "list").write_text("<eps> 0\nNow 1\nstop 2\n#0 3\n")
+    (tmp_path / "lexicon").write_text("LEFT l eh f t\nNOW n aw\nGO g ow\n")
+    model = read_arpa(estimate(tmp_path, "t", PLAIN, **options))
+    assert set(model.words[2:]) == {"<unk>", *words.split()}
+
+
+@pytest.mark.parametrize("options", [{}, {"max_words": 3}, {"min_count": 2}])
+def test_perplexity_is_that_of_another_reader(tmp_path, options):
+    (tmp_path / "t").write_text(PLAIN)
+    (tmp_path / "test").write_text("Turn right.\nleft sharp turn left\n")
+    found = dhmm.lm(tmp_path / "t", tmp_path / "lm", test=tmp_path / "test", **options).test
+    (peer,) = arpa.loadf(tmp_path / "lm")
+    grams = ["<s> turn", "<s> turn right", "turn right </s>", "<s> left"]
+    grams += ["left <unk> turn", "<unk> turn left", "turn left </s>"]
+    mean = sum(peer.log_p_raw(tuple(gram.split())) for gram in grams) / len(grams)
+    assert found.perplexity == pytest.approx(10**-mean, rel=1e-5)
+    assert (found.sentences, found.words, found.unknown_words) == (2, 6, 1)
+
+
+@pytest.mark.parametrize("options", [{"max_words": 0}, {"min_count": 0}, {"prune": float("nan")}])
+def test_impossible_settings_are_named(tmp_path, options):
+    with pytest.raises(dhmm.InputError, match="must be"):
+        estimate(tmp_path, "t", PLAIN, **options)

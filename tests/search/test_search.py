@@ -16,11 +16,11 @@ from dhmm.formats.lexicon import Entry
 from dhmm.formats.slf import Arc, Slf
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
-from dhmm.graphs.ngram_estimation import estimate_ngrams
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import LEAF, LEFT, POSITION, POSITIONS, RIGHT, SINGLE, Tying
 from dhmm.kernels.search.lattice import record_posteriors
 from dhmm.models.model import Model
+from dhmm.ngrams.estimation import estimate_ngrams
 from dhmm.recognition.recognise import best_strings
 from dhmm.search.beam import search, search_graph
 from dhmm.search.task import grammar_task, lm_task, slf_task

@@ -10,9 +10,9 @@ from msgspec import structs
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
 from dhmm.graphs.lexicon import Lexicon
-from dhmm.graphs.ngram_estimation import estimate_ngrams
 from dhmm.graphs.transcripts import transcript_of
 from dhmm.models.model import Model
+from dhmm.ngrams.estimation import estimate_ngrams
 from dhmm.recognition.recognise import adapted_by_listening, best_strings
 from dhmm.scoring.edits import count_errors
 from dhmm.search.task import Task, grammar_task, lm_task

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dhmm.errors import InputError
-from dhmm.formats.arpa import write_arpa
-from dhmm.graphs.ngram_estimation import estimate_ngrams
+from dhmm.formats.arpa import Arpa, write_arpa
+from dhmm.ngrams.estimation import estimate_levels, estimate_ngrams
+from dhmm.ngrams.pruning import pruned
 
 
 def read_by_peer(model):
@@ -70,3 +71,37 @@ def test_nothing_to_estimate_from():
         estimate_ngrams([])
     with pytest.raises(InputError, match="order"):
         estimate_ngrams([["a"]], order=0)
+
+
+@given(
+    st.lists(st.lists(st.sampled_from("abc"), max_size=6), min_size=1, max_size=30),
+    st.sampled_from([(0.0, 2), (1e-3, 1), (1e-2, 3), (10.0, 1)]),
+)
+def test_a_pruned_model_still_has_distributions(sentences, settings):
+    words, levels = estimate_levels(sentences, 4, "abcd")
+    model = Arpa(words, pruned(levels, threshold=settings[0], min_count=settings[1]))
+    peer = read_by_peer(model)
+    for ngrams in model.orders[:-1]:
+        for ids in ngrams.ids[:12]:
+            history = tuple(words[i] for i in ids)
+            assert sum(peer.p((*history, w)) for w in words[1:]) == pytest.approx(1, abs=1e-4)
+
+
+def test_pruning_drops_the_bigrams_of_least_relative_entropy():
+    sentences = [[f"w{i}" for i in row] for row in np.random.default_rng(0).zipf(1.5, (60, 5)) % 9]
+    words, levels = estimate_levels(sentences, 2)
+    peer = read_by_peer(Arpa(words, tuple(level.ngrams for level in levels)))
+    bigrams = {(words[a], words[b]) for a, b in levels[1].ngrams.ids}
+    histories = Counter(word for sentence in sentences for word in ("<s>", *sentence))
+
+    def rise_in_perplexity(history, dropped):
+        before, unigram = np.array([(peer.p((history, w)), peer.p((w,))) for w in words[1:]]).T
+        backs_off = np.array([w == dropped or (history, w) not in bigrams for w in words[1:]])
+        backoff = before[backs_off].sum() / unigram[backs_off].sum()
+        after = np.where(backs_off, backoff * unigram, before)
+        return np.expm1(histories[history] / histories.total() * before @ np.log(before / after))
+
+    expected = {bigram for bigram in bigrams if rise_in_perplexity(*bigram) >= 5e-4}
+    kept = pruned(levels, threshold=5e-4, min_count=1)[1].ids
+    assert {(words[a], words[b]) for a, b in kept} == expected
+    assert 5 < len(expected) < len(bigrams) - 5

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dhmm.formats.arpa import Arpa, Ngrams, read_arpa, write_arpa
-from dhmm.graphs.ngram_tables import ngram_tables
 from dhmm.kernels.search.ngrams import follow
+from dhmm.ngrams.tables import ngram_tables
 
 
 def ours(tables, words):

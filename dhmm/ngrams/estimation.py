@@ -11,6 +11,7 @@ from dhmm.errors import InputError
 from dhmm.formats.arpa import Arpa, Ngrams
 
 START, END = 0, 1
+UNKNOWN = "<unk>"  #: Stands for every word outside a limited vocabulary.
 _NEVER = -99.0  # What ARPA files write for the logarithm of zero.
 _FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
 
@@ -21,6 +22,7 @@ class Level(NamedTuple):
     ngrams: Ngrams
     prefix: Array  # its row without its last word
     suffix: Array  # its row without its first word
+    seen: Array  # its count in the text
 
 
 class _Counts(NamedTuple):
@@ -38,10 +40,18 @@ def estimate_ngrams(
     Words are taken as spelled. An order too sparse to estimate its discounts from gets fixed
     ones, and orders longer than every sentence are left out.
     """
+    words, levels = estimate_levels(sentences, order, vocabulary)
+    return Arpa(words, tuple(level.ngrams for level in levels))
+
+
+def estimate_levels(
+    sentences: Iterable[Sequence[str]], order: int, vocabulary: Iterable[str] = ()
+) -> tuple[tuple[str, ...], list[Level]]:
+    """The words and the n-grams of ``estimate_ngrams``, with what pruning needs to know."""
     if order < 1:
         raise InputError(f"the order of an n-gram model must be 1 or more, not {order}")
     words, text = _encoded(sentences, vocabulary)
-    return Arpa(words, tuple(level.ngrams for level in kneser_ney(text, len(words), order)))
+    return words, kneser_ney(text, len(words), order)
 
 
 def kneser_ney(text: Array, n_words: int, order: int) -> list[Level]:
@@ -61,7 +71,7 @@ def kneser_ney(text: Array, n_words: int, order: int) -> list[Level]:
     probabilities[0][START] = _NEVER
     backoffs = [*backoffs[1:], np.zeros(len(below), np.float32)]
     rows = zip(levels, probabilities, backoffs, strict=True)
-    return [Level(Ngrams(c.ids, *weights), c.prefix, c.suffix) for c, *weights in rows]
+    return [Level(Ngrams(c.ids, *weights), c.prefix, c.suffix, c.seen) for c, *weights in rows]
 
 
 def _encoded(

@@ -1,0 +1,1 @@
+"""Kernels that read, compile and score n-gram language models."""

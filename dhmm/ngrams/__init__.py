@@ -1,0 +1,1 @@
+"""N-gram language models: estimated from text, and made into the tables that a search walks."""
