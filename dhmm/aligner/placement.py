@@ -3,6 +3,9 @@
 The yardstick is the *background*: a frame's mean likelihood under all the model's emissions. The
 right state is likelier than that and a wrong one far less likely, whatever the model and the
 voice. A frame's *fit* is the logarithm of that ratio, and the filler has a fixed one.
+
+The mixtures alone decide which words were said: a network is so sure of its mistakes that right
+words would be doubted, and wrong ones placed. Its scores count for the boundaries.
 """
 
 from collections.abc import Sequence
@@ -14,6 +17,8 @@ from dhmm.arrays import Array, offsets_of, owners_of, take_rows
 from dhmm.graphs.graph import PAUSE
 from dhmm.graphs.lexicon import UNKNOWN
 from dhmm.graphs.tolerance import tolerant_strings, with_filler
+from dhmm.kernels.mixtures.linear_form import LinearForm
+from dhmm.kernels.mixtures.scoring import score_all
 from dhmm.kernels.search.decodable import Decodable
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
@@ -34,7 +39,7 @@ class Placement:
     """An alignment under ``model``, which has the filler. A *word* is one of the strings'."""
 
     model: Model
-    scores: Decodable  #: With the filler's.
+    scores: Decodable  #: All of the model's, and the filler's.
     alignment: Alignment
     fit: Array  #: [frame]
     offsets: Array  #: [utterance + 1], of words. An utterance with no path has none.
@@ -80,12 +85,13 @@ def place(
     tolerant = replace(model, lexicon=lexicon, topology=topology, tying=tying)
     graph, scores = graph_of(tolerant, network), with_filler_scores(scores_of(model, batch))
     settings = SearchSettings(_BEAM, 3 * _BEAM, most_active, trace_states=True)
-    traces = viterbi(graph.arcs, scores, settings)
+    mixtures = replace(scores, table=None)
+    traces = viterbi(graph.arcs, mixtures, settings)
     alignment = read_traces(tolerant, batch.offsets, graph, traces)
     taken = alignment.network_arc
     passed = np.where(taken == PAUSE, 0, network.target[taken] - network.source[taken])
     span = owners_of(offsets_of(passed))
-    own = scores.band(np.maximum(alignment.emission, 0)[:, None])
+    own = mixtures.band(np.maximum(alignment.emission, 0)[:, None])
     fit = own[:, 0] - scores.inputs[:, -1]
     offsets = offsets_of(passed)[alignment.words.offsets]
     placed = taken[span] < sum(map(len, strings))
@@ -104,29 +110,27 @@ def with_filler_scores(own: Decodable) -> Decodable:
         centre=np.append(form.centre, np.float32(0)),
         scale=np.append(form.scale, np.float32(1)),
     )
-    inputs = np.column_stack([own.inputs, _background(own)])
+    inputs = np.column_stack([own.inputs, _background(form, own.inputs)])
     if table is None:
         return Decodable(wider, inputs, own.offsets)
-    # The table has had its say in the background, so the filler's column adds nothing.
+    # A network scores a state against all the states, which is what the filler stands for: so 0.
     return Decodable(
         wider, inputs, own.offsets, lambda *rows: np.pad(table(*rows), ((0, 0), (0, 1)))
     )
 
 
-def _background(own: Decodable) -> Array:
+def _background(form: LinearForm, inputs: Array) -> Array:
     """Its logarithm [frame]. An even sample of a large model's emissions gives nearly the same."""
-    form, table, n_emissions = own.form, own.table, own.form.n_emissions
+    n_emissions = form.n_emissions
     stride = min(len(form.coefficients) // _FEWEST_COMPONENTS, n_emissions // _FEWEST_EMISSIONS)
-    chosen = np.arange(0, n_emissions, max(stride, 1))
-    rows, offsets = take_rows(form.offsets, chosen)
-    sample = replace(own, form=form._replace(coefficients=form.coefficients[rows], offsets=offsets))
-    if table is not None:
-        sample.table = lambda begin, stop: table(begin, stop)[:, chosen]
-    background = np.empty(len(own.inputs), np.float32)
-    for block in sample.blocks(16 * max(_SCORES_AT_ONCE // 16 // len(offsets), 1)):
-        scores = block.scores()
+    rows, offsets = take_rows(form.offsets, np.arange(0, n_emissions, max(stride, 1)))
+    sample = form._replace(coefficients=form.coefficients[rows], offsets=offsets)
+    step = 16 * max(_SCORES_AT_ONCE // 16 // len(offsets), 1)
+    background = np.empty(len(inputs), np.float32)
+    for first in range(0, len(inputs), step):
+        scores = score_all(sample, inputs[first : first + step])
         best = scores.max(axis=1)
         scores -= best[:, None]
         np.exp(np.maximum(scores, -50, out=scores), out=scores)
-        background[block.begin : block.stop] = best + np.log(scores.mean(axis=1))
+        background[first : first + step] = best + np.log(scores.mean(axis=1))
     return background

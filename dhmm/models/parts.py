@@ -36,7 +36,7 @@ class Provenance(Part):
 
 
 class ExtraScores(Part, ABC):
-    """A part whose scores are added to the emissions' in every search."""
+    """A part whose scores are added to the emissions' in decoding and alignment."""
 
     @property
     @abstractmethod

@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dhmm.aligner.placement import FILLER_FIT, place
+from dhmm.aligner.boundaries import boundary_frames
+from dhmm.aligner.placement import place
+from dhmm.frontend.mfcc import Mfcc
+from dhmm.frontend.settings import FrontEnd
 from dhmm.kernels.search.decodable import BLOCK
 from dhmm.models.state_network import StateNetwork
 from dhmm.recognition.isolated import ranked_words
@@ -40,27 +43,32 @@ def test_scores_are_the_mixtures_plus_the_network_s_on_each_whole_utterance():
     [
         lambda model, batch: best_strings(model, batch, grammar_task(model, "loop")),
         lambda model, batch: align_words(model, batch, [[0, 3], [4]]).emission.tolist(),
-        lambda model, batch: place(model, batch, [[0, 3], [4]]).alignment.emission.tolist(),
+        lambda model, batch: boundary_frames(
+            model, place(model, batch, [[0], [4]]), batch
+        ).tolist(),
         lambda model, batch: [
             [one.words for one in each]
             for each in ranked_words(model, batch, grammar_task(model, "isolated"), 7)
         ],
     ],
-    ids=["decoding", "alignment", "placement", "ranking"],
+    ids=["decoding", "alignment", "boundaries", "ranking"],
 )
 def test_a_network_changes_the_result_unless_it_has_no_weight(result, contexts):
     model, batch = toy(1, contexts)
+    model = replace(model, front_end=FrontEnd(analysis=Mfcc(cepstra=3)))
     assert result(with_network(model, 0.0)[0], batch) == result(model, batch)
     assert result(with_network(model, 20.0)[0], batch) != result(model, batch)
 
 
-def test_the_filler_keeps_its_distance_from_a_background_that_has_the_network():
+def test_a_network_has_no_say_in_which_words_were_said():
     model, batch = toy(2, True)
-    model = with_network(model, 2.0)[0]
-    scores = place(model, batch, [[0], [1]]).scores.dense().astype(float)
-    background = np.log(np.exp(scores[:, :-1]).mean(axis=1))
-    np.testing.assert_allclose(scores[:, :-1], scores_of(model, batch).dense(), atol=1e-3)
-    np.testing.assert_allclose(scores[:, -1], background + FILLER_FIT, atol=1e-3)
+    networked = with_network(model, 20.0)[0]
+    plain, found = (place(each, batch, [[0, 3], [4]]) for each in (model, networked))
+    np.testing.assert_array_equal(found.alignment.emission, plain.alignment.emission)
+    np.testing.assert_array_equal(found.fit, plain.fit)
+    scores = found.scores.dense()
+    np.testing.assert_allclose(scores[:, :-1], scores_of(networked, batch).dense(), atol=1e-3)
+    np.testing.assert_array_equal(scores[:, -1], plain.scores.dense()[:, -1])
 
 
 def test_the_first_pass_of_an_adapted_model_goes_without_the_network():
