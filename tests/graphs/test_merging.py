@@ -14,7 +14,7 @@ from tests.search.test_search import toy
 def test_fewer_states_carry_the_same_paths(seed, loop):
     model, batch = toy(seed, contexts=True)
     strings = word_strings([[0, 3], [5, 0]], model.lexicon)
-    graph = graph_of(model, grammar_task(model, "loop").network if loop else strings)
+    graph = graph_of(model, grammar_task(model, "loop").language.network if loop else strings)
     smaller = merged(graph)
     assert len(smaller.state) < len(graph.state)
     before, after = (posteriors_under(g, model, batch, beam=np.inf) for g in (graph, smaller))
