@@ -16,6 +16,7 @@ from dhmm.aligner.aligned_files import (
 )
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.engine import open_engine
+from dhmm.engine.account import accounted
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
 from dhmm.formats.text import read_text
@@ -72,6 +73,7 @@ def _listed(words: dict[str, int], fate: str) -> str:
     return f"{len(words):,} {fate} (see {UNKNOWN_WORDS}): {some}" if words else ""
 
 
+@accounted
 def align(
     model: Location,
     corpus: Location,

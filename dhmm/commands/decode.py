@@ -10,6 +10,7 @@ import msgspec
 from dhmm import locations, progress
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.engine import open_engine
+from dhmm.engine.account import accounted
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
 from dhmm.formats.arpa import read_arpa
@@ -58,6 +59,7 @@ class Decoded(msgspec.Struct, frozen=True, kw_only=True):
         return "\n".join([*table(rows), *skipped_lines(self.skipped)])
 
 
+@accounted
 def decode(
     model: Location,
     corpus: Location,

@@ -10,7 +10,8 @@ from dhmm import locations
 from dhmm.commands.model_info import ModelInfo
 from dhmm.corpus.conditions import with_noisy_copies
 from dhmm.corpus.reading import Corpus, read_corpus, require_transcripts
-from dhmm.engine import open_engine
+from dhmm.engine import ledger, open_engine
+from dhmm.engine.account import accounted
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.extraction import store_for
 from dhmm.formats.lexicon import Entry, read_lexicon
@@ -40,6 +41,7 @@ Units: TypeAlias = Literal["phones", "words", "letters"]
 _SENTENCE_MARKS = set(".,;…“”«»。，、।")  # No language uses them as letters.
 
 
+@accounted
 def train(
     corpus: Location,
     model: Location,
@@ -72,6 +74,7 @@ def train(
     language, letters = language and language_named(language), named_marks(letters or "")
     entries = [] if lexicon is None else read_lexicon(lexicon)
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
+        ledger.heading("corpus")
         found = open_corpus(corpus, pattern=pattern, channel=channel)
         kind = kind_of_units(units, found, has_lexicon=bool(entries))
         plan = load_recipe(recipe, kind=kind)

@@ -1,4 +1,4 @@
-"""A Dask client that never waits for ever on a scheduler that is gone."""
+"""A Dask client that never waits in silence, nor for ever on a scheduler that is gone."""
 
 import asyncio
 import concurrent.futures
@@ -7,6 +7,7 @@ import json
 import logging
 import os
 import time
+import uuid
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
@@ -16,12 +17,15 @@ from dask.utils import parse_timedelta
 from distributed import Client, KilledWorker
 from distributed.comm import CommClosedError
 
+from dhmm.engine.pauses import Pauses
 from dhmm.errors import DhmmError, InputError
 from dhmm.locations import Location
 from dhmm.progress import notice
 
 _SECONDS_BETWEEN_CHECKS = 2.0
 _CHECKS_BETWEEN_WAKINGS = 15
+_SECONDS_BEFORE_A_NOTICE = 5.0
+_SECONDS_BETWEEN_NOTICES = 300.0
 _RESUME = "Run the same command again: it goes on from the last finished step."
 
 
@@ -39,17 +43,28 @@ def patience() -> float:
 
 
 class Connection:
-    """A client, and a watch on its scheduler. ``check`` may raise while work is awaited."""
+    """A client, and a watch on its scheduler. ``check`` may raise while work is awaited.
+
+    Workers that we started on this machine (``is_local``) have no limit on their memory.
+    """
 
     def __init__(
-        self, client: Any, *, owned: bool = False, check: Callable[[], None] = lambda: None
+        self,
+        client: Any,
+        *,
+        owned: bool = False,
+        is_local: bool = False,
+        check: Callable[[], None] = lambda: None,
     ) -> None:
         if not isinstance(client, Client) or client.asynchronous or client.status != "running":
             raise InputError(f"client must be a running, blocking distributed.Client: {client!r}")
         self.client: Any = client
         self.address = client.scheduler.address
-        self._owned, self._check = owned, check
+        self._owned, self._is_local, self._check = owned, is_local, check
         self._lost = False
+        self._pauses = Pauses(client)
+        self._relief: concurrent.futures.Future[Any] | None = None
+        self._relief_due = 0.0
 
     @classmethod
     def to(cls, scheduler: Location, *, check: Callable[[], None] = lambda: None) -> "Connection":
@@ -95,18 +110,57 @@ class Connection:
 
     def threads(self) -> dict[str, int]:
         """The number of threads of each worker. Waits, and says so, while there are none."""
-        started, announced = time.monotonic(), False
-        while True:
-            self._check()
-            if threads := self._answer(self.client.nthreads):
-                return dict(sorted(threads.items()))
-            if not announced and time.monotonic() - started > 10:
-                notice(f"Waiting for a worker to join the scheduler at {self.address}")
-                announced = True
-            time.sleep(1.0 if announced else 0.05)
+        self._check()
+        threads = self._answer(self.client.nthreads) or self._first_workers()
+        self._watch_for_pauses(list(threads))
+        return dict(sorted(threads.items()))
+
+    def _first_workers(self) -> dict[str, int]:
+        # An adaptive cluster grows only while a task waits, and ours are cut to fit the workers.
+        asking = self.client.submit(int, key=f"waiting-for-a-worker-{uuid.uuid4().hex}")
+        started = time.monotonic()
+        notice_due = started + _SECONDS_BEFORE_A_NOTICE
+        try:
+            while not (threads := self._answer(self.client.nthreads)):
+                self._check()
+                if time.monotonic() > notice_due:
+                    notice(self._no_worker())
+                    notice_due += _SECONDS_BETWEEN_NOTICES
+                time.sleep(min(0.05 + (time.monotonic() - started) / 10, 1.0))
+        finally:
+            asking.release()
+        return threads
+
+    def _no_worker(self) -> str:
+        if self._is_local:
+            return "Waiting for the local workers to start."
+        return (
+            f"Waiting for a worker: the scheduler at {self.address} has none. An adaptive cluster "
+            "has been asked for one; if none comes, look at its queue and its maximum. Otherwise "
+            f"start one with: dask worker {self.address} --nthreads 1"
+        )
+
+    def _watch_for_pauses(self, workers: list[str]) -> None:
+        """Nothing waits for the relief, since a worker that is cut off would never answer."""
+        if self._relief is not None:
+            if not self._relief.done() and time.monotonic() < self._relief_due + patience():
+                return
+            relief, self._relief = self._relief, None
+            if not relief.cancel() and not relief.cancelled() and relief.exception() is None:
+                self._pauses.report(relief.result())
+        if not self._is_local and time.monotonic() >= self._relief_due:
+            self._relief_due = time.monotonic() + _SECONDS_BETWEEN_CHECKS / 2
+            self._relief = self._start(lambda: self._pauses.relieve(workers))
 
     def close(self) -> None:
         """Close the client, if it is ours."""
+        if self._relief is not None:
+            with suppress(Exception):  # Dask raises Exception itself once its scheduler is gone.
+                self._pauses.report(self._relief.result(0))
+            self._relief.cancel()
+        if self._pauses.lifted and not self._lost:
+            with suppress(Exception):
+                self._start(self._pauses.restore).result(_SECONDS_BETWEEN_CHECKS)
         if self._owned:
             with suppress(OSError, concurrent.futures.CancelledError):
                 self.client.close(timeout=0.5 if self._lost else 3)

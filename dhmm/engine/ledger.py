@@ -78,7 +78,9 @@ class Call:
     name: str
     reduces: bool
     waited: Time = Time()  #: By the job. Its processor time is that of sending and receiving.
+    between: Time = Time()  #: The job's own time between results, while the workers go on.
     cost: Cost = Cost()
+    most_frames: float | None = None  #: Set if the items are a sample of about that size.
     threads: int = 0  #: The most that the workers had; 0 if the job did the work itself.
     shared_bytes: int = 0  #: The function and the shared value, which every worker gets.
     item_bytes: int = 0
@@ -93,6 +95,7 @@ class Ledger:
     own: dict[tuple[str, str], Time] = field(default_factory=lambda: defaultdict(Time))
     heading: str = ""
     _last_name: str = ""
+    _next_sample: float | None = None
     _awaited: Call | None = None
     _charged_until: Time = field(default_factory=Time.now)
 
@@ -104,6 +107,13 @@ class Ledger:
             self.own[self.heading, self._last_name] += passed
         else:
             self._awaited.waited += passed
+
+    def absorb(self, inner: "Ledger") -> None:
+        """Take over the entries of a ledger that was kept since this one was last charged."""
+        self.calls += inner.calls
+        for key, taken in inner.own.items():
+            self.own[key] += taken
+        self._charged_until = inner._charged_until
 
     @contextmanager
     def awaiting(self, call: Call) -> Iterator[None]:
@@ -130,14 +140,18 @@ _OPEN: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
 
 @contextmanager
 def kept() -> Iterator[Ledger]:
-    """Keep a ledger of the calls made within, or join the one that is being kept."""
-    ledger = _OPEN.get() or Ledger()
+    """Keep a ledger of the calls made within. One that is already open gets its entries too."""
+    outer, ledger = _OPEN.get(), Ledger()
+    if outer:
+        outer.charge()
     token = _OPEN.set(ledger)
     try:
         yield ledger
     finally:
         ledger.charge()
         _OPEN.reset(token)
+        if outer:
+            outer.absorb(ledger)
 
 
 def heading(name: str) -> None:
@@ -147,9 +161,16 @@ def heading(name: str) -> None:
         ledger.heading, ledger._last_name = name, ""
 
 
+def note_sample(most_frames: float) -> None:
+    """The next call takes a sample of the corpus, so it does not grow beyond so many frames."""
+    if ledger := _OPEN.get():
+        ledger._next_sample = most_frames
+
+
 def _enter(name: str, *, reduces: bool) -> tuple[Ledger, Call]:
     ledger = _OPEN.get() or Ledger()
-    ledger.calls.append(Call(ledger.heading, name, reduces))
+    ledger.calls.append(Call(ledger.heading, name, reduces, most_frames=ledger._next_sample))
+    ledger._next_sample = None
     return ledger, ledger.calls[-1]
 
 
@@ -171,7 +192,9 @@ def streamed(name: str, results: Iterator[Result]) -> Iterator[Result]:
                     result = next(results)
                 except StopIteration:
                     return
+            handed_over = Time.now()
             yield result
+            call.between += Time.now() - handed_over
             del result  # It may be large, and the next is about to come.
     finally:
         getattr(results, "close", lambda: None)()

@@ -92,7 +92,7 @@ class LocalEngine(Engine):
         assert self._launcher.stdin is not None
         self._launcher.stdin.write(f"{scheduler.scheduler_address}\n".encode())
         client = Client(scheduler, set_as_default=False, direct_to_workers=True, name="dhmm")
-        connection = Connection(client, owned=True, check=self._check)
+        connection = Connection(client, owned=True, is_local=True, check=self._check)
         engine = ClusterEngine(connection, trusted=True)
         self._stack.callback(engine.close)
         deadline = time.monotonic() + _START_SECONDS

@@ -1,5 +1,7 @@
-"""Sparing each partition the page faults of its arrays."""
+"""Whether freed memory stays with the process, which spares page faults, or goes back."""
 
+import ctypes
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -13,3 +15,9 @@ def keep_freed_memory() -> None:
     touched, so with another allocator this costs nothing.
     """
     np.empty(24 << 20, np.uint8)
+
+
+def return_freed_memory() -> None:
+    """Have glibc give back what it has kept. Other allocators have no such call."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -18,7 +18,7 @@ from dhmm.arrays import Array
 from dhmm.corpus.audio import load_audio, probe
 from dhmm.corpus.reading import Corpus, read_corpus
 from dhmm.corpus.utterance import Utterance
-from dhmm.engine import Engine
+from dhmm.engine import Engine, ledger
 from dhmm.errors import DhmmError, InputError, Skipped
 from dhmm.extraction.external import (
     base_frames_of_features,
@@ -61,6 +61,7 @@ def store_for(
     The result has ``front_end`` with its sample rate fixed; None stands for the store's own, or
     the default. ``reading`` goes to ``read_corpus``.
     """
+    ledger.heading("corpus")
     if not isinstance(corpus, Corpus | Store):
         is_store = manifest.is_store(corpus)
         corpus = Store.open(corpus) if is_store else read_corpus(corpus, **reading)

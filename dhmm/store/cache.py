@@ -65,6 +65,14 @@ class Cache:
                 self._admit(key, _Entry(value, size, seconds / size, self._time))
         return value
 
+    def shrink(self, excess: int) -> None:
+        """Hold so many bytes fewer than now, for good. What is cheapest to make again goes."""
+        with self._lock:
+            self.budget = max(self.size - excess, 0)
+            for key in sorted(self._held, key=lambda key: self._held[key].worth):
+                if self.size > self.budget:
+                    self.size -= self._held.pop(key).size
+
     def _admit(self, key: Hashable, entry: _Entry) -> None:
         last_asked, room = self._missed.pop(hash(key), 0), self.budget - entry.size
         while self._held and 0 <= room < self.size:
@@ -120,6 +128,14 @@ def cached(make: Callable[Given, Value]) -> Callable[Given, Value]:
         return _process_cache().get(key, lambda: make(*arguments, **keywords))
 
     return kept
+
+
+def shrink_cache(excess: int) -> int:
+    """Give up so many bytes of this process's cache, if any, and return its budget."""
+    cache = _process_cache()
+    if excess > 0:
+        cache.shrink(excess)
+    return cache.budget
 
 
 def _key_of(value: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
 import msgspec
 
 from dhmm import locations
-from dhmm.engine import Engine
+from dhmm.engine import Engine, ledger
 from dhmm.errors import DhmmError
 from dhmm.frontend.settings import FrontEnd
 from dhmm.models.model import Model
@@ -55,6 +55,7 @@ class Run:
 
     def sample(self, most_frames: float) -> tuple[Partition, ...]:
         """Evenly spaced partitions, with about so many frames in all."""
+        ledger.note_sample(most_frames)
         return self.store.partitions[:: max(1, int(self.store.n_frames // most_frames))]
 
     def folder(self, name: str) -> str:

@@ -9,6 +9,7 @@ from msgspec import structs, to_builtins
 
 from dhmm import locations, progress
 from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.engine import ledger
 from dhmm.errors import DhmmError, InputError
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology, left_to_right
@@ -64,6 +65,7 @@ def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool
             if not isinstance(error, DhmmError):
                 error.add_note(_where(stages, at.stage, file))
             raise
+    ledger.heading("finishing")
     ended = [type(part) for part in at.model.parts_like(DataPart) if part.ENDS_WITH_RUN]
     trained = at.model.without(*ended)
     return for_new_speakers(trained, run_for(trained))
@@ -111,6 +113,7 @@ def _run_stage(
     """From a step of one stage to the start of the next."""
     stage = stages[at.stage]
     title = f"[{at.stage + 1}/{len(stages)}] {stage.name}"
+    ledger.heading(title)
     with progress.bar(title, max(stage.expected_steps() - at.step, 1)) as bar:
         while True:
             run = run_for(at.model)
