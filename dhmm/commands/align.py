@@ -1,6 +1,7 @@
 """Find the times of the words and phones of a transcribed corpus."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -15,7 +16,7 @@ from dhmm.aligner.aligned_files import (
     file_names,
 )
 from dhmm.commands.printing import skipped_lines, table
-from dhmm.engine import open_engine
+from dhmm.engine import forecast, open_engine
 from dhmm.engine.account import accounted
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
@@ -109,9 +110,11 @@ def align(
             more = f" and {len(edited) - 1:,} more files" * (len(edited) > 1)
             cause = f"aligning again would undo the changes made to {edited[0]}{more}"
             raise InputError(cause, file=out, remedy="Choose another folder, or pass --overwrite.")
+        needs = partial(forecast.for_aligning, gaussians=loaded.emissions.n_components)
         store = store_for(
-            corpus, loaded.front_end, engine, claimed.store, pattern=pattern, channel=channel
-        )
+            corpus, loaded.front_end, engine, claimed.store,
+            needs=needs, pattern=pattern, channel=channel,
+        )  # fmt: skip
         store = in_own_units(store, loaded, engine, claimed.work)
         words, unknown = lexicon_for(store.vocabulary, loaded.lexicon, given, language=language)
         _require_known_words(store, words)

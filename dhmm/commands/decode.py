@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +10,7 @@ import msgspec
 
 from dhmm import locations, progress
 from dhmm.commands.printing import skipped_lines, table
-from dhmm.engine import open_engine
+from dhmm.engine import forecast, open_engine
 from dhmm.engine.account import accounted
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
@@ -109,9 +110,12 @@ def decode(
         open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
         claim(out, "decode", job, overwrite=overwrite) as claimed,
     ):
+        gaussians, n_words = loaded.emissions.n_components, len(task.lexicon.words)
+        needs = partial(forecast.for_decoding, gaussians=gaussians, n_words=n_words)
         store = store_for(
-            corpus, loaded.front_end, engine, claimed.store, pattern=pattern, channel=channel
-        )
+            corpus, loaded.front_end, engine, claimed.store,
+            needs=needs, pattern=pattern, channel=channel,
+        )  # fmt: skip
         level = "phones" if task.grammar == "phones" else "words"
         in_textgrids = store.utterances() if loaded.has(Inventory) else ()
         claimed.announce(file_names(level, n_best=n_best > 1, in_textgrids=in_textgrids))

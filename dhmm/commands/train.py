@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
 
 import msgspec
@@ -34,7 +35,7 @@ from dhmm.training.long_recordings import with_long_utterances_cut
 from dhmm.training.order import check_recipe
 from dhmm.training.recipe import load_recipe
 from dhmm.training.stage import Run
-from dhmm.training.trainer import blank_model, inputs_digest, run_stages
+from dhmm.training.trainer import blank_model, inputs_digest, needs_of, run_stages
 
 Units: TypeAlias = Literal["phones", "words", "letters"]
 
@@ -99,7 +100,8 @@ def train(
         job |= {"language": language} if language else {}
         job |= {"letters": letters} if letters else {}
         with claim(model, "train", job, overwrite=overwrite) as claimed:
-            store = store_for(found, plan.front_end, engine, claimed.store)
+            needs = partial(needs_of, plan)
+            store = store_for(found, plan.front_end, engine, claimed.store, needs=needs)
             words, missing = (
                 (first_lexicon(kind, {})[0], {})  # No stage would use HMMs of whole words.
                 if kind == "words" and not plan.needs_transcripts

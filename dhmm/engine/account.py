@@ -1,6 +1,6 @@
 """What a job says at its end: where the time went, and how busy the workers were."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -34,7 +34,7 @@ def accounted(command: Callable[Given, Result]) -> Callable[Given, Result]:
 
 def summary(kept: Ledger) -> list[str]:
     """A line on the time, and one on the workers if there were any."""
-    seconds: dict[str, float] = Counter()
+    seconds: dict[str, float] = defaultdict(float)
     for call in kept.calls:
         seconds[call.name] += call.waited.wall
     largest = sorted(seconds, key=seconds.__getitem__, reverse=True)[:_MOST_NAMED]

@@ -62,6 +62,9 @@ class ClusterEngine(Engine):
             self._client.unsubscribe_topic(self._topic)
         self._connection.close()
 
+    def n_threads(self) -> int:
+        return len(self._slots())
+
     def require_visible(self, location: str) -> None:
         if not self._trusted and location not in self._visible:
             preflight.require_visible(self._connection, sorted(set(self._slots())), location)

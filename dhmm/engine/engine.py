@@ -67,6 +67,10 @@ class Engine:
     def foresee(self, calls: int) -> None:
         """Hear that about so many calls like the next one are to come. No result depends on it."""
 
+    def n_threads(self) -> int:
+        """How many tasks can run at once."""
+        return 1
+
     def require_visible(self, location: str) -> None:
         """Raise an error that names the workers which cannot see a file or a folder."""
 

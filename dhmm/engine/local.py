@@ -49,6 +49,9 @@ class LocalEngine(Engine):
             env=os.environ | ONE_THREAD | {"PYTHONPATH": paths, "DHMM_WORKER_FOLDER": self._folder},
         )
 
+    def n_threads(self) -> int:
+        return self._count
+
     def _map(
         self, function: Callable[[Item, Any], Result], items: Iterable[Item], shared: Any, name: str
     ) -> Iterator[Result]:

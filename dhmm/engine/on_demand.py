@@ -42,6 +42,9 @@ class OnDemandEngine(Engine):
     def foresee(self, calls: int) -> None:
         self._calls_ahead = calls
 
+    def n_threads(self) -> int:
+        return self._count
+
     def _map(
         self, function: Callable[[Item, Any], Result], items: Iterable[Item], shared: Any, name: str
     ) -> Iterator[Result]:

@@ -6,8 +6,9 @@ The layout depends on the corpus alone: a store that was resumed or extended equ
 
 import hashlib
 import socket
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -18,7 +19,7 @@ from dhmm.arrays import Array
 from dhmm.corpus.audio import load_audio, probe
 from dhmm.corpus.reading import Corpus, read_corpus
 from dhmm.corpus.utterance import Utterance
-from dhmm.engine import Engine, ledger
+from dhmm.engine import Engine, forecast, ledger
 from dhmm.errors import DhmmError, InputError, Skipped
 from dhmm.extraction.external import (
     base_frames_of_features,
@@ -36,6 +37,7 @@ from dhmm.store.packing import pack
 from dhmm.store.store import Store
 from dhmm.version import VERSION
 
+_BYTES_A_VALUE = 4
 _SECONDS_LOST = 0.3  # to rounding, resampling, and the frames that an MP3 decoder may drop
 
 
@@ -54,19 +56,30 @@ def store_for(
     front_end: FrontEnd | None,
     engine: Engine,
     location: locations.Location,
+    *,
+    needs: Callable[[float], forecast.Needs] | None = None,
     **reading: Any,
 ) -> Store:
     """``corpus`` itself if it is a store, or one built, resumed or refreshed at ``location``.
 
     The result has ``front_end`` with its sample rate fixed; None stands for the store's own, or
-    the default. ``reading`` goes to ``read_corpus``.
+    the default. ``reading`` goes to ``read_corpus``. With the ``needs`` of the job for so many
+    hours, its estimates are announced as soon as the corpus's length is known.
     """
     ledger.heading("corpus")
+
+    def announce(n_frames: float, of: FrontEnd, *, is_stored: bool) -> None:
+        if needs is not None:
+            hours = n_frames * of.frame_shift / 3600
+            to_extract = 0 if is_stored else round(n_frames * of.base_width * _BYTES_A_VALUE)
+            forecast.announce(needs(hours), hours, to_extract, engine)
+
     if not isinstance(corpus, Corpus | Store):
         is_store = manifest.is_store(corpus)
         corpus = Store.open(corpus) if is_store else read_corpus(corpus, **reading)
     if isinstance(corpus, Store):
         own = corpus.manifest.front_end
+        announce(corpus.n_frames, own or FrontEnd(), is_stored=True)
         if front_end and own and isinstance(own.analysis, External):
             return store_of_features(corpus, front_end, engine, location)
         return corpus if front_end is None else corpus.with_front_end(front_end)
@@ -75,7 +88,9 @@ def store_for(
     with suppress(InputError):
         old = Store.open(location)
     if old is None or not _is_current(old, corpus, front_end, engine):
-        _build(corpus, front_end, engine, location, old)
+        _build(corpus, front_end, engine, location, old, partial(announce, is_stored=False))
+    else:
+        announce(old.n_frames, front_end, is_stored=True)
     return Store.open(location)
 
 
@@ -94,7 +109,12 @@ def _is_current(store: Store, corpus: Corpus, front_end: FrontEnd, engine: Engin
 
 
 def _build(
-    corpus: Corpus, front_end: FrontEnd, engine: Engine, location: str, old: Store | None
+    corpus: Corpus,
+    front_end: FrontEnd,
+    engine: Engine,
+    location: str,
+    old: Store | None,
+    announce: Callable[[float, FrontEnd], None],
 ) -> None:
     sightings = survey(corpus.utterances, engine)
     inputs = _inputs(corpus, sightings, front_end)
@@ -104,6 +124,7 @@ def _build(
         raise manifest.nothing_usable(corpus.location, skipped)
     warn_of_partial_files(usable)
     front_end = _settled(front_end, usable)
+    announce(sum(seen.duration for _, seen in usable) / front_end.frame_shift, front_end)
     manifest.begin(location)
     engine.require_visible(location)
     orders = _orders(usable, front_end, location, old)

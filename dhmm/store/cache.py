@@ -130,6 +130,11 @@ def cached(make: Callable[Given, Value]) -> Callable[Given, Value]:
     return kept
 
 
+def cache_budget() -> int:
+    """The bytes that this process may keep."""
+    return _process_cache().budget
+
+
 def shrink_cache(excess: int) -> int:
     """Give up so many bytes of this process's cache, if any, and return its budget."""
     cache = _process_cache()

@@ -152,6 +152,10 @@ class Stage(
         """For the progress bar."""
         return int(getattr(self, "passes", 1))
 
+    def expected_components(self, n_frames: float) -> float:
+        """For the estimate of memory: how many it grows on so many frames, if that may be many."""
+        return 0
+
     @property
     def name(self) -> str:
         return str(self.__struct_config__.tag)

@@ -9,7 +9,7 @@ from msgspec import structs, to_builtins
 
 from dhmm import locations, progress
 from dhmm.emissions.diagonal import DiagonalMixtures
-from dhmm.engine import ledger
+from dhmm.engine import forecast, ledger
 from dhmm.errors import DhmmError, InputError
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology, left_to_right
@@ -44,6 +44,18 @@ def blank_model(recipe: Recipe, store: Store, lexicon: Lexicon) -> Model:
 def inputs_digest(stages: Sequence[Stage], model: Model, store: Store) -> str:
     """A name for all that training depends on."""
     return digest([to_builtins(stages), [s.inputs() for s in stages], model, store.fingerprint])
+
+
+def needs_of(recipe: Recipe, hours: float) -> forecast.Needs:
+    """An estimate for training on so many hours, in which each step counts as one pass."""
+    passes: list[float] = []
+    components = 0.0
+    for stage in recipe.stages:
+        sampled = min(getattr(stage, "hours", None) or hours, hours)
+        passes += [sampled] * stage.expected_steps()
+        n_frames = 3600 * sampled / recipe.front_end.frame_shift
+        components = max(components, stage.expected_components(n_frames))
+    return forecast.for_training(passes, components)
 
 
 def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool = False) -> Model:

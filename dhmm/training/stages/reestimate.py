@@ -60,6 +60,9 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
         """Only diagonal Gaussians can be split."""
         return self.CONTRACT._replace(refuses=NOT_DIAGONAL if self.grows else ())
 
+    def expected_components(self, n_frames: float) -> float:
+        return self.components or min((self.size or 0) * n_frames**_SIZE_POWER, _MOST_COMPONENTS)
+
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step >= self.passes:
             return None
