@@ -1,6 +1,5 @@
 """Two workers against one on 10 hours, Dask's share of a pass, and the bytes that it moves."""
 
-import math
 import pickle
 import time
 from functools import partial
@@ -8,17 +7,12 @@ from functools import partial
 import psutil
 
 from benchmarks import harness
-from benchmarks.repeated import FRAMES_AN_HOUR, one_pass, prepared, repeated, save
+from benchmarks.repeated import one_pass, prepared, repeated
 from dhmm.engine import ledger, open_engine
 from dhmm.engine.cluster import plan
 from dhmm.engine.tree import Span
 from dhmm.models.storage import load_model
-from dhmm.store.packing import target_frames
 from dhmm.training.expectation import BEAM, expect
-from dhmm.training.stages.reestimate import Reestimate
-
-_GAUSSIANS = 200_000  # The most that a recipe grows by itself.
-_BYTES_A_SECOND = 0.5e9  # What is assumed of one connection.
 
 
 def run() -> None:
@@ -34,10 +28,6 @@ def run() -> None:
             ]
             alone, both = map(min, zip(*turns, strict=True))
 
-            def serial_part() -> None:
-                save(Reestimate().maximise(model, statistics), folder)
-
-            serial = harness.best_time(serial_part, clock=time.process_time)
             cluster = engine.cluster()
 
             def watched_pass() -> tuple[float, float]:
@@ -75,46 +65,6 @@ def run() -> None:
         ("Frames in the store", f"{4 * store.n_frames * store.width / 1e6:.0f} MB"),
     ]
     harness.print_table(["10 hours", ""], rows)
-    growth = _GAUSSIANS / model.emissions.n_components
-    _project(
-        frame_seconds=alone.processor / store.n_frames,
-        frame_bytes=4 * store.width,
-        task_seconds=task,
-        serial_seconds=serial * growth,
-        model_bytes=len(pickle.dumps(model.emissions)) * growth,
-        statistics_bytes=len(pickle.dumps(statistics)) * growth,
-    )
-
-
-def _project(
-    *,
-    frame_seconds: float,
-    frame_bytes: int,
-    task_seconds: float,
-    serial_seconds: float,
-    model_bytes: float,
-    statistics_bytes: float,
-) -> None:
-    rows = []
-    for hours, cores in ((1000, 64), (1000, 512), (10_000, 64), (10_000, 512)):
-        frames = hours * FRAMES_AN_HOUR
-        size = target_frames(frames)
-        nodes = plan(Span(0, frames // size), cores, size * frame_seconds, int(model_bytes))
-        depth = math.ceil(math.log2(cores))  # The model spreads, and the sums gather, in trees.
-        parts = (
-            math.ceil(frames // size / cores) * size * frame_seconds,
-            len(nodes) * task_seconds,
-            depth * (model_bytes + statistics_bytes) / _BYTES_A_SECOND,
-            serial_seconds,
-        )
-        moved = cores * model_bytes + len(nodes) / 2 * statistics_bytes
-        reading = frames * frame_bytes / parts[0]
-        rows.append((f"{hours:,}", cores, *parts, sum(parts), moved / 1e9, reading / 1e9))
-    print(f"A projection, not a measurement: seconds a pass with {_GAUSSIANS:,} Gaussians.\n")
-    seconds = ["E-step", "Scheduler", "Transfers", "M-step and checkpoint", "In all"]
-    harness.print_table(
-        ["Hours", "Cores", *seconds, "GB moved, at most", "GB/s from the store"], rows
-    )
 
 
 def _loopback_bytes() -> int:
