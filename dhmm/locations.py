@@ -7,7 +7,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -208,10 +208,31 @@ def _write_local(path: str, pieces: Iterable[bytes], *, durable: bool) -> None:
 
 def remove_partial_files(location: Location) -> None:
     """Remove what writers left in a folder, at any depth, when they were killed."""
-    for folder, _, names in () if is_remote(location) else os.walk(resolve(location)):
-        for name in filter(_PARTIAL.fullmatch, names):
+    for _, entry in () if is_remote(location) else local_files(resolve(location)):
+        if _PARTIAL.fullmatch(entry.name):
             with suppress(FileNotFoundError):
-                os.unlink(os.path.join(folder, name))
+                os.unlink(entry)
+
+
+def local_files(folder: str) -> Iterator[tuple[str, os.DirEntry[str]]]:
+    """Each file or link under a local folder, with its path from there. No list is held."""
+    waiting = [""]
+    while waiting:
+        inside = waiting.pop()
+        for entry in local_entries(join(folder, inside)):
+            if entry.is_dir(follow_symlinks=False):
+                waiting.append(f"{inside}{entry.name}/")
+            else:
+                yield inside + entry.name, entry
+
+
+def local_entries(folder: str) -> Iterator[os.DirEntry[str]]:
+    """What lies directly in a local folder; nothing if that is not there, or may not be read."""
+    with (
+        suppress(FileNotFoundError, NotADirectoryError, PermissionError),
+        os.scandir(folder) as found,
+    ):
+        yield from found
 
 
 def remove(location: Location) -> None:

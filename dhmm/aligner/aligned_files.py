@@ -18,8 +18,9 @@ from dhmm.formats.intervals import Interval
 from dhmm.formats.tables import table_text
 from dhmm.formats.textgrid import textgrid_text
 from dhmm.graphs.missing_words import UnknownWord
-from dhmm.jobs.spool import Spool
 from dhmm.models.model import Model
+from dhmm.spooling.spool import Spool
+from dhmm.spooling.table import Table
 from dhmm.store.partition import Partition
 
 UNKNOWN_WORDS = "unknown_words.txt"
@@ -102,7 +103,7 @@ class AlignedFiles:
     ) -> None:
         """Write the CTM files, the scores, and the unknown words after those ``corrected``."""
         for level, lines in self._ctm.items():
-            self._put(f"{level}.ctm", (text for _, text in lines.sorted(lambda pair: pair[0])))
+            self._put(f"{level}.ctm", (text for _, text in Table(2, lines).sorted()))
         self.verdicts.sort(key=lambda each: (not each.problem, each.score, each.utterance))
         left_out = [Verdict(each.utterance, 0.0, f"skipped: {each.reason}") for each in skipped]
         rows = map(msgspec.structs.astuple, [*left_out, *self.verdicts])

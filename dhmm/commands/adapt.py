@@ -71,7 +71,7 @@ def adapt(
             words, missing = _words_of(store, old.lexicon)
             start = replace(old, lexicon=words).noted("adapt", f"from {job['model']}")
             new = run_stages(stages, start, Run(store, engine, claimed.work), restart=overwrite)
-            origin = Origin(store.corpus, "adapt", len(store.speakers), missing, inputs, pattern)
+            origin = Origin(store.corpus, "adapt", store.n_speakers, missing, inputs, pattern)
             new = replace(new, lexicon=old.lexicon).with_parts(origin)
             claimed.check()
             save_model(new, claimed.location)

@@ -19,7 +19,6 @@ from dhmm.formats.slf import read_slf
 from dhmm.graphs.vocabulary import read_in_units
 from dhmm.jobs.claim import claim
 from dhmm.jobs.resuming import map_resumably
-from dhmm.jobs.spool import Spool
 from dhmm.locations import Location
 from dhmm.methods.segmental.search import with_search
 from dhmm.methods.unit_discovery.inventory import Inventory
@@ -28,11 +27,10 @@ from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.recognition.output import (
-    Recognised,
+    Lines,
+    RecognisedFiles,
     file_names,
-    recognise_partition,
-    write_recognised,
-    write_textgrids,
+    recognised_lines,
 )
 from dhmm.search.task import GRAMMARS, Task, grammar_task, lm_task, slf_task, with_entries
 
@@ -120,22 +118,22 @@ def decode(
         in_textgrids = store.utterances() if loaded.has(Inventory) else ()
         claimed.announce(file_names(level, n_best=n_best > 1, in_textgrids=in_textgrids))
         inputs = digest([loaded, task.digest])
-        results: Iterable[list[Recognised]] = map_resumably(
-            engine, recognise_partition, store.partitions, (loaded, task),
-            list[Recognised], locations.join(claimed.work, inputs), name="Decoding",
+        results: Iterable[Lines] = map_resumably(
+            engine, recognised_lines, store.partitions, (loaded, task),
+            Lines, locations.join(claimed.work, inputs), name="Decoding",
         )  # fmt: skip
-        found = Spool(each for part in results for each in part)
+        found = RecognisedFiles(results)
         claimed.check()
-        names = write_recognised(claimed.location, found, store.skipped, level, n_best=n_best > 1)
+        names = found.write(claimed.location, store.skipped, level, n_best=n_best > 1)
         if loaded.has(Inventory):
-            names += (f"{write_textgrids(claimed.location, found, 'units'):,} TextGrids",)
-        lost = [Skipped(each.id, _NO_PATH, _WIDEN) for each in found if not each.candidates]
+            names += (f"{found.write_textgrids(claimed, 'units', engine):,} TextGrids",)
+        lost = [Skipped(id, _NO_PATH, _WIDEN) for id in found.lost]
         claimed.finish()
     return Decoded(
         out=claimed.location,
         files=names,
-        utterances=len(found) - len(lost),
-        words=sum(len(each.spans) for each in found),
+        utterances=found.n_utterances - len(lost),
+        words=found.n_spans,
         seconds=round(store.n_frames * loaded.front_end.frame_shift, 3),
         grammar=task.grammar,
         lm_weight=task.lm_weight,

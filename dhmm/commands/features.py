@@ -46,7 +46,7 @@ def features(
         "channel": channel,
     }
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
-        found = read_corpus(corpus, pattern=pattern, channel=channel)
+        found = read_corpus(corpus, pattern=pattern, channel=channel, workers=engine)
         with claim(store, "features", job, overwrite=overwrite) as claimed:
             built = store_for(found, front_end, engine, claimed.location)
             claimed.finish(sweep=False)

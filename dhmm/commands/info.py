@@ -44,7 +44,7 @@ class StoreInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
             format=store.manifest.format,
             corpus=store.corpus,
             utterances=store.n_utterances,
-            speakers=len(store.speakers),
+            speakers=store.n_speakers,
             frames=store.n_frames,
             seconds=round(store.n_frames * front_end.frame_shift, 3) if front_end else None,
             values=store.width,

@@ -76,7 +76,7 @@ def train(
     entries = [] if lexicon is None else read_lexicon(lexicon)
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         ledger.heading("corpus")
-        found = open_corpus(corpus, pattern=pattern, channel=channel)
+        found = open_corpus(corpus, workers=engine, pattern=pattern, channel=channel)
         kind = kind_of_units(units, found, has_lexicon=bool(entries))
         plan = load_recipe(recipe, kind=kind)
         plan = replace(plan, stages=with_tandem(plan.stages)) if tandem else plan
@@ -114,7 +114,7 @@ def train(
             cause = "the audio, text, lexicon or recipe has changed since this was trained"
             changed = InputError(cause, file=model, remedy="Pass --overwrite to train again.")
             if (trained := finished_model(claimed, inputs, changed)) is None:
-                n_speakers, pieces = len(store.speakers), locations.join(claimed.work, "pieces")
+                n_speakers, pieces = store.n_speakers, locations.join(claimed.work, "pieces")
                 store = with_long_utterances_cut(store, words, engine, pieces, plan.long_recordings)
                 run = Run(store, engine, claimed.work)
                 trained = run_stages(plan.stages, blank, run, restart=overwrite)

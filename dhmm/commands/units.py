@@ -21,7 +21,12 @@ from dhmm.locations import Location
 from dhmm.methods.unit_discovery.agreement import count_agreement
 from dhmm.methods.unit_discovery.inventory import Inventory
 from dhmm.models.storage import load_model
-from dhmm.recognition.output import Recognised, file_names, write_recognised, write_textgrids
+from dhmm.recognition.output import (
+    Lines,
+    Recognised,
+    RecognisedFiles,
+    file_names,
+)
 from dhmm.scoring.units import Agreement
 from dhmm.store.batch import Batch
 from dhmm.store.manifest import is_store
@@ -106,10 +111,10 @@ def units(
         )  # fmt: skip
         pairs = list(zip(store.partitions, stored.partitions, strict=True))
         counts = engine.map_reduce(count_agreement, pairs, shared, name="agreement")
-        found = list(map(_recognised, stored.utterances()))
+        found = RecognisedFiles(engine.map(_lines, stored.partitions, name="lines"))
         claimed.check()
-        files = write_recognised(claimed.location, found, store.skipped, "phones", n_best=False)
-        n_grids = write_textgrids(claimed.location, found, "units")
+        files = found.write(claimed.location, store.skipped, "phones", n_best=False)
+        n_grids = found.write_textgrids(claimed, "units", engine)
         joint = counts.by_class()
         pictures = _pictures(pairs, front_end, inventory, joint, plots)
         for name, content in pictures.items():
@@ -118,7 +123,7 @@ def units(
     return Labelled(
         out=claimed.location,
         files=(*files, f"{n_grids:,} TextGrids", "evidence", *["plots"] * bool(pictures)),
-        utterances=len(found),
+        utterances=found.n_utterances,
         segments=sum(stored.phone_labels.values()),
         units=len(inventory.centres),
         units_used=len(stored.phone_labels),
@@ -130,6 +135,10 @@ def units(
 def _label(partition: Partition, shared: tuple[FrontEnd, Inventory]) -> Batch:
     front_end, inventory = shared
     return inventory.named(front_end, inventory.segmentation.segmented(front_end, partition.read()))
+
+
+def _lines(partition: Partition, _: None) -> Lines:
+    return Lines.of(list(map(_recognised, partition.utterances())), n_best=False)
 
 
 def _recognised(utterance: Utterance) -> Recognised:

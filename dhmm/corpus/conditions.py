@@ -12,6 +12,7 @@ from dhmm.corpus.reading import Corpus
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError
 from dhmm.locations import resolve
+from dhmm.spooling.spool import Spool
 
 _COPY_MARK = "+noise"
 
@@ -19,7 +20,7 @@ _COPY_MARK = "+noise"
 def with_noise(corpus: Corpus, noise: Noise) -> Corpus:
     """The same utterances, each with this noise added."""
     noise = _checked(noise)
-    noisy = tuple(replace(utterance, noise=noise) for utterance in corpus.utterances)
+    noisy = Spool(replace(utterance, noise=noise) for utterance in corpus.utterances)
     return dataclasses.replace(corpus, utterances=noisy)
 
 
@@ -28,14 +29,15 @@ def with_noisy_copies(corpus: Corpus, conditions: Sequence[Noise]) -> Corpus:
 
     A speaker's copy is another speaker, since noise changes the means by which it is normalised.
     """
-    utterances = list(corpus.utterances)
-    for number, noise in enumerate(conditions, 1):
+    if not conditions:
+        return corpus
+    utterances = Spool(corpus.utterances)
+    for number, noise in enumerate(map(_checked, conditions), 1):
         mark = f"{_COPY_MARK}{number}"
-        utterances += [
-            replace(each, id=each.id + mark, speaker=each.speaker and each.speaker + mark)
-            for each in with_noise(corpus, noise).utterances
-        ]
-    return dataclasses.replace(corpus, utterances=tuple(utterances))
+        for each in corpus.utterances:
+            speaker = each.speaker and each.speaker + mark
+            utterances.append(replace(each, id=each.id + mark, speaker=speaker, noise=noise))
+    return dataclasses.replace(corpus, utterances=utterances)
 
 
 def original_speaker(name: str) -> str:

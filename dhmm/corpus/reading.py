@@ -2,16 +2,16 @@
 
 import posixpath
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from msgspec.structs import replace
-
 from dhmm.corpus.layouts import LAYOUTS
+from dhmm.corpus.listed import Listed, gather
 from dhmm.corpus.source import Found, Source, stem
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.locations import Location
+from dhmm.spooling.shards import Workers
 
 _WARNINGS_SHOWN = 3
 _LAYOUTS = (
@@ -26,12 +26,16 @@ class Corpus:
 
     layout: str
     location: str
-    utterances: tuple[Utterance, ...]
+    utterances: Sequence[Utterance]  #: On disk, as a rule: go through them, and keep none.
     skipped: tuple[Skipped, ...]
 
 
 def read_corpus(
-    location: Location | Source, *, pattern: str | None = None, channel: int | None = None
+    location: Location | Source,
+    *,
+    pattern: str | None = None,
+    channel: int | None = None,
+    workers: Workers | None = None,
 ) -> Corpus:
     """Read a corpus in any layout. It has at least one utterance.
 
@@ -40,7 +44,7 @@ def read_corpus(
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        corpus = list_corpus(location, pattern=pattern, channel=channel)
+        corpus = list_corpus(location, pattern=pattern, channel=channel, workers=workers)
     for warning in caught[:_WARNINGS_SHOWN]:  # a corpus may have the same flaw in every file
         more = len(caught) - _WARNINGS_SHOWN if warning is caught[:_WARNINGS_SHOWN][-1] else 0
         message = f"{warning.message}" + (f" (and {more:,} more warnings)" if more > 0 else "")
@@ -54,17 +58,22 @@ def read_corpus(
 
 
 def list_corpus(
-    location: Location | Source, *, pattern: str | None = None, channel: int | None = None
+    location: Location | Source,
+    *,
+    pattern: str | None = None,
+    channel: int | None = None,
+    workers: Workers | None = None,
 ) -> Corpus:
     """As ``read_corpus``, but with every warning, and even if all its utterances are skipped."""
     if channel is not None and channel < 0:
         raise InputError(f"there is no channel {channel}", remedy="The first channel is 0.")
     source = location if isinstance(location, Source) else Source(location, pattern=pattern)
+    source.channel, source.workers = channel, workers or source.workers
     layout, found = _recognise(source)
-    utterances, skipped = _sort_out(found, channel)
+    utterances, skipped = gather(found, channel)
     if not utterances and not skipped:
         raise InputError("it lists no utterances", file=source.location, remedy=_LAYOUTS)
-    return Corpus(layout, source.location, tuple(utterances), tuple(skipped))
+    return Corpus(layout, source.location, utterances, skipped)
 
 
 def require_transcripts(corpus: Corpus) -> None:
@@ -81,25 +90,9 @@ def require_transcripts(corpus: Corpus) -> None:
     raise InputError(cause, file=corpus.location, remedy=remedy)
 
 
-def _recognise(source: Source) -> tuple[str, Iterable[Found]]:
+def _recognise(source: Source) -> tuple[str, Iterable[Found | Listed]]:
     for read in LAYOUTS:
         if recognised := read(source):
             return recognised
     cause = "there is no audio in this folder" if source.is_folder else "this is not a corpus"
     raise InputError(cause, file=source.location, remedy=_LAYOUTS)
-
-
-def _sort_out(found: Iterable[Found], channel: int | None) -> tuple[list[Utterance], list[Skipped]]:
-    utterances: dict[str, Utterance] = {}
-    skipped = []
-    for each in found:
-        if isinstance(each, Skipped):
-            skipped.append(each)
-        elif first := utterances.get(each.id):
-            reason = f"{each.source}: the id is already used by {first.source}"
-            skipped.append(Skipped(each.id, reason, "Give each utterance its own id."))
-        elif channel is not None and each.channel is None:
-            utterances[each.id] = replace(each, channel=channel)
-        else:
-            utterances[each.id] = each
-    return list(utterances.values()), skipped

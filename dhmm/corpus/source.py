@@ -4,8 +4,8 @@ import os
 import posixpath
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
@@ -16,11 +16,14 @@ from msgspec.structs import replace
 
 from dhmm import locations
 from dhmm.archives import Member
+from dhmm.corpus.file_lists import Paths, in_order, visible_files
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import DhmmError, InputError, Skipped
-from dhmm.formats.job_records import OWN_FOLDER, is_as_written, read_record
+from dhmm.formats.job_records import OWN_FOLDER, files_of, is_as_written, read_record
 from dhmm.formats.names import as_id
 from dhmm.locations import Location, exists, is_remote, join, resolve
+from dhmm.spooling.shards import Workers, in_shards
+from dhmm.spooling.table import DiskDict
 
 AUDIO_EXTENSIONS = (
     *(".wav", ".flac", ".sph", ".nist", ".wv1", ".mp3", ".ogg", ".oga", ".opus", ".aif"),
@@ -83,54 +86,67 @@ class Source:
     """A corpus before its layout is known. ``folder`` is the location, or the folder it is in.
 
     Results that a job wrote among the corpus's files are no part of it, unless ``with_results``.
+    A layout may give shards of a long list to the ``workers``.
     """
 
     def __init__(
-        self, location: Location, *, pattern: str | None = None, with_results: bool = False
+        self,
+        location: Location,
+        *,
+        pattern: str | None = None,
+        with_results: bool = False,
+        workers: Workers | None = None,
     ) -> None:
+        self.workers = workers
         self._with_results = with_results
         self.location = resolve(location)
         self.pattern = pattern
+        self.channel: int | None = None
         self.is_folder = locations.is_folder(self.location)
         if not self.is_folder and not exists(self.location):
             raise InputError("no such file or folder", file=location, remedy="Check the path.")
         self.folder = self.location if self.is_folder else parent(self.location)
 
     @cached_property
-    def top_files(self) -> tuple[str, ...]:
+    def top_files(self) -> Collection[str]:
         """The names of the files directly in ``folder``."""
-        return tuple(sorted(self._less_results(_list(self.folder, recursive=False))))
+        return self._listed(recursive=False)
 
     @cached_property
-    def files(self) -> tuple[str, ...]:
+    def files(self) -> Collection[str]:
         """The relative paths of all files under ``folder``, but for hidden ones."""
-        paths = self._less_results(_list(self.folder, recursive=True))
-        return tuple(sorted(paths, key=lambda path: unicodedata.normalize("NFC", path)))
+        return self._listed(recursive=True)
 
-    def _less_results(self, listed: Iterable[str]) -> list[str]:
-        paths, folders = [], {self.folder}
-        for path in listed:
-            if posixpath.basename(path) == OWN_FOLDER:
-                folders.add(parent(self.locate(path)))
-            else:
-                paths.append(path)
-        if self._with_results:
-            return paths
+    def _listed(self, *, recursive: bool) -> Paths:
+        folders = {self.folder}
+
+        def files() -> Iterator[str]:
+            for path in visible_files(self.folder, recursive=recursive):
+                if path.rpartition("/")[2] == OWN_FOLDER:
+                    folders.add(parent(self.locate(path)))
+                else:
+                    yield path
+
+        paths = in_order(files(), composed=recursive)
+        return Paths(paths if self._with_results else self._less_results(paths, folders))
+
+    def _less_results(self, paths: Iterable[str], folders: set[str]) -> Iterable[str]:
         above = self.folder
         while not is_remote(above) and above != (above := parent(above)):
             folders.add(above)
-        results = {
-            join(folder, path): digest
+        results = DiskDict(
+            (file, digest)
             for folder in folders
             if (record := read_record(folder))
-            for path, digest in record.among_corpus.items()
-        }
-        results.pop(self.location, None)  # The user has named this one.
-        return [
-            path
-            for path in paths
-            if (file := self.locate(path)) not in results or not is_as_written(file, results[file])
-        ]
+            for path, digest in files_of(folder, record.among_corpus).items()
+            if (file := join(folder, path)) != self.location  # The user has named that one.
+        )
+
+        def is_own(path: str) -> bool:
+            digest = results.get(file := self.locate(path))
+            return digest is None or not is_as_written(file, digest)
+
+        return filter(is_own, paths) if results else paths
 
     def named(self, *extensions: str) -> list[str]:
         """The file that the user named, or else the folder's own files, with these extensions."""
@@ -153,7 +169,7 @@ class Source:
     def each(
         self,
         read: Callable[[_Item], Iterable[Found]],
-        items: Sequence[_Item],
+        items: Iterable[_Item],
         name: Callable[[_Item], str],
     ) -> Iterator[Found]:
         """Read items in order; one with bad input is skipped. Remote ones are fetched together."""
@@ -165,8 +181,9 @@ class Source:
                 return [Skipped.because(name(item), error)]
 
         with ThreadPoolExecutor(16) as pool:
-            for found in (pool.map if is_remote(self.folder) else map)(attempt, items):
-                yield from found
+            for shard in in_shards(items):
+                for found in (pool.map if is_remote(self.folder) else map)(attempt, shard):
+                    yield from found
 
 
 class PathFinder:
@@ -175,10 +192,24 @@ class PathFinder:
     def __init__(self, folders: Iterable[str], *, extensions: Sequence[str] = ("",)) -> None:
         self._ways = [(folder, ending) for folder in folders for ending in extensions]
         self._listings: dict[str, frozenset[str]] = {}
-        self._folded: dict[str, dict[str, str | None]] = {}
+        self._folded: dict[str, dict[str, list[str]]] = {}
+
+    @property
+    def usual_way(self) -> tuple[str, str]:
+        """The folder and the extension with which the last file was found."""
+        return self._ways[0]
+
+    @staticmethod
+    def at(way: tuple[str, str], path: str) -> tuple[str, bool]:
+        """Where a file is expected, and whether it is surely there. No folder is listed."""
+        location = _inside(way[0], path + way[1])
+        return location, not is_remote(location) and os.path.isfile(location)
 
     def find(self, path: str) -> str:
         """The file's location; if it is nowhere, where it was most expected."""
+        expected, is_there = self.at(self.usual_way, path)
+        if is_there:
+            return expected
         spellings = [path, path.replace("\\", "/")]
         spellings += [unicodedata.normalize("NFD", spelling) for spelling in spellings]
         spellings += [unquote(path)] * ("://" in path)
@@ -192,7 +223,7 @@ class PathFinder:
             alike = None if is_remote(location) else self._alike(location)
             if alike and os.path.isfile(alike):
                 return alike
-        return _inside(self._ways[0][0], path + self._ways[0][1])
+        return expected
 
     def _alike(self, path: str) -> str | None:
         """The one local path that Windows or macOS would take for this, by case and accents."""
@@ -201,14 +232,14 @@ class PathFinder:
         above, name = os.path.split(path)
         if above == path or not (folder := self._alike(above)):
             return None
+        if os.path.exists(exact := join(folder, name)):
+            return exact
         if folder not in self._folded:
-            names = self._folded[folder] = {}
-            with suppress(OSError):
-                for each in os.listdir(folder):
-                    names[_folded(each)] = None if _folded(each) in names else each
-        exact = join(folder, name)
-        found = name if os.path.exists(exact) else self._folded[folder].get(_folded(name))
-        return found and join(folder, found)
+            self._folded[folder] = _unfolded_names(folder)
+        names = self._folded[folder].get(_folded(name), [])
+        plain = join(folder, _folded(name))
+        found = [join(folder, each) for each in names] + [plain] * os.path.exists(plain)
+        return found[0] if len(found) == 1 else None
 
     def _is_file(self, location: str) -> bool:
         """A request for each of a million remote files would take hours, so folders are listed."""
@@ -217,7 +248,7 @@ class PathFinder:
         folder, _, name = location.rpartition("/")
         if folder not in self._listings:
             try:
-                self._listings[folder] = frozenset(_list(folder, recursive=False))
+                self._listings[folder] = frozenset(visible_files(folder, recursive=False))
             except DhmmError:  # The files may be readable all the same; if not, that is told.
                 self._listings[folder] = frozenset()
         return name in self._listings[folder]
@@ -225,6 +256,16 @@ class PathFinder:
 
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def _unfolded_names(folder: str) -> dict[str, list[str]]:
+    """By their folded form, the names that differ from it. In a large folder, few do as a rule."""
+    names = defaultdict(list)
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if (folded := _folded(entry.name)) != entry.name:
+                names[folded].append(entry.name)
+    return names
 
 
 def _inside(folder: str, path: str) -> str:
@@ -235,35 +276,3 @@ def _inside(folder: str, path: str) -> str:
         return str(member._replace(path=posixpath.normpath(posixpath.join(member.path, path))))
     protocol, rest = re.fullmatch(r"(.*?://)?(.*)", folder, re.DOTALL).groups("")  # type: ignore[union-attr]
     return protocol + posixpath.normpath(posixpath.join(rest, path))
-
-
-def _is_hidden(name: str) -> bool:
-    return name.startswith((".", "~$")) or name == "__MACOSX"
-
-
-def _list(folder: str, *, recursive: bool) -> Iterator[str]:
-    """The files that are not hidden, and each folder in which a job keeps its record."""
-    if is_remote(folder):
-        for relative in locations.files_in(folder, recursive=recursive):
-            if not any(map(_is_hidden, relative.split("/"))):
-                yield relative
-            elif f"/{relative}".endswith(f"/{OWN_FOLDER}/zarr.json"):
-                yield posixpath.dirname(relative)
-        return
-
-    def refuse(error: OSError) -> None:
-        if not str(error.filename).endswith("lost+found"):
-            raise InputError(str(error.strerror), file=error.filename, remedy="Make it readable.")
-
-    seen = set()
-    for path, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
-        real = os.path.realpath(path)
-        if real in seen:  # a link back to a folder already listed
-            folders.clear()
-            continue
-        seen.add(real)
-        kept = [name for name in names if not _is_hidden(name)]
-        kept += [OWN_FOLDER] if OWN_FOLDER in folders else []
-        folders[:] = sorted(name for name in folders if recursive and not _is_hidden(name))
-        inside = locations.with_slashes(os.path.relpath(path, folder))
-        yield from (posixpath.normpath(f"{inside}/{name}") for name in kept)

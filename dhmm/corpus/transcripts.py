@@ -8,6 +8,7 @@ from dhmm.errors import InputError
 from dhmm.formats import limits
 from dhmm.formats.text import parse_number, read_text
 from dhmm.formats.text_bytes import Most
+from dhmm.spooling.table import Table
 
 _MARKERS = frozenset({"<s>", "</s>", "<sil>", "<eps>", "!sil", "sent-start", "sent-end"})
 _CLAUSE_END = re.compile("(?<=[。！？，、；．។။།])")
@@ -68,4 +69,13 @@ def keyed(lines: Iterable[tuple[int, str]], file: str) -> dict[str, tuple[int, s
         if earlier != value:
             cause = f"{key[:80]!r} is also on line {first}, with something else"
             raise InputError(cause, file=file, line=number, remedy="Give each its own id.")
+    return table
+
+
+def keyed_on_disk(lines: Iterable[tuple[int, str]], file: str) -> Table:
+    """As ``keyed``, for a long file. A row has the first field, the number and the rest."""
+    fields = ((number, line.split(None, 1)) for number, line in lines)
+    table = Table(3, ((both[0], number, "".join(both[1:])) for number, both in fields))
+    if keyed(((number, f"{key} {rest}") for key, number, rest in table.repeated()), file):
+        table.drop_repeats()
     return table

@@ -9,9 +9,8 @@ import socket
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import msgspec
 import numpy as np
 
 from dhmm import locations, progress
@@ -26,29 +25,20 @@ from dhmm.extraction.external import (
     front_end_for_features,
     store_of_features,
 )
-from dhmm.extraction.survey import Sighting, choose_rate, survey, warn_of_partial_files
+from dhmm.extraction.orders import Order, name_and_origins, orders_for
+from dhmm.extraction.survey import Sighting, Survey, choose_rate, survey, warn_of_partial_files
 from dhmm.extraction.trimming import trimmed
 from dhmm.frontend.external import External
 from dhmm.frontend.settings import FrontEnd
+from dhmm.spooling.spool import spooled
 from dhmm.store import chunks, manifest
 from dhmm.store.batch import Batch
-from dhmm.store.encoding import digest, encode
-from dhmm.store.packing import pack
+from dhmm.store.encoding import encode
 from dhmm.store.store import Store
 from dhmm.version import VERSION
 
 _BYTES_A_VALUE = 4
 _SECONDS_LOST = 0.3  # to rounding, resampling, and the frames that an MP3 decoder may drop
-
-
-class _Order(NamedTuple):
-    """A partition to make. ``donors`` are old partitions that hold some of its frames."""
-
-    name: str
-    utterances: list[Utterance]
-    origins: list[int]
-    sightings: list[Sighting]
-    donors: list[chunks.Group]
 
 
 def store_for(
@@ -76,7 +66,7 @@ def store_for(
 
     if not isinstance(corpus, Corpus | Store):
         is_store = manifest.is_store(corpus)
-        corpus = Store.open(corpus) if is_store else read_corpus(corpus, **reading)
+        corpus = Store.open(corpus) if is_store else read_corpus(corpus, workers=engine, **reading)
     if isinstance(corpus, Store):
         own = corpus.manifest.front_end
         announce(corpus.n_frames, own or FrontEnd(), is_stored=True)
@@ -94,18 +84,17 @@ def store_for(
     return Store.open(location)
 
 
-def _inputs(corpus: Corpus, sightings: Sequence[Sighting], front_end: FrontEnd) -> str:
-    running = hashlib.sha256(encode((VERSION, front_end, corpus.location, corpus.skipped)))
-    for utterance, sighting in zip(corpus.utterances, sightings, strict=True):
-        running.update(encode((utterance, sighting.stamp, sighting.fault)))
-    return running.hexdigest()
+def _inputs(corpus: Corpus, seen: Survey, front_end: FrontEnd) -> str:
+    inputs = (VERSION, front_end, corpus.location, corpus.skipped, seen.digest)
+    return hashlib.sha256(encode(inputs)).hexdigest()
 
 
 def _is_current(store: Store, corpus: Corpus, front_end: FrontEnd, engine: Engine) -> bool:
     if not {group.name for group in store.manifest.groups} <= manifest.group_names(store.location):
         return False
-    sightings = survey(corpus.utterances, engine, only={each.utterance for each in store.skipped})
-    return _inputs(corpus, sightings, front_end) == store.manifest.inputs
+    faulty = {each.utterance for each in store.skipped}
+    seen = survey(spooled(corpus.utterances), engine, only=faulty)
+    return _inputs(corpus, seen, front_end) == store.manifest.inputs
 
 
 def _build(
@@ -116,18 +105,18 @@ def _build(
     old: Store | None,
     announce: Callable[[float, FrontEnd], None],
 ) -> None:
-    sightings = survey(corpus.utterances, engine)
-    inputs = _inputs(corpus, sightings, front_end)
-    skipped = [*corpus.skipped, *(each.fault for each in sightings if each.fault)]
-    usable = [pair for pair in zip(corpus.utterances, sightings, strict=True) if not pair[1].fault]
-    if not usable:
+    utterances = spooled(corpus.utterances)
+    seen = survey(utterances, engine)
+    inputs = _inputs(corpus, seen, front_end)
+    skipped = [*corpus.skipped, *seen.faults]
+    if len(seen.faults) == len(utterances):
         raise manifest.nothing_usable(corpus.location, skipped)
-    warn_of_partial_files(usable)
-    front_end = _settled(front_end, usable)
-    announce(sum(seen.duration for _, seen in usable) / front_end.frame_shift, front_end)
+    warn_of_partial_files(seen)
+    front_end = _settled(front_end, utterances, seen.measures)
+    announce(float(seen.measures["duration"].sum()) / front_end.frame_shift, front_end)
     manifest.begin(location)
     engine.require_visible(location)
-    orders = _orders(usable, front_end, location, old)
+    orders = orders_for(utterances, seen, front_end, engine, old)
 
     def summaries() -> Iterator[chunks.Summary]:
         with progress.bar("Extracting features", len(orders)) as bar:
@@ -145,63 +134,27 @@ def _build(
     )
 
 
-def _settled(front_end: FrontEnd, usable: Sequence[tuple[Utterance, Sighting]]) -> FrontEnd:
+def _settled(front_end: FrontEnd, utterances: Sequence[Utterance], measures: Array) -> FrontEnd:
     """The front end with what it leaves to the corpus filled in."""
-    if audio := [sighting for utterance, sighting in usable if not utterance.is_features]:
-        return front_end.at_rate(choose_rate(audio, front_end.sample_rate))
-    return front_end_for_features(front_end, max(usable, key=lambda pair: pair[1].duration > 0)[0])
+    usable, durations = measures["is_usable"], measures["duration"]
+    if (audio := usable & ~measures["is_features"]).any():
+        rate = choose_rate(measures["sample_rate"][audio], durations[audio], front_end.sample_rate)
+        return front_end.at_rate(rate)
+    example = np.argmax(durations > 0 if durations.any() else usable)
+    return front_end_for_features(front_end, utterances[int(example)])
 
 
-def _orders(
-    usable: Sequence[tuple[Utterance, Sighting]],
-    front_end: FrontEnd,
-    location: str,
-    old: Store | None,
-) -> list[_Order]:
-    settings = _settings(front_end)
-    utterances = [utterance for utterance, _ in usable]
-    lengths = [max(1, round(seen.duration / front_end.frame_shift)) for _, seen in usable]
-    orders = []
-    for rows in pack(utterances, lengths):
-        members = [utterances[row] for row in rows]
-        seen = [usable[row][1] for row in rows]
-        origins = [_origin(utterances[row], usable[row][1].stamp, settings) for row in rows]
-        orders.append(_Order(digest(members, origins), members, origins, seen, []))
-    holders: dict[int, chunks.Group] = {}
-    names = {order.name for order in orders}
-    for group in old.manifest.groups if old else ():
-        if group.name not in names:
-            with suppress(InputError):
-                holders.update(dict.fromkeys(chunks.read_origins(location, group), group))
-    for order in orders:
-        donors = {holders[key].name: holders[key] for key in order.origins if key in holders}
-        order.donors.extend(donors.values())
-    return orders
-
-
-def _settings(front_end: FrontEnd) -> str:
-    return digest(VERSION, front_end.analysis, front_end.sample_rate, front_end.endpoints)
-
-
-def _origin(utterance: Utterance, stamp: str, settings: str) -> int:
-    """A digest of all that an utterance's frames depend on, which its labels are not."""
-    unlabelled = msgspec.structs.replace(
-        utterance, speaker=None, words=None, sex=None, phones=None, word_times=None, source=""
-    )
-    # As a tuple, since a record leaves out a default of 0.0 only until it has been pickled.
-    return int(digest(msgspec.structs.astuple(unlabelled), stamp, settings)[:16], 16)
-
-
-def _make(order: _Order, shared: tuple[str, FrontEnd]) -> chunks.Summary:
+def _make(order: Order, shared: tuple[str, FrontEnd]) -> chunks.Summary:
     location, front_end = shared
-    if summary := chunks.read_summary(location, order.name):
+    members, sightings = list(order.utterances), list(order.sightings)
+    name, wanted = name_and_origins(members, sightings, front_end)
+    if summary := chunks.read_summary(location, name):
         return summary
-    known = {} if front_end.endpoints else _donated(order, location)  # Frames come without times.
+    # Trimmed frames come without their times.
+    known = {} if front_end.endpoints else _donated(order.donors, set(wanted), location)
     kept, skipped = [], []
     stamps = {}
-    for utterance, origin, seen in zip(
-        order.utterances, order.origins, order.sightings, strict=True
-    ):
+    for utterance, origin, seen in zip(members, wanted, sightings, strict=True):
         if origin in known:
             kept.append((known[origin], utterance, origin))
             continue
@@ -215,10 +168,10 @@ def _make(order: _Order, shared: tuple[str, FrontEnd]) -> chunks.Summary:
         if locations.stamp(file) != stamp:
             raise _changed(file)
     if not kept:
-        return chunks.write_group(location, order.name, None, skipped=skipped)
+        return chunks.write_group(location, name, None, skipped=skipped)
     sequences, utterances, origins = zip(*kept, strict=True)
     batch = Batch.of(sequences, utterances)
-    return chunks.write_group(location, order.name, batch, origins=origins, skipped=skipped)
+    return chunks.write_group(location, name, batch, origins=origins, skipped=skipped)
 
 
 def _frames_or_fault(
@@ -250,9 +203,9 @@ def _changed(file: str, detail: str = "") -> DhmmError:
     )
 
 
-def _donated(order: _Order, location: str) -> dict[int, Array]:
-    known, wanted = {}, set(order.origins)
-    for group in order.donors:
+def _donated(donors: Sequence[chunks.Group], wanted: set[int], location: str) -> dict[int, Array]:
+    known = {}
+    for group in donors:
         with suppress(InputError):  # What is damaged is extracted again.
             frames = chunks.read_frames(location, group)
             offsets = chunks.read_offsets(location, group)

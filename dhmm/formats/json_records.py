@@ -3,7 +3,7 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from dhmm.errors import InputError
@@ -18,12 +18,14 @@ def holds_records(text: str) -> bool:
     return _OPENING.match(text) is not None
 
 
-def json_records(text: str, location: Location) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each record, with the line on which it starts.
+def json_records(blocks: Iterable[str], location: Location) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each record of a text in blocks of whole lines, with the line on which it starts.
 
     Numbers stay text, so that an id keeps its spelling. NaN and the infinities become floats.
     """
     decoder = json.JSONDecoder(parse_int=str, parse_float=str)
+    waiting = iter(blocks)
+    text = next(waiting, "")
     is_array = text.lstrip().startswith("[")
     position = text.index("[") + 1 if is_array else 0
     line, counted = 1, 0
@@ -35,16 +37,24 @@ def json_records(text: str, location: Location) -> Iterator[tuple[int, dict[str,
     while True:
         position = _BETWEEN.match(text, position).end()  # type: ignore[union-attr]
         line, counted = line + text.count("\n", counted, position), position
+        if position == len(text) and (more := next(waiting, "")):
+            text, position, counted = more, 0, 0
+            continue
         if position == len(text):
             if is_array:
                 raise error("the file ends before its array does, so it may be cut off", line)
             return
         if is_array and text[position] == "]":
-            if text[position + 1 :].strip():
+            if text[position + 1 :].strip() or any(map(str.strip, waiting)):
                 raise error("something follows the array of records", line)
             return
         try:
             record, position = decoder.raw_decode(text, position)
+        except json.JSONDecodeError as fault:
+            if not text[fault.pos :].strip() and (more := next(waiting, "")):
+                text, position, counted = text[position:] + more, 0, 0  # The record goes on.
+                continue
+            record = None
         except (ValueError, RecursionError):
             record = None
         if not isinstance(record, dict):
@@ -54,4 +64,6 @@ def json_records(text: str, location: Location) -> Iterator[tuple[int, dict[str,
 
 def composed(text: str) -> str:
     """JSON's escapes can hide decomposed accents, and halves of characters."""
+    if text.isascii():
+        return text.strip()
     return unicodedata.normalize("NFC", text.encode("utf-8", "replace").decode()).strip()

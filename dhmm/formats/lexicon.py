@@ -115,7 +115,7 @@ def _without_spreadsheet_marks(
 
     if any(_HEADINGS.match(line[:500]) for _, line in lines[:5]):
         with suppress(NoHeader):
-            table = read_table(location, _COLUMNS, required=["word", "phones"])
+            table = list(read_table(location, _COLUMNS, required=["word", "phones"]))
             cells = ((n, [row.get(name, "") for name in _COLUMNS]) for n, row in table)
             return [(n, "\t".join(filter(None, row))) for n, row in cells if row[0]]
     sample = lines[:: len(lines) // 1000 + 1]

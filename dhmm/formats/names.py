@@ -11,6 +11,8 @@ _LONGEST = 230  # bytes: a file name may have 255, with its extension
 
 def as_id(name: str) -> str:
     """A name as one field of a line: composed accents, and ``_`` for white space."""
+    if name.isascii() and name.isprintable():  # Millions of ids are, so they go a quicker way.
+        return name.replace(" ", "_")
     name = name.encode("utf-8", "backslashreplace").decode()  # a file name need not be UTF-8
     return re.sub(r"\s", "_", unicodedata.normalize("NFC", name))
 

@@ -5,17 +5,19 @@ import io
 import json
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from functools import lru_cache
+from itertools import chain, islice
 from typing import Any
 
 from dhmm.errors import InputError
 from dhmm.formats import limits
 from dhmm.formats.json_records import composed, holds_records, json_records
-from dhmm.formats.text import read_text
+from dhmm.formats.text import Text
 from dhmm.locations import Location
 
 _DELIMITERS = "\t,;|"
 _TITLE_ROWS = 20
+_HEAD_CHARACTERS = 65536
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
@@ -25,10 +27,15 @@ class NoHeader(InputError):
 
 def table_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """CSV in which text that looks like a formula begins with ``'``. Pass numbers as numbers."""
+    return "".join(map(table_line, chain([header], rows)))
+
+
+def table_line(row: Sequence[object]) -> str:
+    """One row of ``table_text``."""
     text = io.StringIO()
-    writer = csv.writer(text)
-    for row in (header, *rows):
-        writer.writerow(f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row)
+    csv.writer(text).writerow(
+        f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row
+    )
     return text.getvalue()
 
 
@@ -38,7 +45,7 @@ def read_table(
     *,
     required: Sequence[str],
     numeric: Container[str] = (),
-) -> list[tuple[int, dict[str, str]]]:
+) -> Iterator[tuple[int, dict[str, str]]]:
     """The line number and the stripped cells of each row that is not empty.
 
     ``columns`` gives the headings that each column may have, best first; letter case, spaces and
@@ -47,13 +54,16 @@ def read_table(
 
     Records in JSON are rows too. A value such as NaN or a list is passed over, except in the
     ``numeric`` columns, where the caller must not take it for an empty cell.
+
+    ``NoHeader`` is raised at once, and a faulty row's error when the row is reached.
     """
-    text = read_text(location)
-    if holds_records(text):
-        return _json_rows(text, columns, required, numeric, location)
+    text = Text(location)
+    if holds_records(head := text.head()[:_HEAD_CHARACTERS]):
+        rows = _json_rows(text, columns, required, numeric, location)
+        return chain(list(islice(rows, 1)), rows)
     csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_CHARACTERS))
     for delimiter in _DELIMITERS:
-        for number, cells in islice(_rows(text[:65536], delimiter, csv.QUOTE_MINIMAL), _TITLE_ROWS):
+        for number, cells in islice(_rows([head], delimiter, csv.QUOTE_MINIMAL), _TITLE_ROWS):
             positions = _positions(cells, columns)
             alone = len(cells) == 1 and any(mark in cells[0] for mark in _DELIMITERS)
             if all(name in positions for name in required) and not alone:
@@ -67,13 +77,13 @@ def _needed(columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> st
 
 
 def _json_rows(
-    text: str,
+    text: Text,
     columns: Mapping[str, Sequence[str]],
     required: Sequence[str],
     numeric: Container[str],
     location: Location,
-) -> list[tuple[int, dict[str, str]]]:
-    rows: list[tuple[int, dict[str, str]]] = []
+) -> Iterator[tuple[int, dict[str, str]]]:
+    is_first = True
     of_numbers = {_key(each) for name in columns if name in numeric for each in columns[name]}
     positions: dict[tuple[str, ...], dict[str, int]] = {}
     try:
@@ -82,15 +92,15 @@ def _json_rows(
             if (keys := tuple(cells)) not in positions:
                 positions[keys] = _positions(list(keys), columns)
             row = {name: composed(cells[keys[place]]) for name, place in positions[keys].items()}
-            if not rows and not row.keys() >= set(required):
+            if is_first and not row.keys() >= set(required):
                 raise InputError("a field is missing", remedy=_needed(columns, required))
-            rows.append((number, dict.fromkeys(required, "") | row))
+            is_first = False
+            yield number, dict.fromkeys(required, "") | row
     except InputError as error:
-        if rows:
+        if not is_first:
             raise
         cause = f"in the first record, {error.cause}"
         raise NoHeader(cause, file=location, remedy=error.remedy) from None
-    return rows
 
 
 def _json_cells(record: dict[str, Any], of_numbers: Container[str]) -> Iterator[tuple[str, str]]:
@@ -103,6 +113,7 @@ def _json_cells(record: dict[str, Any], of_numbers: Container[str]) -> Iterator[
             yield key, json.dumps(value)
 
 
+@lru_cache(maxsize=1024)
 def _key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.casefold())
 
@@ -117,10 +128,10 @@ def _positions(cells: list[str], columns: Mapping[str, Sequence[str]]) -> dict[s
 
 
 def _rows(
-    text: str, delimiter: str, quoting: int, *, strict: bool = False
+    blocks: Iterable[str], delimiter: str, quoting: int, *, strict: bool = False
 ) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(
-        io.StringIO(text),
+        chain.from_iterable(map(io.StringIO, blocks)),
         delimiter=delimiter,
         quoting=quoting,  # type: ignore[arg-type]
         skipinitialspace=True,
@@ -129,7 +140,7 @@ def _rows(
     number = 1
     try:
         for cells in reader:
-            if any(stripped := [cell.strip() for cell in cells]):
+            if any(stripped := list(map(str.strip, cells))):
                 yield number, stripped
             number = reader.line_num + 1
     except csv.Error:
@@ -137,15 +148,14 @@ def _rows(
 
 
 def _body(
-    text: str,
+    text: Text,
     delimiter: str,
     header: tuple[int, list[str]],
     positions: dict[str, int],
     location: Location,
-) -> list[tuple[int, dict[str, str]]]:
+) -> Iterator[tuple[int, dict[str, str]]]:
     rows = _parsed(text, delimiter, location)
     header_line, headings = header
-    body = []
     for number, cells in rows:
         if number <= header_line or cells == headings:
             continue
@@ -154,24 +164,35 @@ def _body(
             remedy = f"Put double quotes around text that holds {delimiter!r}."
             raise InputError(cause, file=location, line=number, remedy=remedy)
         cells += [""] * (len(headings) - len(cells))
-        body.append((number, {name: cells[position] for name, position in positions.items()}))
-    return body
+        yield number, {name: cells[position] for name, position in positions.items()}
 
 
-def _parsed(text: str, delimiter: str, location: Location) -> list[tuple[int, list[str]]]:
+def _parsed(text: Text, delimiter: str, location: Location) -> Iterator[tuple[int, list[str]]]:
     """All rows. Programs often write tab-separated files in which a quote is just a character."""
-    may_be_unquoted = delimiter in "\t|"
-    # A space after a closing quote is harmless, though strict parsing refuses it.
-    tidy = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    if delimiter in "\t|" and not _is_quoted(text, delimiter):
+        yield from _rows(text, delimiter, csv.QUOTE_NONE)
+        return
     try:
-        rows = list(_rows(tidy, delimiter, csv.QUOTE_MINIMAL, strict=True))
+        yield from _quoted_rows(text, delimiter)
     except csv.Error as error:
-        if not may_be_unquoted:
-            cause = "a double quote in this row is not closed, or text follows it"
-            remedy = 'Quote the whole cell, and write each quote inside it twice ("").'
-            raise InputError(cause, file=location, line=error.args[0], remedy=remedy) from None
-    else:
-        swallowed = any("\n" in cell and delimiter in cell for _, row in rows for cell in row)
-        if not (may_be_unquoted and swallowed):
-            return rows
-    return list(_rows(text, delimiter, csv.QUOTE_NONE))
+        cause = "a double quote in this row is not closed, or text follows it"
+        remedy = 'Quote the whole cell, and write each quote inside it twice ("").'
+        raise InputError(cause, file=location, line=error.args[0], remedy=remedy) from None
+
+
+def _quoted_rows(text: Text, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    # A space after a closing quote is harmless, though strict parsing refuses it.
+    spaced = re.compile(rf'" +(?={re.escape(delimiter)}|$)', re.MULTILINE)
+    tidy = (spaced.sub('"', block) for block in text)
+    return _rows(tidy, delimiter, csv.QUOTE_MINIMAL, strict=True)
+
+
+def _is_quoted(text: Text, delimiter: str) -> bool:
+    """Whether there are quotes, all of which close, and none of which swallows other rows."""
+    if not any('"' in block for block in text):
+        return False
+    cells = (cell for _, row in _quoted_rows(text, delimiter) for cell in row)
+    try:
+        return not any("\n" in cell and delimiter in cell for cell in cells)
+    except csv.Error:
+        return False

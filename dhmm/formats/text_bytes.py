@@ -5,7 +5,7 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import IO, Literal, NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from dhmm.errors import InputError
 from dhmm.formats import limits
 from dhmm.locations import Location, is_remote, read_with
+from dhmm.spooling.spool import Spool
 
 _MARKS = (  # UTF-32's mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -25,7 +26,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's
 _CODE_UNITS = {"utf-16-le": "<u2", "utf-16-be": ">u2", "utf-32-le": "<u4", "utf-32-be": ">u4"}
 _GZIP = b"\x1f\x8b"
 _BLOCK = 1 << 22  # A text within one block is refused soon enough by those who parse it.
-_HELD = 1 << 27  # bytes; a longer text is gone through twice, first to see that it is not too long
+_HELD = 1 << 24  # bytes; a longer text is gone through twice, first to see that it is not too long
 _BYTES_A_CHARACTER = 4  # at most
 
 
@@ -40,6 +41,20 @@ class Most(NamedTuple):
 
 def text_bytes(location: Location, most: Most | None = None) -> bytes:
     """The whole of a file that may be gzipped."""
+    return joined(byte_blocks(location, most))
+
+
+def joined(blocks: Sequence[bytes]) -> bytes:
+    """Blocks end to end, without ever holding them twice."""
+    if len(blocks) == 1:
+        return blocks[0]
+    whole = io.BytesIO()
+    whole.writelines(blocks)
+    return whole.getvalue()
+
+
+def byte_blocks(location: Location, most: Most | None = None) -> Sequence[bytes]:
+    """As ``text_bytes``, in blocks. Those of a long file wait on disk."""
     try:
         return read_with(location, partial(_read, location=location, most=most))
     except (EOFError, zlib.error) as error:
@@ -67,7 +82,7 @@ def line_too_long(location: Location, line: int | None) -> InputError:
     return InputError(cause, file=location, line=line, remedy="Check that this is the right file.")
 
 
-def _read(file: IO[bytes], *, location: Location, most: Most | None) -> bytes:
+def _read(file: IO[bytes], *, location: Location, most: Most | None) -> Sequence[bytes]:
     if not file.seekable() or getattr(file, "size", 0) is None:  # a pipe, or a stream over HTTP
         file = io.BytesIO(file.read())
     size = file.seek(0, os.SEEK_END)
@@ -76,18 +91,13 @@ def _read(file: IO[bytes], *, location: Location, most: Most | None) -> bytes:
     if size <= _BLOCK or is_remote(location):  # Not every server gives a part of a file.
         content = file.read()
         if len(content) <= _BLOCK and not content.startswith(_GZIP):
-            return content
+            return [content]
         file = io.BytesIO(content)
     tally, held = _Tally(location, most), []
     for block in _blocks(file, size, location):
         tally.add(block)
         held += [block] * (tally.size <= _HELD)
-    if tally.size <= _HELD:
-        return b"".join(held)
-    held.clear()
-    whole = io.BytesIO()
-    whole.writelines(_blocks(file, size, location))
-    return whole.getvalue()
+    return held if tally.size <= _HELD else Spool(_blocks(file, size, location))
 
 
 def _blocks(file: IO[bytes], size: int, location: Location) -> Iterator[bytes]:

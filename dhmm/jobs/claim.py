@@ -2,8 +2,9 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -14,16 +15,21 @@ from dhmm.corpus.source import parent
 from dhmm.errors import InputError
 from dhmm.formats.job_records import (
     FORMAT,
+    LIST_PREFIX,
     OWN_FOLDER,
     PENDING,
+    Files,
     Record,
+    as_field,
     digest_of,
+    files_of,
     is_as_written,
     read_record,
     record_file,
 )
 from dhmm.jobs import locks
 from dhmm.jobs.stamps import outwait, stamps_in
+from dhmm.spooling.table import DiskDict, Table, as_bytes, as_name
 from dhmm.store.encoding import group_metadata
 
 _NOBODY_S = {OWN_FOLDER, "lost+found", ".DS_Store"}
@@ -39,7 +45,7 @@ class Claim:
         self.work = locations.join(location, OWN_FOLDER, "work")
         self.store = locations.join(self.work, "store")
         self._record, self._lock = record, lock
-        self._at_start = self._stamps()
+        self._at_start = DiskDict(self._stamps())
 
     @property
     def finished(self) -> bool:
@@ -62,17 +68,19 @@ class Claim:
         """
         if not _is_among_corpus(self.location, self._record):
             return
-        own, present = self._record.among_corpus, stamps_in(self.location, _contents(self.location))
-        pending = dict.fromkeys(paths, PENDING)
-        folded = {path.casefold(): path for path in present}  # As Windows and macOS match names.
+        own = self._files(self._record.among_corpus)
+        pending = DiskDict((path, PENDING) for path in paths)
+        # Folded, as Windows and macOS match names.
+        present = Table(2, ((p.casefold(), as_bytes(p)) for p, _ in stamps_in(self.location)))
         for path in pending:
-            found = path if path in present else folded.get(path.casefold())
+            alike = [as_name(each) for _, each in present.rows_of([path.casefold()])]
+            found = path if path in alike else next(iter(alike), None)
             file = locations.join(self.location, found or path)
             if found and not (found in own and is_as_written(file, own[found])):
                 cause = "a result would take the place of this file of the corpus"
                 remedy = "Choose another folder for the output, or move this file away."
                 raise InputError(cause, file=file, remedy=remedy)
-        self._save(among_corpus=own | pending)
+        self._save(among_corpus=self._field(DiskDict(chain(pending.items(), own.items()))))
 
     def finish(self, result: Any = None, *, keep_work: bool = False, sweep: bool = True) -> None:
         """Record that the outputs are complete, and remove ``work``.
@@ -81,25 +89,34 @@ class Claim:
         """
         self.check()
         locations.remove_partial_files(self.location)  # A worker that died may have left some.
-        now = self._stamps() if sweep else {}
-        outputs = {path: stamp for path, stamp in now.items() if stamp != self._at_start.get(path)}
-        for path, stamp in self._record.outputs.items():
-            if now.get(path) != stamp:
-                continue
-            if self.finished or not self._record.stamps_tell:
-                outputs[path] = stamp
-            else:
-                _remove_with_folders(self.location, path)
+        outputs, stale = self._sort_out() if sweep else ({}, {})
+        for path in stale:
+            _remove_with_folders(self.location, path)
         self._save(
             finished=True,
             result=msgspec.to_builtins(result),
-            outputs=outputs,
-            stamps_tell=outwait(self.location, outputs.values()),
-            among_corpus=self._digests(),
+            outputs=self._field(outputs),
+            stamps_tell=outwait(self.location, outputs),
+            among_corpus=self._field(DiskDict(self._digests())),
             clearing=not keep_work,
         )
         if not keep_work:
             self._clear_work()
+
+    def _sort_out(self) -> tuple[Mapping[str, str], Mapping[str, str]]:
+        """The stamps of the outputs, and of what the job before left and nobody has touched."""
+        before, stale = self._files(self._record.outputs), Table(2)
+        keeps_untouched = self.finished or not self._record.stamps_tell
+
+        def outputs() -> Iterator[tuple[str, str]]:
+            for path, stamp in self._stamps():
+                is_untouched = before.get(path) == stamp
+                if is_untouched and not keeps_untouched:
+                    stale.extend([(path, stamp)])
+                elif is_untouched or stamp != self._at_start.get(path):
+                    yield path, stamp
+
+        return DiskDict(outputs()), DiskDict(stale)
 
     def _clear_work(self) -> None:
         locations.remove(self.work)
@@ -109,28 +126,40 @@ class Claim:
         """Outputs that have been changed since this job last ran to its end."""
         if not self.finished or locations.names_in(self.work):
             return []
-        now = self._at_start
-        return [path for path, old in self._record.outputs.items() if now.get(path, old) != old]
+        now, outputs = self._at_start, self._files(self._record.outputs)
+        return [path for path, old in outputs.items() if now.get(path, old) != old]
 
-    def _stamps(self) -> dict[str, str]:
+    def _stamps(self) -> Iterator[tuple[str, str]]:
         """Of the files that may be outputs. Among a corpus, those are the ones announced."""
-        names = _contents(self.location)
-        if own := self._record.among_corpus:
-            return {path: s for path, s in stamps_in(self.location, names).items() if path in own}
-        return stamps_in(self.location, names - set(self._record.foreign))
+        own = self._files(self._record.among_corpus)
+        foreign = {} if own else self._files(self._record.foreign)
+        if all(name in foreign for name in _contents(self.location)):
+            return
+        for path, stamp in stamps_in(self.location):
+            top = path.partition("/")[0]
+            if path in own if own else top not in _NOBODY_S and top not in foreign:
+                yield path, stamp
 
-    def _digests(self) -> dict[str, str]:
-        digests = {
-            path: digest_of(locations.join(self.location, path)) if digest == PENDING else digest
-            for path, digest in self._record.among_corpus.items()
-        }
-        return {path: digest for path, digest in digests.items() if digest}
+    def _digests(self) -> Iterator[tuple[str, str]]:
+        for path, noted in self._files(self._record.among_corpus).items():
+            file = locations.join(self.location, path)
+            if digest := digest_of(file) if noted == PENDING else noted:
+                yield path, digest
+
+    def _files(self, field: Files | tuple[str, ...]) -> Mapping[str, str]:
+        return files_of(self.location, field)
+
+    def _field(self, files: Mapping[str, str]) -> Files:
+        return as_field(self.location, files)
 
     def _save(self, **changes: Any) -> None:
-        self._record = replace(self._record, **changes)
-        locations.write_bytes(
-            record_file(self.location), group_metadata(self._record), durable=True
-        )
+        self._record = record = replace(self._record, **changes)
+        locations.write_bytes(record_file(self.location), group_metadata(record), durable=True)
+        own = locations.join(self.location, OWN_FOLDER)
+        in_use = (record.foreign, record.outputs, record.among_corpus)
+        for name in locations.names_in(own):
+            if name.startswith(LIST_PREFIX) and name not in in_use:
+                locations.remove(locations.join(own, name))
 
 
 @contextmanager
@@ -159,7 +188,7 @@ def claim(
         try:
             yield claimed
         except InputError:
-            if not _contents(location) and not locations.names_in(claimed.work):
+            if not any(_contents(location)) and not locations.names_in(claimed.work):
                 locations.remove(record_file(location))
             raise
     finally:
@@ -183,12 +212,8 @@ def _take(
     if before and (before.kind, before.job) == (kind, job) and not (overwrite and before.finished):
         return Claim(location, before, lock)
     _require_free(location, before, kind, job, overwrite=overwrite)
-    foreign = _contents(location)
-    if before:
-        theirs = {path.partition("/")[0] for path in before.outputs}
-        foreign = foreign - theirs if before.finished else set(before.foreign)
     outputs = before.outputs if before else {}
-    record = Record(FORMAT, kind, job, foreign=tuple(sorted(foreign)), outputs=outputs)
+    record = Record(FORMAT, kind, job, foreign=_foreign(location, before), outputs=outputs)
     if before:
         inherited = _results_among_corpus(location, before, kind)
         record = replace(record, stamps_tell=before.stamps_tell, among_corpus=inherited)
@@ -197,6 +222,16 @@ def _take(
         locations.remove(locations.join(claimed.work, name))
     claimed._save()
     return claimed
+
+
+def _foreign(location: str, before: Record | None) -> tuple[str, ...] | str:
+    """What lies in a folder that a new job takes, but for the outputs of the job before."""
+    if before and not before.finished:
+        return before.foreign
+    outputs = files_of(location, before.outputs) if before else {}
+    theirs = DiskDict((path.partition("/")[0], "") for path in outputs)
+    field = as_field(location, DiskDict((n, "") for n in _contents(location) if n not in theirs))
+    return field if isinstance(field, str) else tuple(sorted(field))
 
 
 def _is_among_corpus(location: str, record: Record) -> bool:
@@ -210,21 +245,22 @@ def _is_among_corpus(location: str, record: Record) -> bool:
     return is_beside or f"{location}/".startswith(f"{corpus}/")
 
 
-def _results_among_corpus(location: str, before: Record, kind: str) -> dict[str, str]:
+def _results_among_corpus(location: str, before: Record, kind: str) -> Files:
     """The outputs of the job before that a new one takes over."""
     if before.kind != kind:
         return before.among_corpus
-    own = list(before.among_corpus)
+    own: Iterable[str] = files_of(location, before.among_corpus)
     if not own and _is_among_corpus(location, before):  # Earlier releases recorded only stamps.
-        own = [path for path in before.outputs if path.endswith(_RELEASED_RESULTS)]
-    return dict.fromkeys(own, PENDING)  # Overwriting undoes the edits to them, as was asked.
+        own = (p for p in files_of(location, before.outputs) if p.endswith(_RELEASED_RESULTS))
+    # Overwriting undoes the edits to them, as was asked.
+    return as_field(location, DiskDict((path, PENDING) for path in own))
 
 
 def _require_free(
     location: str, before: Record | None, kind: str, job: dict[str, Any], *, overwrite: bool
 ) -> None:
     work = set(locations.names_in(locations.join(location, OWN_FOLDER, "work"))) - {"store"}
-    if overwrite or not (_contents(location) or work):
+    if overwrite or not (work or any(_contents(location))):
         return
     if before is None:
         cause = "this folder is not empty, and no dhmm job is recorded in it"
@@ -246,8 +282,12 @@ def _brief(value: Any) -> str:
     return text if len(text) <= 120 else f"{text[:40]}…{text[-70:]}"
 
 
-def _contents(location: str) -> set[str]:
-    return set(locations.names_in(location)) - _NOBODY_S
+def _contents(location: str) -> Iterator[str]:
+    if locations.is_remote(location):
+        names: Iterable[str] = locations.names_in(location)
+    else:
+        names = (entry.name for entry in locations.local_entries(location))
+    return (name for name in names if name not in _NOBODY_S)
 
 
 def command_of(location: str) -> str | None:

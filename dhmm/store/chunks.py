@@ -8,6 +8,7 @@ import hashlib
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Literal, TypeAlias
 
 import msgspec
@@ -116,13 +117,18 @@ def _zarr_files(arrays: dict[str, Array]) -> dict[str, bytes]:
     return {path: content.to_bytes() for path, content in files.items() if path != "zarr.json"}
 
 
+def _speakers(utterances: Sequence[Utterance], offsets: Array) -> dict[str, tuple[int, int]]:
+    speakers: dict[str, tuple[int, int]] = {}
+    for utterance, length in zip(utterances, np.diff(offsets).tolist(), strict=True):
+        frames, count = speakers.get(speaker_of(utterance), (0, 0))
+        speakers[speaker_of(utterance)] = frames + length, count + 1
+    return speakers
+
+
 def _summarise(
     name: str, batch: Batch, arrays: dict[str, Array], skipped: tuple[Skipped, ...]
 ) -> Summary:
-    speakers: dict[str, tuple[int, int]] = {}
-    for utterance, length in zip(batch.utterances, np.diff(batch.offsets).tolist(), strict=True):
-        frames, count = speakers.get(speaker_of(utterance), (0, 0))
-        speakers[speaker_of(utterance)] = frames + length, count + 1
+    speakers = _speakers(batch.utterances, batch.offsets)
     # Moving a corpus changes no result, so where it lies is no part of the content.
     placeless = [msgspec.structs.replace(each, audio="", source="") for each in batch.utterances]
     content = digest(
@@ -146,6 +152,24 @@ def read_summary(store: str, name: str) -> Summary | None:
         return decode(content, _Node).attributes
     except ValueError:
         return None
+
+
+class _Voices(msgspec.Struct):
+    speakers: dict[str, tuple[int, int]]
+
+
+class _NodeOfVoices(msgspec.Struct):
+    attributes: _Voices
+
+
+def read_speakers(store: str, group: Group) -> dict[str, tuple[int, int]]:
+    """The ``speakers`` of a partition's summary. If that is damaged, its chunks tell them."""
+    with suppress(ValueError):
+        content = locations.read_bytes(locations.join(folder_of(store, group.name), "zarr.json"))
+        speakers = decode(content, _NodeOfVoices).attributes.speakers
+        if sum(frames for frames, _ in speakers.values()) == group.n_frames:
+            return speakers
+    return _speakers(read_utterances(store, group), read_offsets(store, group))
 
 
 def read_batch(store: str, group: Group) -> Batch:

@@ -6,6 +6,8 @@ from typing import Any
 
 import msgspec
 
+DIGITS = 24  # of a digest
+
 
 def encode(value: Any) -> bytes:
     """A record as JSON."""
@@ -28,7 +30,7 @@ def decode(content: bytes, kind: Any) -> Any:
 
 def digest(*values: Any) -> str:
     """A name for these records: 24 hexadecimal digits."""
-    return hashlib.sha256(encode(values)).hexdigest()[:24]
+    return hashlib.sha256(encode(values)).hexdigest()[:DIGITS]
 
 
 def group_metadata(attributes: Any) -> bytes:

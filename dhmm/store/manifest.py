@@ -9,15 +9,16 @@ import msgspec
 from dhmm import locations
 from dhmm.errors import InputError, Skipped
 from dhmm.frontend.settings import FrontEnd
+from dhmm.spooling.keys import count_distinct, joined, keys_of
 from dhmm.store.chunks import Group, Summary, folder_of
 from dhmm.store.encoding import decode, group_metadata
 
-FORMAT = 1
+FORMAT = 2
 _KIND = "dhmm store"
 
 
 class Manifest(msgspec.Struct, frozen=True, kw_only=True):
-    """``inputs`` digests all that the store was made from; ``speakers`` has a row a partition."""
+    """``inputs`` digests all that the store was made from."""
 
     kind: str
     format: int
@@ -25,7 +26,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     inputs: str
     front_end: FrontEnd | None
     groups: tuple[Group, ...]
-    speakers: tuple[dict[str, tuple[int, int]], ...]
+    n_speakers: int
     vocabulary: dict[str, int]
     phone_labels: dict[str, int]
     skipped: tuple[Skipped, ...]
@@ -60,10 +61,13 @@ def read_manifest(location: str) -> Manifest:
             raise InputError(cause, file=location, remedy=again)
         cause = "this is not a store" if locations.exists(location) else "no such store"
         raise InputError(cause, file=location, remedy="Make one with: dhmm features CORPUS STORE")
-    if attributes.get("format") != FORMAT:
-        cause = f"the store has format {attributes.get('format')}, and this dhmm reads {FORMAT}"
+    if attributes.get("format") not in range(1, FORMAT + 1):
+        cause = f"the store has format {attributes.get('format')}, and this dhmm reads to {FORMAT}"
         raise InputError(cause, file=location, remedy="Upgrade dhmm.")
     try:
+        if attributes["format"] == 1:  # It repeated each partition's speakers, and had no count.
+            speakers = msgspec.convert(attributes.get("speakers"), list[dict])
+            attributes["n_speakers"] = len(set().union(*speakers))
         return msgspec.convert(attributes, Manifest)
     except msgspec.ValidationError as error:
         cause = f"the store's zarr.json is damaged ({error})"
@@ -100,7 +104,7 @@ def publish(
             empty.append(summary.group.name)
             continue
         groups.append(summary.group)
-        speakers.append(summary.speakers)
+        speakers.append(keys_of(summary.speakers))
         vocabulary.update(summary.vocabulary)
         phone_labels.update(summary.phone_labels)
     if not groups:
@@ -112,7 +116,7 @@ def publish(
         inputs=inputs,
         front_end=front_end,
         groups=tuple(groups),
-        speakers=tuple(speakers),
+        n_speakers=count_distinct(joined(speakers)),
         vocabulary=dict(sorted(vocabulary.items())),
         phone_labels=dict(sorted(phone_labels.items())),
         skipped=tuple(left_out),

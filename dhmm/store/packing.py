@@ -1,15 +1,21 @@
 """Which utterances share a partition. It depends on the corpus alone, never on the workers."""
 
+import heapq
 import math
-from collections.abc import Iterator, Sequence
+from array import array
+from collections.abc import Iterator
+from itertools import pairwise
 
-from dhmm.corpus.utterance import Utterance
-from dhmm.store.batch import speaker_of
+import numpy as np
+
+from dhmm.arrays import Array, offsets_of
+from dhmm.spooling.keys import first_rows
 
 SMALLEST_TARGET = 1 << 15
 _LARGEST_TARGET = 1 << 18
 _PARTITIONS_WANTED = 96
 _SLACK = 1.5  # A speaker with up to so many targets' worth of frames is still kept whole.
+_RUNS_A_PIECE = 8  # at least, so that the pieces of a speaker come out even
 
 
 def target_frames(total: int) -> int:
@@ -20,53 +26,52 @@ def target_frames(total: int) -> int:
     return target
 
 
-def pack(utterances: Sequence[Utterance], lengths: Sequence[int]) -> list[list[int]]:
-    """The indices in each partition. Speakers come in order of their first appearance."""
-    target = target_frames(sum(lengths))
-    speakers: dict[str, list[int]] = {}
-    for row, utterance in enumerate(utterances):
-        speakers.setdefault(speaker_of(utterance), []).append(row)
-    partitions: list[list[int]] = []
-    filled = math.inf
-    for rows in speakers.values():
-        size = sum(lengths[row] for row in rows)
+def pack(speakers: Array, recordings: Array, lengths: Array) -> list[Array]:
+    """The indices in each partition, given the keys of each utterance and its frames.
+
+    Speakers come in order of their first appearance.
+    """
+    target = target_frames(int(lengths.sum()))
+    firsts = first_rows(speakers)
+    order = np.argsort(firsts, kind="stable")
+    offsets = np.r_[np.flatnonzero(np.diff(firsts[order], prepend=-1)), len(order)]
+    sizes = np.diff(offsets_of(lengths[order])[offsets])
+    partitions: list[Array] = []
+    filled, opened = math.inf, 0
+    for (start, stop), size in zip(pairwise(offsets.data), sizes.data, strict=True):
         if size > _SLACK * target:
-            partitions += _deal(rows, utterances, lengths, max(2, round(size / target)))
-            filled = math.inf
+            rows = order[start:stop]
+            partitions.append(order[opened:start])
+            count = max(2, round(size / target))
+            partitions += (rows[piece] for piece in _deal(recordings[rows], lengths[rows], count))
+            filled, opened = math.inf, stop
             continue
         if filled + size / 2 > target or filled + size > _SLACK * target:
-            partitions.append([])
-            filled = 0
-        partitions[-1] += rows
+            partitions.append(order[opened:start])
+            filled, opened = 0, start
         filled += size
-    return partitions
+    return [rows for rows in (*partitions, order[opened:]) if len(rows)]
 
 
-def _deal(
-    rows: list[int], utterances: Sequence[Utterance], lengths: Sequence[int], count: int
-) -> list[list[int]]:
+def _deal(recordings: Array, lengths: Array, count: int) -> list[Array]:
     """Deal a speaker out like cards: corpora are often sorted by word, and each piece is
     normalised alone, so each must be a fair sample."""
-    pieces: list[list[int]] = [[] for _ in range(count)]
-    sizes = [0] * count
-    longest_run = sum(lengths[row] for row in rows) / count / 8
-    for run in _runs(rows, utterances, lengths, longest_run):
-        lightest = sizes.index(min(sizes))
-        pieces[lightest] += run
-        sizes[lightest] += sum(lengths[row] for row in run)
-    return [piece for piece in pieces if piece]
+    pieces = [array("q") for _ in range(count)]
+    lightest = [(0, number) for number in range(count)]
+    for run, size in _runs(recordings, lengths, int(lengths.sum()) / count / _RUNS_A_PIECE):
+        filled, number = lightest[0]
+        pieces[number].extend(run)
+        heapq.heapreplace(lightest, (filled + size, number))
+    return [np.array(piece, np.int64) for piece in pieces]
 
 
-def _runs(
-    rows: list[int], utterances: Sequence[Utterance], lengths: Sequence[int], longest: float
-) -> Iterator[list[int]]:
-    """Neighbouring segments of one recording, which are cheaper to read together."""
-    run: list[int] = []
-    size = 0
-    for row in rows:
-        if run and (size >= longest or utterances[row].recording != utterances[run[0]].recording):
-            yield run
-            run, size = [], 0
-        run.append(row)
-        size += lengths[row]
-    yield run
+def _runs(recordings: Array, lengths: Array, longest: float) -> Iterator[tuple[range, int]]:
+    """Neighbouring segments of one recording, which are cheaper to read together; their frames."""
+    is_new = np.r_[False, recordings[1:] != recordings[:-1]]
+    start = size = 0
+    for row, length in enumerate(lengths.data):
+        if row > start and (size >= longest or is_new[row]):
+            yield range(start, row), size
+            start, size = row, 0
+        size += length
+    yield range(start, len(lengths)), size

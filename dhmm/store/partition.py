@@ -36,23 +36,27 @@ class Partition:
 
 @dataclass(frozen=True, eq=False)
 class StoredPartition(Partition):
-    """A small reference to a group of a store, or to some of its ``speakers``."""
+    """A small reference to a group of a store: to all of it, or to some ``speakers``, or with
+    ``are_left_out`` to all others."""
 
     store: str
     group: chunks.Group
     speakers: frozenset[str] | None = None
+    are_left_out: bool = False
 
     def read(self) -> Batch:
         batch = chunks.read_batch(self.store, self.group)
         if self.speakers is None:
             return batch
-        return batch.take([speaker_of(each) in self.speakers for each in batch.utterances])
+        return batch.take(list(map(self._has, batch.utterances)))
 
     def utterances(self) -> tuple[Utterance, ...]:
-        found = chunks.read_utterances(self.store, self.group)
+        return tuple(filter(self._has, chunks.read_utterances(self.store, self.group)))
+
+    def _has(self, utterance: Utterance) -> bool:
         if self.speakers is None:
-            return found
-        return tuple(each for each in found if speaker_of(each) in self.speakers)
+            return True
+        return (speaker_of(utterance) in self.speakers) != self.are_left_out
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,11 @@
 """A corpus as base frames in Zarr, cut into partitions."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import msgspec
 
@@ -11,11 +13,15 @@ from dhmm import locations
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.frontend.settings import FrontEnd
+from dhmm.spooling.keys import count_distinct, joined, keys_of
+from dhmm.spooling.shards import in_shards
 from dhmm.store import chunks
 from dhmm.store.batch import Batch
-from dhmm.store.encoding import digest
+from dhmm.store.encoding import DIGITS, digest, encode
 from dhmm.store.manifest import Manifest, begin, publish, read_manifest
 from dhmm.store.partition import MemoryPartition, StoredPartition
+
+_REQUESTS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +31,7 @@ class Store:
     location: str
     manifest: Manifest
     selection: frozenset[str] | None = None
+    left_out: frozenset[str] = frozenset()
 
     @classmethod
     def open(cls, location: locations.Location) -> "Store":
@@ -68,18 +75,10 @@ class Store:
         """The corpus's utterances that are not in the store."""
         return self.manifest.skipped
 
-    @cached_property
+    @property
     def partitions(self) -> tuple[StoredPartition, ...]:
         """None is empty."""
-        found = []
-        for group, present in zip(self.manifest.groups, self.manifest.speakers, strict=True):
-            chosen = [name for name in present if self._has(name)]
-            if chosen:
-                part = None if len(chosen) == len(present) else frozenset(chosen)
-                key = digest(group.name, group.content, sorted(part or ()))
-                frames, count = map(sum, zip(*(present[name] for name in chosen), strict=True))
-                found.append(StoredPartition(key, self.location, frames, count, group, part))
-        return tuple(found)
+        return self._contents[0]
 
     @property
     def n_frames(self) -> int:
@@ -95,31 +94,44 @@ class Store:
         return self.manifest.groups[0].width
 
     @cached_property
+    def n_speakers(self) -> int:
+        """An utterance with no speaker counts as one."""
+        if self._is_whole:
+            return self.manifest.n_speakers
+        names = in_shards(name for name, _ in self.speaker_pieces())
+        return count_distinct(joined(map(keys_of, names)))
+
+    @cached_property
     def speakers(self) -> dict[str, int]:
-        """The frames of each speaker. An utterance with no speaker counts as one."""
+        """The frames of each speaker. They may be millions: a job takes ``speaker_pieces``."""
         frames: Counter[str] = Counter()
-        for present in self.manifest.speakers:
-            frames.update({name: size[0] for name, size in present.items() if self._has(name)})
+        for name, n_frames in self.speaker_pieces():
+            frames[name] += n_frames
         return dict(frames)
+
+    def speaker_pieces(self) -> Iterator[tuple[str, int]]:
+        """The name and the frames of each speaker of each partition."""
+        for present in self._speakers_by_group():
+            yield from ((name, size[0]) for name, size in present.items() if self._has(name))
 
     @cached_property
     def vocabulary(self) -> dict[str, int]:
         """The count of each token of the transcripts, in sorted order."""
-        if self.selection is None:
+        if self._is_whole:
             return self.manifest.vocabulary
         return dict(sorted(chunks.count_words(self.utterances()).items()))
 
     @cached_property
     def phone_labels(self) -> dict[str, int]:
         """The count of each phone label, in sorted order."""
-        if self.selection is None or not self.manifest.phone_labels:
+        if self._is_whole or not self.manifest.phone_labels:
             return self.manifest.phone_labels
         return dict(sorted(chunks.count_phones(self.utterances()).items()))
 
-    @cached_property
+    @property
     def fingerprint(self) -> str:
         """A digest of the frames, the records and the partitioning, but not of any path."""
-        return digest([(one.group.content, sorted(one.speakers or ())) for one in self.partitions])
+        return self._contents[1]
 
     def utterances(self) -> Iterator[Utterance]:
         """Every record, in the store's order, read a partition at a time."""
@@ -129,6 +141,10 @@ class Store:
     def select(self, speakers: Iterable[str]) -> "Store":
         """A view that has only these speakers."""
         return Store(self.location, self.manifest, frozenset(filter(self._has, speakers)))
+
+    def without(self, speakers: Iterable[str]) -> "Store":
+        """A view that has all the others."""
+        return replace(self, left_out=self.left_out.union(speakers))
 
     def with_front_end(self, front_end: FrontEnd) -> "Store":
         """A view whose frames are finished another way, if they were analysed alike."""
@@ -144,8 +160,50 @@ class Store:
             front_end = front_end.at_rate(own.sample_rate)
         return replace(self, manifest=msgspec.structs.replace(self.manifest, front_end=front_end))
 
+    @property
+    def _is_whole(self) -> bool:
+        return self.selection is None and not self.left_out
+
     def _has(self, speaker: str) -> bool:
-        return self.selection is None or speaker in self.selection
+        is_selected = self.selection is None or speaker in self.selection
+        return is_selected and speaker not in self.left_out
+
+    @cached_property
+    def _contents(self) -> tuple[tuple[StoredPartition, ...], str]:
+        """The partitions, and the ``digest`` of a list of their contents and chosen speakers."""
+        partitions: list[StoredPartition] = []
+        running = hashlib.sha256(b"[[")
+        for partition, chosen in self._chosen():
+            running.update(b"," * bool(partitions) + encode((partition.group.content, chosen)))
+            partitions.append(partition)
+        running.update(b"]]")
+        return tuple(partitions), running.hexdigest()[:DIGITS]
+
+    def _chosen(self) -> Iterator[tuple[StoredPartition, list[str]]]:
+        """Each partition, with its speakers in order unless it has all those of its group."""
+        groups = self.manifest.groups
+        listed = [{}] * len(groups) if self._is_whole else self._speakers_by_group()
+        for group, present in zip(groups, listed, strict=True):
+            chosen = sorted(filter(self._has, present))
+            if len(chosen) == len(present):
+                key = digest(group.name, group.content, [])
+                sizes = group.n_frames, group.n_utterances
+                yield StoredPartition(key, self.location, *sizes, group), []
+            elif chosen:
+                key = digest(group.name, group.content, chosen)
+                frames, count = map(sum, zip(*(present[name] for name in chosen), strict=True))
+                are_left_out = 2 * len(chosen) > len(present)  # The shorter list is kept.
+                named = frozenset(present.keys() - chosen if are_left_out else chosen)
+                some = StoredPartition(
+                    key, self.location, frames, count, group, named, are_left_out
+                )
+                yield some, chosen
+
+    def _speakers_by_group(self) -> Iterator[dict[str, tuple[int, int]]]:
+        read = partial(chunks.read_speakers, self.location)
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            for groups in in_shards(self.manifest.groups, _REQUESTS_AT_ONCE):
+                yield from (pool.map if locations.is_remote(self.location) else map)(read, groups)
 
 
 def _differences(own: FrontEnd, wanted: FrontEnd) -> list[str]:

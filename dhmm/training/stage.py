@@ -39,7 +39,7 @@ class Run:
         """The data that is trained on: without the speakers held out."""
         if not self.held_out:
             return self.whole
-        return self.whole.select(set(self.whole.speakers) - set(self.held_out))
+        return self.whole.without(self.held_out)
 
     def gather(
         self,

@@ -12,7 +12,8 @@ import soundfile
 from dhmm import locations
 from dhmm.corpus.audio import load_audio
 from dhmm.corpus.utterance import Utterance
-from dhmm.jobs.spool import Spool
+from dhmm.spooling.spool import Spool
+from dhmm.spooling.table import Table
 
 
 @contextmanager
@@ -29,7 +30,12 @@ def full():
 
 def test_results_that_wait_on_disk():
     with full():
-        Spool([bytes(6000), bytes(6000)])
+        Spool([bytes(600_000), bytes(600_000)])
+
+
+def test_a_table_that_outgrows_its_memory():
+    with full():
+        Table(2, ((str(number), bytes(100_000)) for number in range(100)))
 
 
 def test_an_upload():

@@ -22,7 +22,7 @@ FORMS = {
 def read(tmp_path):
     def read(text):
         (tmp_path / "table.csv").write_bytes(text.encode())
-        return read_table(tmp_path / "table.csv", COLUMNS, required=["audio"])
+        return list(read_table(tmp_path / "table.csv", COLUMNS, required=["audio"]))
 
     return read
 

@@ -3,13 +3,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dhmm.corpus.utterance import Utterance
-from dhmm.store.packing import pack, target_frames
+from dhmm.spooling.keys import keys_of
+from dhmm.store import packing
+from dhmm.store.packing import target_frames
 
 
 def corpus(counts, seed=0):
     names = [f"s{speaker}" for speaker, count in enumerate(counts) for _ in range(count)]
     utterances = [Utterance(f"u{i}", "", f"u{i}", name) for i, name in enumerate(names)]
     return utterances, np.random.default_rng(seed).integers(50, 1500, len(names)).tolist()
+
+
+def pack(utterances, lengths):
+    speakers = keys_of(each.speaker for each in utterances)
+    recordings = keys_of(each.recording for each in utterances)
+    return [rows.tolist() for rows in packing.pack(speakers, recordings, np.array(lengths))]
 
 
 @given(st.lists(st.integers(1, 300), min_size=1, max_size=20), st.integers(0, 9))

@@ -13,10 +13,12 @@ from dhmm.errors import InputError
 from dhmm.frontend.mfcc import Mfcc
 from dhmm.frontend.settings import FrontEnd
 from dhmm.store.batch import Batch
+from dhmm.store.encoding import digest
+from dhmm.store.manifest import FORMAT
 from dhmm.store.partition import MemoryPartition
 from dhmm.store.store import Store
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "store-1"
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def batch(*speakers):
@@ -61,6 +63,22 @@ def test_a_selection_has_only_its_speakers(store):
     assert view.partitions[1].key == store.partitions[1].key
     assert view.fingerprint != store.fingerprint
     assert view.select("bc").speakers == {"c": 2}
+
+
+def test_leaving_speakers_out_is_choosing_the_others(tmp_path):
+    store = Store.write(tmp_path / "store", [batch(*"abcde"), batch(*"ef")])
+    view, chosen = store.without("b"), store.select("acdef")
+    assert (store.n_speakers, view.n_speakers) == (6, 5)
+    assert view.partitions[0].speakers == {"b"}  # the shorter list
+    assert [each.speaker for each in view.partitions[0].read().utterances] == list("acde")
+    assert [each.key for each in view.partitions] == [each.key for each in chosen.partitions]
+    first, second = (group.content for group in store.manifest.groups)
+    assert view.fingerprint == digest([(first, list("acde")), (second, [])])  # as checkpoints have
+
+
+def test_speakers_are_told_from_the_chunks_if_a_summary_is_lost(store):
+    Path(store.location, "partitions", store.partitions[0].group.name, "zarr.json").unlink()
+    assert store.speakers == {"a": 6, "b": 3, "c": 2, "d": 3}
 
 
 def test_zarr_and_xarray_read_it_unaided(store):
@@ -113,8 +131,10 @@ def test_a_store_serves_any_front_end_with_its_analysis(store):
         store.with_front_end(FrontEnd(analysis=Mfcc(frame_shift=0.02)))
 
 
-def test_a_store_of_format_1_still_opens():
-    store = Store.open(SAMPLE)
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_store_of_each_format_opens(number):
+    store = Store.open(SAMPLES / f"store-{number}")
+    assert (store.manifest.format, store.n_speakers) == (number, len(store.speakers))
     read = store.partitions[0].read()
     assert read.frames.shape == (store.n_frames, store.front_end.base_width)
     assert [each.id for each in read.utterances] == ["low", "high"]

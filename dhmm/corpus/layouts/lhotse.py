@@ -14,7 +14,7 @@ from dhmm.errors import InputError, Skipped
 from dhmm.formats.json_records import composed, holds_records, json_records
 from dhmm.formats.names import as_id
 from dhmm.formats.pipes import plain_conversion
-from dhmm.formats.text import parse_number, read_text
+from dhmm.formats.text import Text, parse_number
 from dhmm.locations import exists, is_remote
 
 _Record: TypeAlias = dict[str, Any]
@@ -28,7 +28,7 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     file = _only_manifest(source) if source.is_folder else source.location
     if file is None or table_extension(file) not in _JSON:
         return None
-    text = read_text(file)
+    text = Text(file)
     first = _first_record(text, file)
     manifest = _Manifest(file)
     if "supervisions" in first or "tracks" in first:
@@ -45,9 +45,9 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     return None
 
 
-def _first_record(text: str, file: str) -> _Record:
+def _first_record(text: Text, file: str) -> _Record:
     with suppress(InputError):  # The reader of plain manifests says what is wrong.
-        return next(json_records(text, file))[1] if holds_records(text) else {}
+        return next(json_records(text, file))[1] if holds_records(text.head()) else {}
     return {}
 
 
@@ -55,7 +55,7 @@ def _only_manifest(source: Source) -> str | None:
     names = [name for name in source.top_files if table_extension(name) in _JSON]
     for kind, field in {"cuts": "supervisions", "supervisions": "recording_id"}.items():
         files = [source.locate(name) for name in names if kind in name]
-        if files and field not in _first_record(read_text(files[0]), files[0]):
+        if files and field not in _first_record(Text(files[0]), files[0]):
             continue  # It is some other file, such as haircuts.json.
         if len(files) > 1:
             remedy = "Name the one that you mean:\n" + "\n".join(files)
@@ -71,7 +71,7 @@ def _recordings_beside(file: str) -> dict[str, _Record] | None:
     beside = posixpath.join(folder, name.replace("supervisions", "recordings"))
     if beside == file or not exists(beside):
         return None
-    return {str(each.get("id")): each for _, each in json_records(read_text(beside), beside)}
+    return {str(each.get("id")): each for _, each in json_records(Text(beside), beside)}
 
 
 def _whole(recording: _Record | None, *supervisions: _Record) -> _Record:

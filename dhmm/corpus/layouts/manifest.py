@@ -3,13 +3,17 @@
 import os
 import posixpath
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import cache
+from itertools import chain, islice
 
 from msgspec.structs import replace
 
+from dhmm.corpus.finding import Find, map_finding
 from dhmm.corpus.layouts import transcript_lists
+from dhmm.corpus.layouts.manifest_names import Located, Naming, Namings
+from dhmm.corpus.listed import Listed
 from dhmm.corpus.source import (
     AUDIO_EXTENSIONS,
     Found,
@@ -17,7 +21,6 @@ from dhmm.corpus.source import (
     Source,
     extension,
     parent,
-    recording_names,
     stem,
     whole_recording,
 )
@@ -28,6 +31,8 @@ from dhmm.formats.names import as_id
 from dhmm.formats.tables import NoHeader, read_table
 from dhmm.formats.text import parse_number
 from dhmm.locations import exists, is_remote
+from dhmm.spooling.shards import Counted, in_shards, map_shards
+from dhmm.spooling.spool import Packed, Spool
 
 
 def _spellings(headings: str) -> list[str]:
@@ -58,7 +63,9 @@ _FOUND_IN_FOLDERS = (".csv", ".tsv", ".jsonl", ".ndjson")
 _EXTENSIONS = (*_FOUND_IN_FOLDERS, ".tab", ".txt", ".json")
 #: What a spreadsheet calls its rows of sums.
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?|sum|average|mean", re.IGNORECASE)
-_Rows = list[tuple[int, dict[str, str]]]
+_ROWS_TRIED = 20
+_Row = tuple[int, dict[str, str]]
+_Rows = Iterator[_Row]
 
 
 def table_extension(path: str) -> str:
@@ -66,7 +73,7 @@ def table_extension(path: str) -> str:
     return extension(stem(path) if extension(path) == ".gz" else path)
 
 
-def read(source: Source) -> tuple[str, Iterable[Found]] | None:
+def read(source: Source) -> tuple[str, Iterable[Found | Listed]] | None:
     """Read a table, given it, or a folder with just one that has audio and text."""
     tables = {}
     if not source.is_folder and table_extension(source.location) in _EXTENSIONS:
@@ -83,7 +90,7 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
         remedy = "Name the one that you mean:\n" + "\n".join(tables)
         cause = f"there are {len(tables)} manifests here"
         raise InputError(cause, file=source.location, remedy=remedy)
-    return ("manifest", _utterances(*tables.popitem())) if tables else None
+    return ("manifest", _shards(*tables.popitem(), source)) if tables else None
 
 
 def _tables(source: Source, names: Iterable[str]) -> dict[str, _Rows]:
@@ -102,9 +109,9 @@ def _rows(file: str, required: list[str]) -> _Rows:
     except NoHeader:
         with suppress(NoHeader):
             rows = read_table(file, _COLUMNS, required=["id", "text"], numeric=_NUMERIC)
-            finder = _finder(file)
-            if any(exists(finder.find(row["id"])) for _, row in rows[:20] if row["id"]):
-                return [(line, row | {"audio": row["id"]}) for line, row in rows]
+            finder, first = _finder(file), list(islice(rows, _ROWS_TRIED))
+            if any(exists(finder.find(row["id"])) for _, row in first if row["id"]):
+                return ((line, row | {"audio": row["id"]}) for line, row in chain(first, rows))
         raise
 
 
@@ -120,6 +127,8 @@ def _is_total(row: dict[str, str], finder: PathFinder) -> bool:
     path = row["audio"]
     if not path:
         return any(_TOTAL.fullmatch(cell.rstrip(" :")) for cell in row.values())
+    if path.endswith(AUDIO_EXTENSIONS):
+        return False
     words = path.replace(":", " ").split()  # "Total", "Total (40 files)" or "Ann Total"
     is_named_so = any(map(_TOTAL.fullmatch, words[:1] + words[-1:]))
     is_said = bool(_TOTAL.fullmatch(row.get("text", "")))
@@ -127,32 +136,40 @@ def _is_total(row: dict[str, str], finder: PathFinder) -> bool:
     return is_named_so and not may_be_audio and not exists(finder.find(path))
 
 
-def _utterances(file: str, rows: _Rows) -> Iterator[Found]:
-    home, finder = parent(file), _finder(file)
-    rows = [(line, row) for line, row in rows if not _is_total(row, finder)]
-    uses = Counter(row["audio"] for _, row in rows if row["audio"])
-    locations = {path: finder.find(path) for path in uses}
-    root = home
-    if not all(location.startswith(f"{home}/") for location in locations.values()):
-        first, last = min(locations.values()), max(locations.values())
-        root = first.rpartition("/")[0]
-        while root and not last.startswith(f"{root}/"):
-            root = root.rpartition("/")[0]
-    relative = {path: each[len(root) :].lstrip("/") for path, each in locations.items()}
-    names = recording_names(relative.values())
-    segmented = {row["audio"] for _, row in rows if _has_start(row)}
-    seen: Counter[str] = Counter()
-    for line, row in rows:
-        path, name = row["audio"], as_id(row.get("id", ""))
-        if not path:
+def _shards(file: str, rows: _Rows, source: Source) -> Iterator[Listed]:
+    """The job only splits the table into cells. Workers find the files, and then read the cells."""
+    finder = _finder(file)
+    shards = Spool(in_shards(each for each in rows if not _is_total(each[1], finder)))
+    namings = Namings(map_finding(_located, shards, finder, None, source.workers), parent(file))
+    named = Counted(((shards.packed([n]), namings[n]) for n in range(len(shards))), len(shards))
+    yield from map_shards(source.workers, _listed, named, (file, source.channel), name="listing")
+
+
+def _located(rows: list[_Row], find: Find, _: None) -> Located:
+    paths, find = [row["audio"] for _, row in rows], cache(find)
+    locations = [path and find(path) for path in paths]
+    return Located.of(paths, locations, [_has_start(row) for _, row in rows])
+
+
+def _listed(shard: tuple[Packed[list[_Row]], Naming], shared: tuple[str, int | None]) -> Listed:
+    ((rows,), naming), (file, channel) = shard, shared
+    return Listed.of(_utterances(file, rows, naming), channel)
+
+
+def _utterances(file: str, rows: list[_Row], naming: Naming) -> Iterator[Found]:
+    (locations,) = naming.locations
+    for (line, row), location, take, is_segmented in zip(
+        rows, locations, naming.takes.tolist(), naming.is_segmented.tolist(), strict=True
+    ):
+        name = as_id(row.get("id", ""))
+        if not location:
             reason = f"{file}, line {line}: the row names no audio"
             yield Skipped(name or f"{posixpath.basename(file)}:{line}", reason, "Fill it in.")
             continue
-        whole = whole_recording(names[relative[path]], locations[path])
-        seen[path] += 1
-        name = name or (f"{whole.id}-{seen[path]:04d}" if uses[path] > 1 else whole.id)
+        whole = whole_recording(naming.recording(location), location)
+        name = name or (f"{whole.id}-{take:04d}" if take else whole.id)
         try:
-            if path in segmented and row.get("duration") and not _has_start(row):
+            if is_segmented and row.get("duration") and not _has_start(row):
                 # pandas writes NaN as null, or as an empty cell.
                 cause = "the row has a duration but no start, unlike others of its audio"
                 raise InputError(cause, file=file, line=line, remedy="Give its start, even if 0.")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from dhmm.errors import InputError
 from dhmm.models.model import Model
 from dhmm.persistence import persistent
+from dhmm.spooling.table import Table
 from dhmm.training.stage import Contract, DataPart, Run, Stage
 
 _FEWEST_FRAMES, _MOST_FRAMES = 12_000, 200_000
@@ -45,17 +46,21 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
     def apply(self, model: Model, run: Run) -> Model:
         if model.decoding.grammar != "loop":  # No other has weights that are tuned.
             return model
-        frames, total = run.store.speakers, run.store.n_frames
+        total = run.store.n_frames
+        pieces = Table(3, ((_shuffled(name), name, n) for name, n in run.store.speaker_pieces()))
         wanted, chosen, size = min(self.share * total, _MOST_FRAMES), [], 0
-        for name in sorted(frames, key=_shuffled):
-            if size < wanted and size + frames[name] <= min(2 * wanted, _LARGEST_SHARE * total):
-                chosen.append(name)
-                size += frames[name]
+        for own in pieces.grouped():
+            if size >= wanted:
+                break
+            frames = sum(n_frames for _, _, n_frames in own)
+            if size + frames <= min(2 * wanted, _LARGEST_SHARE * total):
+                chosen.append(own[0][1])
+                size += frames
         if size < _FEWEST_FRAMES:
             return model.noted(self.name, "no speaker can be spared, so weights stay at defaults")
-        note = f"{len(chosen):,} of {len(frames):,} speakers, {size:,} frames"
+        note = f"{len(chosen):,} of {run.store.n_speakers:,} speakers, {size:,} frames"
         return model.with_parts(HeldOut(tuple(sorted(chosen)))).noted(self.name, note)
 
 
-def _shuffled(name: str) -> bytes:
-    return hashlib.sha256(name.encode(errors="surrogateescape")).digest()
+def _shuffled(name: str) -> str:
+    return hashlib.sha256(name.encode(errors="surrogateescape")).hexdigest()
