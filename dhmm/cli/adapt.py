@@ -28,16 +28,4 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Adapt a model to a new voice or room, from a little transcribed speech."""
-    result = dhmm.adapt(
-        model,
-        corpus,
-        new_model,
-        lexicon=lexicon,
-        prior_frames=prior_frames,
-        pattern=pattern,
-        channel=channel,
-        workers=workers,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.adapt, locals())

@@ -21,16 +21,4 @@ def command(
 
     Recordings may be of any length. OUT/scores.csv lists the utterances, least trusted first.
     """
-    result = dhmm.align(
-        model,
-        corpus,
-        out,
-        lexicon=lexicon,
-        language=language,
-        pattern=pattern,
-        channel=channel,
-        workers=workers,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.align, locals())

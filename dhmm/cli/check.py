@@ -22,14 +22,6 @@ def command(
 
     The exit status is 2 if training could not run at all.
     """
-    result = dhmm.check(
-        corpus,
-        lexicon=lexicon,
-        pattern=pattern,
-        channel=channel,
-        workers=workers,
-        scheduler=scheduler,
-    )
-    options.show(result, as_json=as_json)
+    result = options.run(dhmm.check, locals(), own=["strict"])
     if result.would_fail or (strict and result.problems):
         raise Exit(2)

@@ -1,6 +1,6 @@
 """``dhmm compare``."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -50,25 +50,4 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Train and test recipes on the same folds of speakers, clean and in noise."""
-    chosen: Any = units
-    result = dhmm.compare(
-        corpus,
-        out,
-        recipes=recipes or ["auto"],
-        states=states or (),
-        snrs=snrs or (),
-        noise=noise,
-        folds=folds,
-        test=test,
-        seed=seed,
-        lexicon=lexicon,
-        units=chosen,
-        lm=lm,
-        grammar=grammar,
-        pattern=pattern,
-        channel=channel,
-        workers=workers,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.compare, locals())

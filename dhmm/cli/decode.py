@@ -58,24 +58,4 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Recognise a corpus: write OUT/text, and a CTM with times and confidences."""
-    result = dhmm.decode(
-        model,
-        corpus,
-        out,
-        lm=lm,
-        grammar=grammar,
-        lexicon=lexicon,
-        lm_weight=lm_weight,
-        word_penalty=word_penalty,
-        beam=beam,
-        max_active=max_active,
-        n_best=n_best,
-        reject=reject,
-        search=search,
-        pattern=pattern,
-        channel=channel,
-        workers=workers,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.decode, locals())

@@ -16,5 +16,4 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Synthesise some speech, then train, decode, align and score. Nothing is downloaded."""
-    result = dhmm.demo(folder, workers=workers, scheduler=scheduler, overwrite=overwrite)
-    options.show(result, as_json=as_json)
+    options.run(dhmm.demo, locals())

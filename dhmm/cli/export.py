@@ -43,18 +43,4 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Write models, labels and lexicons for HTK, or features for HTK and Kaldi."""
-    result = dhmm.export(
-        source,
-        out,
-        to=to,  # type: ignore[arg-type]
-        without=without or (),
-        model=model,
-        config=config or (),
-        compress=compress,
-        pattern=pattern,
-        channel=channel,
-        workers=workers,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.export, locals())

@@ -23,14 +23,4 @@ def command(
 
     Run it again after the corpus has changed or grown: only new audio is analysed.
     """
-    result = dhmm.features(
-        corpus,
-        store,
-        recipe=recipe,
-        pattern=pattern,
-        channel=channel,
-        workers=workers,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.features, locals())

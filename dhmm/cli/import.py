@@ -59,18 +59,4 @@ def command(
 
     Files named tiedlist, dict and config are found beside the models, or one folder up.
     """
-    result = dhmm.import_(
-        source,
-        out,
-        tied_list=tied_list,
-        lexicon=lexicon,
-        config=config or (),
-        grammar=grammar,
-        contexts=contexts,  # type: ignore[arg-type]
-        silence=silence,
-        sample_rate=sample_rate,
-        workers=workers,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.import_, locals())

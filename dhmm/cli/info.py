@@ -13,4 +13,4 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Describe a model or a store."""
-    options.show(dhmm.info(location), as_json=as_json)
+    options.run(dhmm.info, locals())

@@ -45,16 +45,4 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Estimate an n-gram language model for `dhmm decode --lm`."""
-    result = dhmm.lm(
-        text,
-        out,
-        order=order,
-        lexicon=lexicon,
-        max_words=max_words,
-        vocabulary=vocabulary,
-        min_count=min_count,
-        prune=prune,
-        test=test,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.lm, locals())

@@ -1,13 +1,16 @@
-"""Arguments and options that commands share, and the printing of a result.
+"""Arguments and options that commands share, and the call of a command's function.
 
 Paths are strings, because any of them may be a URL.
 """
 
 import json
-from typing import Annotated, Any
+from collections.abc import Callable, Collection
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 from typer import Argument, Option
+
+Result = TypeVar("Result")
 
 Corpus = Annotated[
     str, Argument(metavar="CORPUS", help="Audio and transcripts in any known layout, or a store.")
@@ -60,7 +63,19 @@ Overwrite = Annotated[
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 
-def show(result: Any, *, as_json: bool) -> None:
+def run(
+    function: Callable[..., Result], arguments: dict[str, Any], *, own: Collection[str] = ()
+) -> Result:
+    """Call a function with a command's ``arguments``, which have its parameters' names, and print
+    the result. It is not given the command's ``own``, nor None, for which its default stands."""
+    withheld = {"as_json", *own}
+    given = {name: value for name, value in arguments.items() if value is not None}
+    result = function(**{name: given[name] for name in given.keys() - withheld})
+    _show(result, as_json=arguments["as_json"])
+    return result
+
+
+def _show(result: Any, *, as_json: bool) -> None:
     """Print a command's result on standard output: ``str(result)``, or its fields as JSON."""
     if not as_json:
         print(result)

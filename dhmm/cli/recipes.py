@@ -13,4 +13,4 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """List the recipes, or print one to copy and change."""
-    options.show(dhmm.recipes(name), as_json=as_json)
+    options.run(dhmm.recipes, locals())

@@ -27,16 +27,4 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Write one HTML page on a model's training, confusions and worst alignments."""
-    result = dhmm.report(
-        model,
-        out,
-        corpus=corpus,
-        lexicon=lexicon,
-        sample=sample,
-        pattern=pattern,
-        channel=channel,
-        workers=workers,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.report, locals())

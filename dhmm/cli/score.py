@@ -1,6 +1,6 @@
 """``dhmm score``."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -34,8 +34,4 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Count word or phone errors, and errors of timing where both sides have times."""
-    chosen: Any = level
-    result = dhmm.score(
-        reference, hypothesis, level=chosen, phone_map=phone_map, exact=exact, pattern=pattern
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.score, locals())

@@ -44,19 +44,4 @@ def command(
 
     If it is stopped, the same command goes on from the last finished pass.
     """
-    result = dhmm.train(
-        corpus,
-        model,
-        lexicon=lexicon,
-        units=units,  # type: ignore[arg-type]
-        recipe=recipe,
-        tandem=tandem,
-        language=language,
-        letters=letters,
-        pattern=pattern,
-        channel=channel,
-        workers=workers,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.train, locals())

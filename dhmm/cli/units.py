@@ -27,15 +27,4 @@ def command(
     The model is one of the recipe `units`. Where the corpus has phone labels, the detectors, the
     segments and the units are measured against them.
     """
-    result = dhmm.units(
-        model,
-        corpus,
-        out,
-        plots=plots,
-        pattern=pattern,
-        channel=channel,
-        workers=workers,
-        scheduler=scheduler,
-        overwrite=overwrite,
-    )
-    options.show(result, as_json=as_json)
+    options.run(dhmm.units, locals())

@@ -1,10 +1,14 @@
+import inspect
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
-from dhmm.cli import main
+import dhmm
+from dhmm.cli import main, options
+from dhmm.cli.application import application
 
 
 @pytest.fixture
@@ -24,6 +28,24 @@ def test_help_imports_nothing_heavy():
     assert "typer" in imported
     assert not imported & {"numba", "dask", "distributed", "sklearn", "scipy", "zarr"}
     assert "features" in done.stdout
+
+
+@pytest.mark.parametrize("entry", application().registered_commands, ids=lambda entry: entry.name)
+def test_a_command_gives_its_function_every_argument_and_shares_its_defaults(entry, monkeypatch):
+    name, calls = entry.name + "_" * (entry.name == "import"), []
+    wanted = inspect.signature(getattr(dhmm, name)).parameters
+    offered = inspect.signature(entry.callback).parameters
+
+    def function(**arguments):
+        calls.append(arguments)
+        return SimpleNamespace(would_fail=False, problems=())
+
+    monkeypatch.setitem(vars(dhmm), name, function)
+    monkeypatch.setattr(options, "_show", lambda result, as_json: None)
+    entry.callback(**{each: each for each in offered})
+    passed = offered.keys() - {"as_json", "strict"}
+    assert calls == [{each: each for each in passed}]
+    assert all(offered[each].default in (None, wanted[each].default) for each in passed)
 
 
 def test_features_and_info_agree(run, synthetic, tmp_path):
