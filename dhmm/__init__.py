@@ -4,7 +4,9 @@ The names in ``__all__`` are the public API; other submodules are private. They 
 first use, so that ``import dhmm`` loads none of Numba, Dask and scikit-learn.
 """
 
+import ast
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dhmm.version import VERSION as __version__
@@ -50,56 +52,24 @@ if TYPE_CHECKING:
     from dhmm.reporting.corpus_plots import plot_durations as plot_durations
     from dhmm.store.view import open_store as open_store
 
+# The imports above, which type checkers and editors need, are the one list of the public names.
 _HOMES = {
-    "AutoregressiveHMM": "estimators.autoregressive",
-    "CategoricalHMM": "estimators.categorical",
-    "MultinomialHMM": "estimators.categorical",
-    "GaussianHMM": "estimators.gaussian",
-    "GMMHMM": "estimators.gmm",
-    "HMMClassifier": "estimators.classifier",
-    "MarkovChain": "estimators.chain",
-    "PoissonHMM": "estimators.poisson",
-    "SemiMarkovHMM": "estimators.semi_markov",
-    "write_sequences": "estimators.datasets",
-    "adapt": "commands.adapt",
-    "align": "commands.align",
-    "check": "commands.check",
-    "compare": "commands.compare",
-    "Recogniser": "commands.recogniser",
-    "decode": "commands.decode",
-    "demo": "commands.demo",
-    "DhmmError": "errors",
-    "DhmmWarning": "errors",
-    "InputError": "errors",
-    "export": "commands.exporting",
-    "features": "commands.features",
-    "import_": "commands.importing",
-    "info": "commands.info",
-    "lm": "commands.lm",
-    "open_store": "store.view",
-    "diagnose": "commands.diagnose",
-    "plot_alignment": "commands.diagnose",
-    "plot_occupancy": "commands.diagnose",
-    "plot_training": "commands.diagnose",
-    "plot_confusions": "reporting.corpus_plots",
-    "plot_durations": "reporting.corpus_plots",
-    "report": "commands.report",
-    "write_corpus": "corpus.synthesis",
-    "recipes": "commands.recipes",
-    "score": "commands.score",
-    "units": "commands.units",
-    "train": "commands.train",
+    alias.name: node.module
+    for node in ast.walk(ast.parse(Path(__file__).read_bytes()))
+    if isinstance(node, ast.ImportFrom)
+    for alias in node.names
+    if alias.asname == alias.name
 }
 
-__all__ = ["__version__", "hmm", *sorted(_HOMES)]
+__all__ = ["__version__", *sorted(_HOMES)]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "hmm":
-        return import_module("dhmm.hmm")
-    if name not in _HOMES:
+    if (home := _HOMES.get(name)) is None:
         raise AttributeError(f"module 'dhmm' has no attribute {name!r}")
-    return getattr(import_module(f"dhmm.{_HOMES[name]}"), name)
+    if home == __name__:
+        return import_module(f"{home}.{name}")
+    return getattr(import_module(home), name)
 
 
 def __dir__() -> list[str]:
