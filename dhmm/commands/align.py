@@ -118,7 +118,7 @@ def align(
         store = in_own_units(store, loaded, engine, claimed.work)
         words, unknown = lexicon_for(store.vocabulary, loaded.lexicon, given, language=language)
         _require_known_words(store, words)
-        loaded = replace(loaded, lexicon=words, history=())
+        loaded = replace(loaded, front_end=store.front_end, lexicon=words, history=())
         recordings = {each.id: each.recording for each in store.utterances()}
         names = file_names(store.utterances())
         claimed.announce(name for name in names if not (corrected and name == UNKNOWN_WORDS))

@@ -114,6 +114,7 @@ def decode(
             corpus, loaded.front_end, engine, claimed.store,
             needs=needs, pattern=pattern, channel=channel,
         )  # fmt: skip
+        loaded = replace(loaded, front_end=store.front_end)  # Features may state their shift.
         level = "phones" if task.grammar == "phones" else "words"
         in_textgrids = store.utterances() if loaded.has(Inventory) else ()
         claimed.announce(file_names(level, n_best=n_best > 1, in_textgrids=in_textgrids))

@@ -1,14 +1,15 @@
 """Base frames from feature files, in place of the analysis of audio."""
 
 import math
+import warnings
 
 from msgspec.structs import replace
 
 from dhmm.arrays import Array
-from dhmm.corpus.feature_files import FeatureInfo, load_features, probe_features
+from dhmm.corpus.feature_files import KALDI_FRAME_SHIFT, FeatureInfo, load_features, probe_features
 from dhmm.corpus.utterance import Utterance
 from dhmm.engine import Engine
-from dhmm.errors import InputError
+from dhmm.errors import DhmmWarning, InputError
 from dhmm.extraction.deriving import derive_store
 from dhmm.frontend.external import External
 from dhmm.frontend.htk import Htk
@@ -24,11 +25,11 @@ def front_end_for_features(front_end: FrontEnd, utterance: Utterance) -> FrontEn
     """The front end for a corpus of feature files like this utterance's.
 
     One that is not yet settled takes the files' static coefficients as its base frames, and makes
-    its own deltas. Any other stays as it is, and the files must suit it.
+    its own deltas. Any other stays as it is but for an assumed shift, and the files must suit it.
     """
     analysis = front_end.analysis
     if _is_settled(front_end):
-        return front_end
+        return _with_stated_shift(front_end, utterance.frame_shift)
     _, _, width, shift, kind = probe_features(utterance)
     if not width:
         raise InputError("there are no frames", file=utterance.audio, remedy="Make them again.")
@@ -52,6 +53,8 @@ def store_of_features(
     if not _is_settled(front_end):
         deltas = front_end.deltas if "_N" not in str(getattr(own.analysis, "kind", "")) else 0
         front_end = replace(front_end, analysis=own.analysis, deltas=deltas, prior=None)
+    elif isinstance(own.analysis, External) and own.analysis.kind is None:
+        front_end = _with_stated_shift(front_end, own.frame_shift)
     if own.stores_like(front_end):
         return store.with_front_end(front_end)
     return derive_store(store, _convert, (own, front_end), engine, location, front_end=front_end)
@@ -61,6 +64,24 @@ def _is_settled(front_end: FrontEnd) -> bool:
     if isinstance(front_end.analysis, External):
         return bool(front_end.analysis.values)
     return isinstance(front_end.analysis, Htk) or front_end.sample_rate is not None
+
+
+def _with_stated_shift(front_end: FrontEnd, stated: float | None) -> FrontEnd:
+    """Kaldi's default shift in a model may be a mere assumption, so the features' own prevails."""
+    analysis = front_end.analysis
+    is_kaldi = isinstance(analysis, External) and analysis.kind is None
+    if not is_kaldi or analysis.frame_shift != KALDI_FRAME_SHIFT:
+        return front_end
+    if stated is None or stated == KALDI_FRAME_SHIFT:
+        return front_end
+    message = (
+        f"the features' frame shift is {stated:g} s, and the model records {KALDI_FRAME_SHIFT:g} "
+        "s, which dhmm 0.1 assumed for all of Kaldi's features. Times follow the features. If the "
+        "model was trained on such features, train it again to record their shift; if not, give "
+        "features made as those for training were."
+    )
+    warnings.warn(message, DhmmWarning, stacklevel=1)
+    return replace(front_end, analysis=replace(analysis, frame_shift=stated))
 
 
 def _convert(partition: Partition, shared: tuple[FrontEnd, FrontEnd]) -> Batch:

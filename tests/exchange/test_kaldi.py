@@ -115,6 +115,29 @@ def test_segments_take_the_channel_that_kaldi_does(run, tmp_path):
         np.testing.assert_array_equal(load_audio(utterance, 16000), expected)
 
 
+def test_a_model_that_assumed_its_frame_shift_takes_features_that_state_one(synthetic, tmp_path):
+    data, model, recipe = tmp_path / "data", tmp_path / "model", tmp_path / "recipe.toml"
+    recipe.write_text('stages = [{ stage = "flat_start" }, { stage = "reestimate", passes = 2 }]')
+    dhmm.export(synthetic.test, data, to="kaldi", workers=1)
+    (data / "frame_shift").unlink()  # The first release never read it.
+    dhmm.train(data, model, lexicon=synthetic.lexicon, recipe=recipe, workers=1)
+
+    def times(command, corpus, name):
+        command(model, corpus, out := tmp_path / f"{command.__name__}-{name}", workers=1)
+        rows = (out / "words.ctm").read_text().splitlines()
+        return np.array([row.split()[2:4] for row in rows], float)
+
+    assumed = {command: times(command, data, "assumed") for command in (dhmm.decode, dhmm.align)}
+    (data / "frame_shift").write_text("0.03\n")
+    dhmm.features(data, tmp_path / "store", workers=1)
+    for corpus in data, tmp_path / "store":
+        with pytest.warns(dhmm.DhmmWarning, match=r"shift is 0\.03 s.*train it again"):
+            decoded, aligned = (times(command, corpus, corpus.name) for command in assumed)
+        np.testing.assert_allclose(decoded, 3 * assumed[dhmm.decode], atol=0.004)
+        # Which pauses are too brief to keep depends on their seconds.
+        np.testing.assert_allclose(aligned, 3 * assumed[dhmm.align], atol=0.31)
+
+
 def test_the_frame_shift_gives_the_times(run, synthetic, tmp_path):
     utterances = read_corpus(synthetic.test).utterances
     (tmp_path / "audio.scp").write_text("".join(f"{u.id} {u.audio}\n" for u in utterances))
