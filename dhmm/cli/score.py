@@ -31,6 +31,8 @@ def command(
         bool, Option("--exact", help="Count letter case, punctuation and noises as errors.")
     ] = False,
     pattern: options.Pattern = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Count word or phone errors, and errors of timing where both sides have times."""

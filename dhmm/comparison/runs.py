@@ -17,7 +17,7 @@ from dhmm.recognition.recognise import recognise
 from dhmm.scoring.confusion import margin
 from dhmm.scoring.edits import pair_up, tokens_of
 from dhmm.scoring.matching import plain_words
-from dhmm.scoring.transcripts import Transcript
+from dhmm.scoring.shelf import Transcript
 from dhmm.search.task import Task
 from dhmm.store.partition import Partition
 from dhmm.store.store import Store

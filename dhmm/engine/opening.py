@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,26 @@ def open_engine(
     with ExitStack() as stack:
         stack.callback(limit_threads())
         yield stack.enter_context(closing(_engine(workers, scheduler, client)))
+
+
+@contextmanager
+def open_engine_when_needed(**choice: Any) -> Iterator["_Deferred"]:
+    """As ``open_engine``, for work that is seldom worth one: by default, a map opens it."""
+    with ExitStack() as stack:
+        engine = cache(lambda: stack.enter_context(open_engine(**choice)))
+        if any(each is not None for each in choice.values()):
+            engine()
+        yield _Deferred(engine)
+
+
+class _Deferred:
+    def __init__(self, engine: Callable[[], Engine]) -> None:
+        self._engine = engine
+
+    def map(
+        self, function: Callable[..., Any], items: Iterable[Any], shared: Any = None, *, name: str
+    ) -> Iterator[Any]:
+        return self._engine().map(function, items, shared, name=name)
 
 
 def _engine(workers: int | None, scheduler: Location | None, client: Any) -> Engine:

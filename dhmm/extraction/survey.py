@@ -14,7 +14,7 @@ from dhmm.corpus.utterance import Utterance
 from dhmm.engine import Engine
 from dhmm.errors import DhmmWarning, InputError, Skipped
 from dhmm.spooling.keys import KEY, count_distinct, joined, keys_of
-from dhmm.spooling.shards import Counted, shard_rows
+from dhmm.spooling.shards import shard_rows
 from dhmm.spooling.spool import Packed, Spool
 from dhmm.store.batch import speaker_of
 from dhmm.store.encoding import encode
@@ -96,9 +96,7 @@ def _shards(
     utterances: Spool[Utterance], engine: Engine, only: Container[str] | None
 ) -> Iterator[tuple[range, _Shard]]:
     shards = shard_rows(len(utterances), least=_FEWEST_A_TASK)
-    found = engine.map(
-        _look, Counted(map(utterances.packed, shards), len(shards)), only, name="survey"
-    )
+    found = engine.map(_look, utterances.shards(least=_FEWEST_A_TASK), only, name="survey")
     with progress.bar("Looking at the audio", len(utterances), patience=2.0) as bar:
         for rows, shard in zip(shards, found, strict=True):
             # A worker that joined a moment ago may be the only one that cannot see a file.

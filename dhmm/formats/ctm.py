@@ -48,8 +48,15 @@ def read_ctm(location: Location) -> dict[str, tuple[Interval, ...]]:
 
 def read_ctm_labels(location: Location) -> dict[tuple[str, str], Labels]:
     """The labels of each recording and channel, in order of time, unchecked."""
+    return ctm_labels(read_lines(location), location)
+
+
+def ctm_labels(
+    lines: Iterable[tuple[int, str]], location: Location
+) -> dict[tuple[str, str], Labels]:
+    """As ``read_ctm_labels``, of some numbered lines of the file."""
     found: dict[tuple[str, str], list[tuple[int, Interval]]] = {}
-    for number, line in read_lines(location):
+    for number, line in lines:
         if line.startswith(";;"):
             continue
         fields = line.split()

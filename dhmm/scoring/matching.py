@@ -1,18 +1,25 @@
 """Decide what is compared with what: the level, the utterances, and the form of their labels."""
 
+import pickle
 import posixpath
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 from dhmm.corpus.phone_maps import PhoneMap, class_of
 from dhmm.corpus.time_labels import Level, is_pause
 from dhmm.corpus.transcripts import is_marker
-from dhmm.scoring.transcripts import Side, Transcript, Transcripts
+from dhmm.scoring.shelf import Content, Transcript, Transcripts
+from dhmm.scoring.transcripts import Side
+from dhmm.spooling.shards import in_shards
+from dhmm.spooling.table import DiskDict, Row, Table, as_bytes, as_name
 from dhmm.text.characters import fold
 from dhmm.text.conventions import phrases
 from dhmm.text.tokeniser import Tokeniser
 
 _TOKENISER = Tokeniser()
+_MATCHED_AT_ONCE = 250  # A hypothesis may be of hours of speech.
 
 
 def choose_level(reference: Side, hypothesis: Side) -> Level:
@@ -22,14 +29,13 @@ def choose_level(reference: Side, hypothesis: Side) -> Level:
         return "phones" if shared and "phones" in hypothesis.levels else "words"
     if list(hypothesis.levels) == ["phones"]:
         return "phones"
-    found = [fold(token) for each in hypothesis.text.values() for token in each.tokens]
+    found = hypothesis.text.labels
 
     def known(level: Level) -> int:
-        transcripts = reference.levels.get(level, {}).values()
-        labels = {fold(token) for each in transcripts for token in each.tokens}
-        return sum(token in labels for token in found)
+        labels = set(map(fold, reference.levels[level].labels if level in reference.levels else ()))
+        return sum(count for token, count in found.items() if fold(token) in labels)
 
-    return "phones" if known("phones") > max(known("words"), len(found) / 2) else "words"
+    return "phones" if known("phones") > max(known("words"), found.total() / 2) else "words"
 
 
 def transcripts_at(side: Side, level: Level) -> Transcripts | None:
@@ -37,44 +43,65 @@ def transcripts_at(side: Side, level: Level) -> Transcripts | None:
     return side.levels.get(level, side.text)
 
 
-def match(reference: Transcripts, hypothesis: Transcripts) -> tuple[Transcripts, list[str]]:
-    """The hypotheses under the reference's ids, and the ids of those that fit none.
+class Matched(NamedTuple):
+    """``table`` has hypotheses' contents under the reference's ids. An id's last row counts."""
+
+    table: Table
+    labels: Counter[str]  #: Of the hypotheses in it.
+    unused: list[str]  #: The ids of those that fit no utterance.
+
+
+def match(reference: Transcripts, hypothesis: Transcripts) -> Matched:
+    """Give each hypothesis to its utterance.
 
     Timed labels of a whole recording go to the utterance of their channel that is nearest in time.
     Where no id is shared, ids match by their last part, as ``anna/01`` does ``01``.
     """
-    recordings = defaultdict(list)
-    for id, each in reference.items():
-        recordings[each.recording or id].append(id)
-    names = {name: name for name in (*reference, *recordings)}
-    if names.keys().isdisjoint(hypothesis):
-        names = _by_last_part(hypothesis, names)
-    matched: Transcripts = {}
-    unused = []
-    for id, each in hypothesis.items():
-        name = names.get(id, "")
-        if each.times is not None and name in recordings:
-            matched |= _shared_out(each, {id: reference[id] for id in recordings[name]})
-        elif name in reference:
-            matched[name] = each
+    shared = (
+        reference.ids_among(s) or reference.ids_by_recording(s) for s in in_shards(hypothesis)
+    )
+    renamed = None if any(shared) else _by_last_part(hypothesis, reference)
+    matched = Matched(Table(2), hypothesis.labels.copy(), [])
+    for rows in in_shards(hypothesis.table, _MATCHED_AT_ONCE):
+        names = [id if renamed is None else renamed.get(id, "") for id, _, _ in rows]
+        matched.table.extend(_placed(rows, names, reference, matched))
+    return matched._replace(labels=+matched.labels)
+
+
+def _placed(
+    rows: list[Row], names: list[str], reference: Transcripts, matched: Matched
+) -> Iterator[tuple[str, Content]]:
+    """The rows for ``matched``, in which what fits nowhere is noted."""
+    distinct = set(names)
+    ids = reference.ids_among(distinct)
+    recordings = {} if isinstance(rows[0][2], str) else reference.ids_by_recording(distinct)
+    for (id, _, content), name in zip(rows, names, strict=True):
+        members = recordings.get(name)
+        if members and (each := Transcript.of(content)).times is not None:
+            if len(members) == 1:
+                yield members[0], content
+            else:
+                shares = _shared_out(each, {member: reference[member] for member in members})
+                yield from ((member, pickle.dumps(share)) for member, share in shares.items())
+        elif name in ids:
+            yield name, content
         else:
-            unused.append(id)
-    return matched, unused
+            matched.unused.append(id)
+            matched.labels.subtract(Transcript.of(content).tokens)
 
 
-def _by_last_part(ids: Iterable[str], names: Iterable[str]) -> dict[str, str]:
-    def unique(ids: Iterable[str]) -> dict[str, str]:
-        keys = {id: posixpath.basename(id).casefold() for id in ids}
-        uses = Counter(keys.values())
-        return {key: id for id, key in keys.items() if uses[key] == 1}
+def _by_last_part(ids: Iterable[str], reference: Transcripts) -> Mapping[str, str]:
+    def unique(ids: Iterable[str]) -> Iterator[tuple[str, str]]:
+        keyed = Table(2, ((posixpath.basename(id).casefold(), as_bytes(id)) for id in ids))
+        return ((own[0][0], as_name(own[0][1])) for own in keyed.grouped() if len(set(own)) == 1)
 
-    targets = unique(names)
-    return {id: targets[key] for key, id in unique(ids).items() if key in targets}
+    targets = DiskDict(unique(chain(reference, reference.recordings())))
+    return DiskDict((id, name) for key, id in unique(ids) if (name := targets.get(key)))
 
 
-def _shared_out(recording: Transcript, utterances: Transcripts) -> Transcripts:
-    if len(utterances) == 1:
-        return dict.fromkeys(utterances, recording)
+def _shared_out(
+    recording: Transcript, utterances: Mapping[str, Transcript]
+) -> dict[str, Transcript]:
     shares: dict[str, list] = {id: [] for id in utterances}
     spans = [(each.start, each.end or float("inf"), id) for id, each in utterances.items()]
     by_channel = defaultdict(list)
@@ -94,9 +121,8 @@ def _channel_key(name: str | None) -> str | None:
     return name and {"a": "1", "b": "2"}.get(name.lower(), name)
 
 
-def vocabulary_of(transcripts: Transcripts) -> set[str]:
+def vocabulary_of(tokens: Iterable[str]) -> set[str]:
     """The distinct words, as ``plain_words`` writes them."""
-    tokens = {token for each in transcripts.values() for token in each.tokens}
     return {word for token in tokens for word in _TOKENISER.keys(token)}
 
 

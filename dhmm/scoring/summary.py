@@ -1,7 +1,9 @@
 """Compare matched transcripts, and sum up the result."""
 
+from array import array
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 
 import msgspec
 
@@ -10,8 +12,8 @@ from dhmm.corpus.time_labels import Level
 from dhmm.scoring.confusion import Confusion
 from dhmm.scoring.edits import ErrorCounts, pair_up, tokens_of
 from dhmm.scoring.matching import without
+from dhmm.scoring.shelf import Transcript
 from dhmm.scoring.timing import BoundaryErrors, boundary_offsets, frame_hits, segment_labels
-from dhmm.scoring.transcripts import Transcript
 
 _SHOWN = 5
 
@@ -100,7 +102,7 @@ class Tally:
         default_factory=lambda: defaultdict(ErrorCounts)
     )
     outcomes: Counter = field(default_factory=Counter)
-    offsets: list[float] = field(default_factory=list)
+    offsets: array = field(default_factory=partial(array, "d"))
     frames: Counter = field(default_factory=Counter)
     segments: Counter = field(default_factory=Counter)
 
@@ -117,7 +119,16 @@ class Tally:
         self.outcomes.update(tokens)
         if said.times and found.times:
             right = (pair for pair, (a, b) in zip(pairs, tokens, strict=True) if a == b)
-            self.offsets += boundary_offsets(said.times, found.times, right)
+            self.offsets.extend(boundary_offsets(said.times, found.times, right))
+
+    def join(self, later: "Tally") -> None:
+        """Add the comparisons of the utterances that come next."""
+        for name, counts in later.speakers.items():
+            self.speakers[name] = self.speakers[name] + counts if name in self.speakers else counts
+        self.outcomes.update(later.outcomes)
+        self.offsets += later.offsets
+        self.frames.update(later.frames)
+        self.segments.update(later.segments)
 
     def score(self) -> Score:
         counts = sum(self.speakers.values(), ErrorCounts())

@@ -2,24 +2,30 @@
 
 import posixpath
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from typing import NamedTuple
 
 from dhmm.corpus.layouts.manifest import table_extension
 from dhmm.corpus.reading import read_corpus
 from dhmm.corpus.source import AUDIO_EXTENSIONS, Source, extension, stem
 from dhmm.corpus.time_labels import Level, level_of
-from dhmm.corpus.transcripts import keyed
+from dhmm.corpus.transcripts import keyed_on_disk
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import Skipped
-from dhmm.formats.ctm import read_ctm_labels
+from dhmm.formats.ctm import ctm_labels
 from dhmm.formats.htk_labels import intervals_of, read_mlf
 from dhmm.formats.intervals import Interval
 from dhmm.formats.names import as_id
-from dhmm.formats.text import read_lines
+from dhmm.formats.text import Text, read_lines
 from dhmm.formats.textgrid import read_textgrid
 from dhmm.locations import Location, exists
+from dhmm.scoring.shelf import Shard, Transcript, Transcripts
+from dhmm.spooling.shards import LARGEST_SHARD, Counted, Workers, map_shards, weighed_shards
+from dhmm.spooling.spool import spooled
+from dhmm.spooling.table import Row, Table
 from dhmm.store.manifest import is_store
+from dhmm.store.partition import Partition
 from dhmm.store.store import Store
 
 _CORPUS_FILES = (".fileids", ".csv", ".tsv", ".json", ".jsonl", ".ndjson", *AUDIO_EXTENSIONS)
@@ -27,32 +33,30 @@ _LEVELS: tuple[Level, ...] = ("words", "phones")
 _TRN = re.compile(r"(.*?)(?:^|\s|(?<=>))\((\S+)(?: -?\d+)?\)")
 
 
-class Transcript(NamedTuple):
-    """The labels of an utterance. Its times, if it has any, count from the recording's start."""
+class _Levels(Mapping[Level, Transcripts]):
+    """Levels that are read when they are first asked for: a folder's CTM often never is."""
 
-    tokens: tuple[str, ...]
-    times: tuple[Interval, ...] | None = None
-    speaker: str | None = None
-    recording: str | None = None
-    start: float = 0.0
-    end: float | None = None
-    channel: str | None = None  # of a corpus's utterance, as a CTM names it
-    channels: tuple[str, ...] | None = None  # of each label in a CTM's recording
+    def __init__(self, readers: Mapping[Level, Callable[[], Transcripts]]) -> None:
+        self._readers = {level: cache(read) for level, read in readers.items()}
 
-    @classmethod
-    def timed(cls, times: Iterable[Interval]) -> "Transcript":
-        times = tuple(times)
-        return cls(tuple(each.label for each in times), times)
+    def __len__(self) -> int:
+        return len(self._readers)
 
+    def __iter__(self) -> Iterator[Level]:
+        return iter(self._readers)
 
-Transcripts: TypeAlias = dict[str, Transcript]
+    def __contains__(self, level: object) -> bool:
+        return level in self._readers
+
+    def __getitem__(self, level: Level) -> Transcripts:
+        return self._readers[level]()
 
 
 class Side(NamedTuple):
     """Transcripts by id. Plain ``text`` may hold either level; ``levels`` know what they hold."""
 
     text: Transcripts | None
-    levels: dict[Level, Transcripts]
+    levels: Mapping[Level, Transcripts]
     skipped: tuple[Skipped, ...] = ()
 
 
@@ -61,20 +65,23 @@ def read_side(
     *,
     pattern: str | None = None,
     with_results: bool = True,
+    workers: Workers | None = None,
 ) -> Side:
     """Read a location, or take texts by utterance. ``with_results`` is as for a ``Source``."""
     if isinstance(source, Mapping):
         texts = {id: text.split() if isinstance(text, str) else text for id, text in source.items()}
-        return Side({id: Transcript(tuple(text)) for id, text in texts.items()}, {})
+        return Side(Transcripts.of({id: Transcript(tuple(text)) for id, text in texts.items()}), {})
     if is_store(source):
         store = Store.open(source)
-        return side_of(store.utterances(), store.skipped)
-    place = Source(source, pattern=pattern, with_results=with_results)
+        partitions = Counted(store.partitions, len(store.partitions))
+        helpers = workers if store.n_utterances > LARGEST_SHARD else None
+        return _side(map_shards(helpers, _of_partition, partitions, name="reading"), store.skipped)
+    place = Source(source, pattern=pattern, with_results=with_results, workers=workers)
     if place.is_folder:
         return _folder(place)
     ending = extension(place.location)
     if ending == ".ctm":
-        return _of_one_level(place.location, _ctm(place.location))
+        return _of_one_level(place.location, _ctm(place.location, workers))
     if ending == ".mlf":
         return _mlf(place.location)
     if ending == ".textgrid":
@@ -85,9 +92,23 @@ def read_side(
     return Side(_text(place.location), {})
 
 
-def side_of(utterances: Iterable[Utterance], skipped: Iterable[Skipped] = ()) -> Side:
-    """What a corpus says of its utterances."""
+def _side(shards: Iterable[dict[Level, Shard]], skipped: tuple[Skipped, ...]) -> Side:
     levels: dict[Level, Transcripts] = {}
+    for by_level in shards:
+        for level, shard in by_level.items():
+            if level not in levels:
+                levels[level] = Transcripts()
+            levels[level].add(shard)
+    return Side(None, levels, skipped)
+
+
+def _of_partition(partition: Partition, _: None) -> dict[Level, Shard]:
+    return _of_utterances(partition.utterances(), None)
+
+
+def _of_utterances(utterances: Iterable[Utterance], _: None) -> dict[Level, Shard]:
+    """What a corpus says of some of its utterances."""
+    levels: dict[Level, dict[str, Transcript]] = {}
     for each in utterances:
         phones = None if each.phones is None else tuple(phone.label for phone in each.phones)
         tiers = (each.words, each.word_times), (phones, each.phones)
@@ -106,21 +127,21 @@ def side_of(utterances: Iterable[Utterance], skipped: Iterable[Skipped] = ()) ->
                     each.end,
                     each.ctm_channel,
                 )
-    return Side(None, levels, tuple(skipped))
+    return {level: Shard.of(found) for level, found in levels.items()}
 
 
 def _corpus(place: Source) -> Side:
     corpus = read_corpus(place)
-    return side_of(corpus.utterances, corpus.skipped)
+    shards = spooled(corpus.utterances).shards(least=LARGEST_SHARD)
+    return _side(map_shards(place.workers, _of_utterances, shards, name="reading"), corpus.skipped)
 
 
 def _folder(place: Source) -> Side:
     names = place.top_files
     if "wav.scp" in names or any(extension(file) in AUDIO_EXTENSIONS for file in place.files):
         return _corpus(place)
-    levels = {
-        level: _ctm(place.locate(f"{level}.ctm")) for level in _LEVELS if f"{level}.ctm" in names
-    }
+    files = {level: place.locate(f"{level}.ctm") for level in _LEVELS if f"{level}.ctm" in names}
+    levels = _Levels({level: partial(_ctm, file, place.workers) for level, file in files.items()})
     if levels or "text" in names:
         return Side(_text(place.locate("text")) if "text" in names else None, levels)
     if grids := [file for file in place.files if extension(file) == ".textgrid"]:
@@ -130,23 +151,33 @@ def _folder(place: Source) -> Side:
 
 def _text(file: str) -> Transcripts:
     """Lines ``id word word``, or sclite's and Sphinx's ``word word (id)``."""
-    lines = list(read_lines(file))
-    matches = [_TRN.fullmatch(line) for _, line in lines]
-    if all(matches):
-        lines = [(n, f"{m[2]} {m[1]}") for (n, _), m in zip(lines, matches, strict=True) if m]
-    return {id: Transcript(tuple(text.split())) for id, (_, text) in keyed(lines, file).items()}
+    text = Text(file)
+    lines = text.lines()
+    if all(_TRN.fullmatch(line) for _, line in text.lines()):
+        lines = ((n, f"{m[2]} {m[1]}") for n, line in lines if (m := _TRN.fullmatch(line)))
+    return Transcripts.of_text(keyed_on_disk(lines, file))
 
 
-def _ctm(file: str) -> Transcripts:
+def _ctm(file: str, workers: Workers | None) -> Transcripts:
+    lines = Table(3, ((line.split(None, 1)[0], number, line) for number, line in read_lines(file)))
+    n_shards = -(-len(lines) // LARGEST_SHARD)
+    shards = Counted(weighed_shards(lines.grouped(), len, LARGEST_SHARD), n_shards)
+    found = Transcripts(map_shards(workers, _of_ctm_lines, shards, file, name="reading"))
+    found.table = Table(3, found.table.sorted(1))  # in the file's order again
+    return found
+
+
+def _of_ctm_lines(by_recording: list[list[Row]], file: str) -> Shard:
+    lines = ((number, line) for rows in by_recording for _, number, line in rows)
     recordings: dict[str, list[tuple[Interval, str]]] = {}
-    for (name, channel), labels in read_ctm_labels(file).items():
+    for (name, channel), labels in ctm_labels(lines, file).items():
         intervals = labels.checked(may_overlap=True)
         recordings.setdefault(name, []).extend((each, channel) for each in intervals)
     found = {}
     for name, labelled in recordings.items():
         times, channels = zip(*sorted(labelled, key=lambda pair: pair[0].start), strict=True)
         found[name] = Transcript.timed(times)._replace(channels=channels)
-    return found
+    return Shard.of(found, {name: number for (name, number, _), *_ in by_recording})
 
 
 def _mlf(file: str) -> Side:
@@ -155,8 +186,8 @@ def _mlf(file: str) -> Side:
         tokens = tuple(label.name for label in entry.labels)
         name = as_id(entry.path)
         found[name] = Transcript(tokens, intervals_of(entry.labels))
-    timed = any(each.times for each in found.values())
-    return _of_one_level(file, found) if timed else Side(found, {})
+    shelved = Transcripts.of(found)
+    return _of_one_level(file, shelved) if shelved.has_times else Side(shelved, {})
 
 
 def _of_one_level(file: str, found: Transcripts) -> Side:
@@ -165,11 +196,11 @@ def _of_one_level(file: str, found: Transcripts) -> Side:
 
 
 def _textgrids(place: Source, files: Iterable[str]) -> Side:
-    levels: dict[Level, Transcripts] = {}
+    levels: dict[Level, dict[str, Transcript]] = {}
     for file in files:
         tiers = read_textgrid(place.locate(file))
         named = [name for name in tiers if re.search("phon|word", name, re.IGNORECASE)]
         for name in named or tiers:
             level = levels.setdefault(level_of(name, tiers[name]), {})
             level.setdefault(as_id(stem(file)), Transcript.timed(tiers[name]))
-    return Side(None, levels)
+    return Side(None, {level: Transcripts.of(found) for level, found in levels.items()})

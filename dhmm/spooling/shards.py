@@ -78,3 +78,18 @@ def counted_shards(
     """``in_shards`` of about so many items."""
     size = size or LARGEST_SHARD
     return Counted(in_shards(items, size), -(-n_items // size))
+
+
+def weighed_shards(
+    items: Iterable[Item], weigh: Callable[[Item], int], most: int
+) -> Iterator[list[Item]]:
+    """Lists of items that differ much in size. Each ends as soon as it weighs ``most``."""
+    shard, weight = [], 0
+    for item in items:
+        shard.append(item)
+        weight += weigh(item)
+        if weight >= most:
+            yield shard
+            shard, weight = [], 0
+    if shard:
+        yield shard

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from dhmm.arrays import Array, offsets_of
 from dhmm.scratch import naming_the_folder
+from dhmm.spooling.shards import Counted, shard_rows
 
 Record = TypeVar("Record")
 
@@ -73,6 +74,11 @@ class Spool(Sequence[Record]):
         gaps = np.flatnonzero(starts[1:] != stops[:-1])
         firsts, lasts = np.r_[starts[:1], starts[gaps + 1]], np.r_[stops[gaps], stops[-1:]]
         return Packed(b"".join(map(self._read, firsts.tolist(), lasts.tolist())), stops - starts)
+
+    def shards(self, *, least: int) -> Counted[Packed[Record]]:
+        """All the records, in the shards of ``shard_rows``."""
+        rows = shard_rows(len(self), least=least)
+        return Counted(map(self.packed, rows), len(rows))
 
     def taken(self, rows: Array) -> "Spool[Record]":
         """Another spool, of the records at these indices."""
