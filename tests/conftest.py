@@ -16,6 +16,12 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) else None
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _compiled_language_models(tmp_path_factory):
+    """Keep them out of the user's cache."""
+    os.environ["DHMM_LM_CACHE"] = str(tmp_path_factory.mktemp("language-models"))
+
+
 def _missing(reason):
     """Skip a test that lacks something, except in CI, where nothing may be lacking."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

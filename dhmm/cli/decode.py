@@ -17,7 +17,7 @@ def command(
     corpus: options.Corpus,
     out: options.Out,
     lm: Annotated[
-        str | None, Option("--lm", metavar="FILE.arpa", help="An n-gram language model.")
+        str | None, Option("--lm", metavar="FILE", help="An n-gram model, ARPA or compiled.")
     ] = None,
     grammar: Annotated[
         str | None,

@@ -10,10 +10,16 @@ from dhmm.cli import options
 
 def command(
     text: Annotated[
-        list[str],
-        Argument(metavar="TEXT...", help="Files with a sentence a line, corpora or stores."),
-    ],
-    out: Annotated[str, Argument(metavar="OUT.arpa", help="The file to write; .gz compresses.")],
+        list[str] | None,
+        Argument(
+            metavar="TEXT...",
+            help="Files with a sentence a line, corpora or stores. Or one language model.",
+        ),
+    ] = None,
+    out: Annotated[
+        str | None,
+        Argument(metavar="OUT", help="The file to write; .gz compresses. A model needs none."),
+    ] = None,
     order: Annotated[int, Option("--order", metavar="N", help="The longest n-grams.")] = 3,
     lexicon: Annotated[
         str | None,
@@ -41,8 +47,13 @@ def command(
     test: Annotated[
         str | None, Option("--test", metavar="TEXT", help="Give the perplexity on this text.")
     ] = None,
+    compiled: Annotated[
+        bool, Option("--compiled", help="Write the form that loads at once, and not ARPA.")
+    ] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Estimate an n-gram language model for `dhmm decode --lm`."""
+    """Estimate, compile or test an n-gram language model for `dhmm decode --lm`."""
+    if not text:  # The parser gives a lone argument to the last place.
+        text, out = [out] if out else [], None
     options.run(dhmm.lm, locals())

@@ -14,7 +14,6 @@ from dhmm.engine import forecast, open_engine
 from dhmm.engine.account import accounted
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
-from dhmm.formats.arpa import read_arpa
 from dhmm.formats.slf import read_slf
 from dhmm.graphs.vocabulary import read_in_units
 from dhmm.jobs.claim import claim
@@ -25,6 +24,7 @@ from dhmm.methods.unit_discovery.inventory import Inventory
 from dhmm.models.grammar import Grammar
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
+from dhmm.ngrams.opening import open_ngrams
 from dhmm.persistence import digest
 from dhmm.recognition.output import (
     Lines,
@@ -32,7 +32,15 @@ from dhmm.recognition.output import (
     file_names,
     recognised_lines,
 )
-from dhmm.search.task import GRAMMARS, Task, grammar_task, lm_task, slf_task, with_entries
+from dhmm.search.task import (
+    GRAMMARS,
+    Task,
+    grammar_task,
+    lm_task,
+    slf_task,
+    with_entries,
+    within_reach,
+)
 
 
 class Decoded(msgspec.Struct, frozen=True, kw_only=True):
@@ -83,7 +91,8 @@ def decode(
 ) -> Decoded:
     """Write ``text`` and ``words.ctm`` (or ``phones.ctm``), and with ``n_best`` also ``nbest``.
 
-    ``lm`` is an ARPA model. ``grammar`` is ``"loop"``, ``"isolated"``, ``"phones"`` or an SLF file.
+    ``lm`` is an ARPA file or a compiled language model.
+    ``grammar`` is ``"loop"``, ``"isolated"``, ``"phones"`` or an SLF file.
     ``lexicon`` adds words. The search's settings default to those that the model holds.
     ``search`` chooses how a segmental model finds phones. An isolated word whose confidence is
     under ``reject`` is left out.
@@ -119,6 +128,7 @@ def decode(
         in_textgrids = store.utterances() if loaded.has(Inventory) else ()
         claimed.announce(file_names(level, n_best=n_best > 1, in_textgrids=in_textgrids))
         inputs = digest([loaded, task.digest])
+        task = within_reach(task, engine, claimed.work)
         results: Iterable[Lines] = map_resumably(
             engine, recognised_lines, store.partitions, (loaded, task),
             Lines, locations.join(claimed.work, inputs), name="Decoding",
@@ -177,7 +187,7 @@ def task_for(
     own = None if grammar else model.part(Grammar)
     grammar = grammar or model.decoding.grammar
     if lm is not None:
-        task = lm_task(model, read_arpa(lm), file=lm)
+        task = lm_task(model, open_ngrams(lm), file=lm)
     elif own is not None:
         task = slf_task(model, own.slf())
     elif grammar in GRAMMARS:

@@ -1,11 +1,10 @@
-"""Estimate an n-gram language model."""
+"""Estimate, compile or test an n-gram language model."""
 
 import math
 import os
 from collections.abc import Iterator, Sequence
 
 import msgspec
-import numpy as np
 
 from dhmm import locations
 from dhmm.commands.lm_texts import Texts
@@ -13,10 +12,11 @@ from dhmm.errors import InputError
 from dhmm.formats.arpa import Arpa, write_arpa
 from dhmm.formats.lexicon import read_lexicon
 from dhmm.locations import Location
+from dhmm.ngrams.compiled import HeldModel, NgramModel
 from dhmm.ngrams.estimation import UNKNOWN, estimate_levels
+from dhmm.ngrams.opening import compile_ngrams, is_language_model, open_ngrams
 from dhmm.ngrams.perplexity import Perplexity, perplexity_of
 from dhmm.ngrams.pruning import pruned
-from dhmm.ngrams.tables import ngram_tables
 
 
 class LanguageModelResult(msgspec.Struct, frozen=True):
@@ -28,19 +28,20 @@ class LanguageModelResult(msgspec.Struct, frozen=True):
     words: int
     ngrams: tuple[int, ...]
     test: Perplexity | None = None
+    written: bool = True
 
     def __str__(self) -> str:
         counts = ", ".join(f"{n:,} {order}-grams" for order, n in enumerate(self.ngrams, 1))
-        lines = [
-            f"Read {self.words:,} words in {self.sentences:,} {self.read_as}.",
-            f"Wrote {self.location}: {counts}.",
-        ]
+        lines = []
+        if self.sentences:
+            lines.append(f"Read {self.words:,} words in {self.sentences:,} {self.read_as}.")
+        lines.append(f"{'Wrote' if self.written else 'Read'} {self.location}: {counts}.")
         return "\n".join(lines if self.test is None else [*lines, str(self.test)])
 
 
 def lm(
     text: Location | Sequence[Location],
-    out: Location,
+    out: Location | None = None,
     *,
     order: int = 3,
     lexicon: Location | None = None,
@@ -49,17 +50,18 @@ def lm(
     min_count: int = 1,
     prune: float = 0.0,
     test: Location | None = None,
+    compiled: bool = False,
     overwrite: bool = False,
 ) -> LanguageModelResult:
-    """Estimate a Kneser-Ney model from text.
+    """Estimate a Kneser-Ney model from text, or compile or test a model.
 
     Parameters
     ----------
     text : path or list of paths
         Files with a sentence a line, corpora or stores. Punctuation and bracketed noises are left
-        out, and words that differ only in letter case are one.
-    out : path
-        The ARPA file to write, gzipped if its name ends in ``.gz``.
+        out, and words that differ only in letter case are one. Or else one language model.
+    out : path, optional
+        The file to write. An ARPA file is gzipped if its name ends in ``.gz``.
     order : int
         The length of the longest n-grams.
     lexicon : path, optional
@@ -75,6 +77,8 @@ def lm(
         Drop each n-gram whose loss would raise the perplexity by less than this share.
     test : path, optional
         A text on which to measure the perplexity.
+    compiled : bool
+        Write the form that workers map from storage, and not an ARPA file.
     overwrite : bool
         Replace ``out`` if it exists.
 
@@ -94,9 +98,18 @@ def lm(
     """
     files = [text] if isinstance(text, str | os.PathLike) else list(text)
     _check_settings(files, max_words, min_count, prune)
-    _require_free(out, [*files, lexicon, vocabulary, test], overwrite=overwrite)
+    if out is not None:
+        _require_free(out, [*files, lexicon, vocabulary, test], overwrite=overwrite)
     if test is not None and not locations.exists(test):
         raise InputError("no such file", file=test, remedy="Check the path.")
+    if given := next(filter(is_language_model, files), None):
+        settings = order, lexicon, max_words, vocabulary, min_count, prune
+        if len(files) > 1 or settings != (3, None, None, None, 1, 0.0):
+            cause = "this is a language model, which can be compiled or tested but not changed"
+            raise InputError(cause, file=given, remedy="Estimate a new one from its text.")
+        return _of_model(given, out, test, compiled=compiled)
+    if out is None:
+        raise InputError("there is no file to write", remedy="Name one: dhmm lm TEXT OUT.arpa")
     entries = () if lexicon is None else read_lexicon(lexicon)
     texts = Texts(files, (entry.word for entry in entries))
     is_limited = max_words is not None or vocabulary is not None
@@ -113,15 +126,31 @@ def lm(
     model = Arpa(words, tuple(level.ngrams for level in levels))
     if prune or min_count > 1:
         model = Arpa(words, pruned(levels, threshold=prune, min_count=min_count))
-    write_arpa(out, model)
-    tested = None
-    if test is not None:
-        tables = ngram_tables(model, np.zeros(0))
-        tested = perplexity_of(words, tables, Texts([test], words).sentences())
+    if compiled:
+        compile_ngrams(model, out)
+    else:
+        write_arpa(out, model)
+    tested = None if test is None else _tested(HeldModel.of(model), test)
     counts = tuple(len(ngrams.ids) for ngrams in model.orders)
     return LanguageModelResult(
         locations.resolve(out), texts.read_as, n_sentences, texts.counts.total(), counts, tested
     )
+
+
+def _of_model(
+    file: Location, out: Location | None, test: Location | None, *, compiled: bool
+) -> LanguageModelResult:
+    if compiled != (out is not None):
+        remedy = f"To compile it: dhmm lm {file} OUT --compiled"
+        raise InputError("this is a language model, and not a text", file=file, remedy=remedy)
+    model = open_ngrams(file) if out is None else compile_ngrams(file, out)
+    tested = None if test is None else _tested(model, test)
+    location = locations.resolve(out or file)
+    return LanguageModelResult(location, "a language model", 0, 0, model.counts, tested, compiled)
+
+
+def _tested(model: NgramModel, test: Location) -> Perplexity:
+    return perplexity_of(model.words, model.tables, Texts([test], model.words).sentences())
 
 
 def _check_settings(

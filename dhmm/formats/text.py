@@ -73,10 +73,10 @@ class Text:
         rest, lines_before = b"", 0
         for block in self._blocks:
             lines, line_end, rest = (rest + block).rpartition(b"\n")
-            text = _tidy((lines + line_end).decode(), self._location, lines_before)
+            text = tidied((lines + line_end).decode(), self._location, lines_before)
             lines_before += text.count("\n")
             yield text
-        yield _tidy(rest.decode(), self._location, lines_before)
+        yield tidied(rest.decode(), self._location, lines_before)
 
 
 def read_lines(location: Location, most: Most | None = None) -> Iterator[tuple[int, str]]:
@@ -101,10 +101,10 @@ def _whole(content: bytes, location: Location) -> str:
     if (zero := text.find("\0")) >= 0:
         cause, line = "a zero byte: this is not a text file", text.count("\n", 0, zero) + 1
         raise InputError(cause, file=location, line=line, remedy=_SAVE_AS_UTF8)
-    return _tidy(text, location)
+    return tidied(text, location)
 
 
-def _tidy(text: str, location: Location, lines_before: int = 0) -> str:
+def tidied(text: str, location: Location, lines_before: int = 0) -> str:
     text = _TERMINAL_COLOUR.sub("", text)
     # Files joined end to end have marks in the middle; DOS ends a file with control-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")

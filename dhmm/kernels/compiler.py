@@ -53,7 +53,7 @@ def kernel(function: Callable[..., object]) -> Dispatcher:
         if folder is None or not kept:
             _announce(_NO_CACHE if folder is None else _OTHER_NUMBA)
             return compile_or_load(signature)
-        with _locked(folder / f"{function.__name__}.lock"):
+        with locked(folder / f"{function.__name__}.lock"):
             return compile_or_load(signature)
 
     dispatcher.compile = compile_once
@@ -128,7 +128,7 @@ def _cache_folder(module: Path) -> Path | None:
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
+def locked(path: Path) -> Iterator[None]:
     """Where there is no lock, as on Windows and many Lustre mounts, each process compiles for
     itself. That is safe: Numba writes each file at one stroke."""
     with ExitStack() as stack:

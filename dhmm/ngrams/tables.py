@@ -1,82 +1,99 @@
 """An ARPA model as the tables that the search walks."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from dhmm.arrays import Array, offsets_of
-from dhmm.formats.arpa import Arpa
+from dhmm.arrays import Array
+from dhmm.formats.arpa import Arpa, Ngrams
+from dhmm.kernels.ngrams import trie as kernels
+from dhmm.kernels.ngrams.trie import Trie
 from dhmm.kernels.search.ngrams import NgramTables
+from dhmm.ngrams.space import Space
 
-_NEVER = -99.0
+_BLOCK = 1 << 20  # rows of which NumPy may make a copy
 
 
-def ngram_tables(model: Arpa, of_word: Array) -> NgramTables:
-    """Tables for a graph whose word ``w`` is the model's word ``of_word[w]``.
+def ngram_tables(model: Arpa, space: Space | None = None) -> NgramTables:
+    """Their ``of_word`` is empty: it is a graph's to fill.
 
     An n-gram that nothing extends is no history: its back-off weight is paid on the way in. So
     paths that the model cannot tell apart are merged as early as they can be.
     """
+    space = space or Space()
     n_words = len(model.words) + 1  # One more stands in for an absent end of sentence.
-    ids = [order.ids.astype(np.int64) for order in model.orders]
-    scores = [order.log10_probability.astype(np.float64) for order in model.orders]
-    backoffs = [order.log10_backoff.astype(np.float64) for order in model.orders]
-    ids[0] = np.arange(n_words)[:, None]
-    scores[0], backoffs[0] = np.append(scores[0], 0.0), np.append(backoffs[0], 0.0)
-    backoffs[-1] = np.zeros_like(backoffs[-1])
-
-    # Node 0 is the empty history; the n-grams follow, sorted by (parent node, word).
-    keys, score, backoff = np.array([-1]), np.zeros(1), np.zeros(1)
-    suffix = np.zeros(1, np.int64)
-
-    def child(parents: Array, words: Array) -> Array:
-        wanted = parents * n_words + words
-        at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        return np.where((keys[at] == wanted) & (parents >= 0), at, -1)
-
-    for order, rows in enumerate(ids):
-        given, absent = len(rows), [longer[:, : order + 1] for longer in ids[order + 1 :]]
-        rows = np.concatenate([rows, *absent])  # A pruned model may lack an n-gram's prefix.
-        parent = np.zeros(len(rows), np.int64)
-        for column in range(order):
-            parent = child(parent, rows[:, column])
-        new_keys, first = np.unique(parent * n_words + rows[:, -1], return_index=True)
-        parent, word = np.divmod(new_keys, n_words)
-        shorter, via, paid = np.full(len(first), -1 if order else 0), parent.copy(), 0.0 * first
-        while len(open_ := np.flatnonzero(shorter < 0)):
-            paid[open_] += backoff[via[open_]]
-            via[open_] = suffix[via[open_]]
-            shorter[open_] = child(via[open_], word[open_])
-        listed, row = first < given, np.minimum(first, given)
-        own_score, own_backoff = np.append(scores[order], 0)[row], np.append(backoffs[order], 0)
-        score = np.append(score, np.where(listed, own_score, paid + score[shorter]))
-        backoff = np.append(backoff, own_backoff[row])
-        keys, suffix = np.append(keys, new_keys), np.append(suffix, shorter)
-
-    parent, word = np.divmod(keys[1:], n_words)
-    n_children = np.bincount(parent, minlength=len(keys))
-    words = {word.lower(): i for i, word in enumerate(model.words) if word[:1] == "<"}
-    begin, is_history = 1 + words.get("<s>", -1), n_children > 0
-    is_history[begin] |= backoff[begin] != 0  # It has no way in on which to pay.
-    history, owed = np.arange(len(keys)), np.zeros(len(keys))
-    while len(barren := np.flatnonzero(~is_history[history])):
-        owed[barren] += backoff[history[barren]]
-        history[barren] = suffix[history[barren]]
-    end = words.get("</s>", n_words - 1)
-    score[1:] += np.where(word == end, 0.0, owed[1:])
-    histories, number = np.flatnonzero(is_history), np.cumsum(is_history) - 1
-    return NgramTables(
-        offsets_of(n_children[histories]).astype(np.int32),
-        word.astype(np.int32),
-        _natural(score[1:]),
-        number[history[1:]].astype(np.int32),
-        _natural((backoff + owed[suffix])[histories]),
-        number[history[suffix[histories]]].astype(np.int32),
-        np.array(of_word, np.int32),
-        int(number[history[begin]]),
-        end,
+    unigrams = _joined(model.orders[0], np.array([[n_words - 1]]), 0.0, space)
+    trie = _trie([replace(unigrams, ids=np.arange(n_words)[:, None]), *model.orders[1:]], space)
+    marks = {word.lower(): i for i, word in enumerate(model.words) if word[:1] == "<"}
+    start = 1 + marks.get("<s>", -1)
+    history = space.zeros(len(trie.backoff), np.int32)
+    n_histories, n_ngrams = kernels.number_histories(trie, start, history), len(trie.word) - 1
+    tables = NgramTables(
+        first=space.zeros(n_histories + 1, np.int32),
+        word=trie.word[1:],
+        score=space.zeros(n_ngrams, np.float32),
+        next_history=space.zeros(n_ngrams, np.int32),
+        backoff=space.zeros(n_histories, np.float32),
+        shorter=space.zeros(n_histories, np.int32),
+        of_word=np.zeros(0, np.int32),
+        begin=0,
+        end=marks.get("</s>", n_words - 1),
     )
+    return tables._replace(begin=kernels.fill_tables(trie, history, start, math.log(10), tables))
 
 
-def _natural(log10: Array) -> Array:
-    return (np.maximum(log10, _NEVER) * math.log(10)).astype(np.float32)
+def _trie(orders: list[Ngrams], space: Space) -> Trie:
+    n_nodes = 1 + sum(len(ngrams.ids) for ngrams in orders)
+    n_inner = n_nodes - len(orders[-1].ids)
+    trie = Trie(
+        first_child=space.zeros(n_inner + 1, np.int32),
+        backoff=space.zeros(n_inner, np.float64),
+        word=space.zeros(n_nodes, np.int32),
+        score=space.zeros(n_nodes, np.float64),
+        suffix=space.zeros(n_nodes, np.int32),
+    )
+    begin, stop = 0, 1  # the nodes of the order below
+    for order, ngrams in enumerate(orders, 1):
+        if order == len(orders):  # Repeated n-grams may have left some of the room unused.
+            trie = trie._replace(first_child=trie.first_child[: stop + 1])
+            trie = trie._replace(backoff=trie.backoff[:stop])
+        keys, sorted_keys = (space.zeros(len(ngrams.ids), np.int64) for _ in range(2))
+        kernels.find_keys(trie, np.require(ngrams.ids, np.int32, ["C", "W"]), keys)
+        if keys.min(initial=0) < 0:
+            return _trie(_with_prefixes(orders, ngrams.ids[keys < 0], space), space)
+        sorted_keys[:] = keys
+        sorted_keys.sort()
+        size = kernels.add_nodes(trie, sorted_keys, begin, stop)
+        for start in range(0, len(keys), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            weights = ngrams.log10_probability[rows], ngrams.log10_backoff[rows]
+            kernels.set_weights(trie, keys[rows], *(each.astype(np.float64) for each in weights))
+        kernels.link_suffixes(trie, begin, stop)
+        begin, stop = stop, size
+    return trie._replace(word=trie.word[:stop])
+
+
+def _with_prefixes(orders: list[Ngrams], ids: Array, space: Space) -> list[Ngrams]:
+    """A pruned model may lack the prefixes of these n-grams. They are added with no score."""
+    orders = list(orders)
+    for length in range(2, ids.shape[1]):
+        prefixes = np.unique(ids[:, :length], axis=0)
+        orders[length - 1] = _joined(orders[length - 1], prefixes, math.nan, space)
+    return orders
+
+
+def _joined(ngrams: Ngrams, ids: Array, score: float, space: Space) -> Ngrams:
+    """With more n-grams, which have this score and no back-off weight."""
+
+    def extended(column: Array, more: Array | float) -> Array:
+        shape = (len(column) + len(ids), *column.shape[1:])
+        longer = space.zeros(math.prod(shape), column.dtype).reshape(shape)
+        longer[: len(column)], longer[len(column) :] = column, more
+        return longer
+
+    return Ngrams(
+        extended(ngrams.ids, ids),
+        extended(ngrams.log10_probability, score),
+        extended(ngrams.log10_backoff, 0.0),
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.formats.intervals import Interval
 from dhmm.graphs.graph import Graph, compile_graph
+from dhmm.graphs.kept_graphs import kept_graph
 from dhmm.graphs.look_ahead import look_ahead_of
 from dhmm.graphs.merging import merged
 from dhmm.graphs.topology import Topology
@@ -16,6 +17,7 @@ from dhmm.kernels.search.look_ahead import LookAhead
 from dhmm.kernels.search.strings import cheapest_strings
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
+from dhmm.ngrams.compiled import CompiledModel
 from dhmm.search.scores import scores_of
 from dhmm.search.task import Language, Task
 from dhmm.store.batch import Batch
@@ -101,5 +103,8 @@ def _compiled(
     weight = lm_weight * network.weight - word_penalty
     final = np.where(network.final > -np.inf, lm_weight, 1.0) * network.final
     network = replace(network, weight=weight, final=final)
-    graph = merged(compile_graph(network, lexicon, topology, tying))
-    return graph, look_ahead_of(graph, lexicon, topology, language.ngrams)
+    if isinstance(language.lm, CompiledModel):
+        graph = kept_graph(network, lexicon, topology, tying)
+    else:
+        graph = merged(compile_graph(network, lexicon, topology, tying))
+    return graph, look_ahead_of(graph, lexicon, topology, language.lm, language.of_word)

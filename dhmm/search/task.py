@@ -3,13 +3,15 @@
 import math
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from dhmm import locations, progress
 from dhmm.arrays import Array, offsets_of
+from dhmm.engine import Engine
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats.arpa import Arpa
 from dhmm.formats.lexicon import Entry
@@ -21,7 +23,7 @@ from dhmm.graphs.tying import POSITION, POSITIONS, SINGLE
 from dhmm.kernels.search.ngrams import NO_NGRAMS, NgramTables
 from dhmm.models.model import Model
 from dhmm.models.phone_bigram import PhoneNgrams
-from dhmm.ngrams.tables import ngram_tables
+from dhmm.ngrams.compiled import CompiledModel, HeldModel, NgramModel
 from dhmm.persistence import digest
 from dhmm.text.conventions import is_noise
 from dhmm.text.letters import letters_among
@@ -40,11 +42,18 @@ class Language:
 
     lexicon: Lexicon
     network: Network
-    ngrams: NgramTables
+    lm: NgramModel | None = None
+    #: int32 [word of the lexicon]: the language model's word
+    of_word: Array = field(default_factory=lambda: NO_NGRAMS.of_word)
+
+    @property
+    def ngrams(self) -> NgramTables:
+        """They may be mapped from a file, and are never to be copied or sent."""
+        return NO_NGRAMS if self.lm is None else self.lm.tables._replace(of_word=self.of_word)
 
     @cached_property
     def digest(self) -> str:
-        return digest([self.lexicon, vars(self.network), self.ngrams])
+        return digest([self.lexicon, vars(self.network), self.lm and self.lm.digest, self.of_word])
 
 
 @dataclass(frozen=True)
@@ -103,10 +112,11 @@ def with_entries(model: Model, entries: Sequence[Entry]) -> tuple[Model, Array]:
     return replace(model, lexicon=lexicon), np.array([lexicon.index[e.word] for e in entries])
 
 
-def lm_task(model: Model, arpa: Arpa, *, file: object = None) -> Task:
+def lm_task(model: Model, lm: NgramModel | Arpa, *, file: object = None) -> Task:
     """The words that both the language model and the lexicon have, whatever their letter case."""
-    order = np.argsort(-arpa.orders[0].log10_probability, kind="stable").tolist()
-    wanted = {i: arpa.words[i] for i in order if _is_spoken(arpa.words[i])}
+    lm = HeldModel.of(lm) if isinstance(lm, Arpa) else lm
+    order = np.argsort(-lm.unigrams, kind="stable").tolist()
+    wanted = {i: lm.words[i] for i in order if _is_spoken(lm.words[i])}
     lexicon = _spelling_out(model.lexicon, wanted.values())
     numbers = {i: lexicon.find(word) for i, word in wanted.items()}
     found = {i: n for i, n in numbers.items() if n is not None and lexicon.spoken[n]}
@@ -120,7 +130,21 @@ def lm_task(model: Model, arpa: Arpa, *, file: object = None) -> Task:
         share = f"{'only ' * (len(found) < len(missing))}{len(found):,} of its {len(wanted):,}"
         cause = f"it shares {share} words with the model's lexicon; these cannot be recognised"
         warnings.warn(f"{file}: {cause}: {listed}\n{remedy}", DhmmWarning, stacklevel=2)
-    return _ngram_task(model, "lm", lexicon.take(np.array([*found.values()])), arpa, [*found])
+    return _ngram_task(model, "lm", lexicon.take(np.array([*found.values()])), lm, [*found])
+
+
+def within_reach(task: Task, engine: Engine, folder: str) -> Task:
+    """A compiled language model that the workers cannot see is copied to a folder that they can."""
+    lm = task.language.lm
+    if not isinstance(lm, CompiledModel):
+        return task
+    try:
+        engine.require_visible(lm.location)
+    except InputError:
+        progress.notice(f"Not every worker sees {lm.location}, so it is copied to {folder}.")
+        copy = lm.copied_to(locations.join(folder, f"{lm.digest}.ngrams"))
+        return replace(task, language=replace(task.language, lm=copy))
+    return task
 
 
 def slf_task(model: Model, grammar: Slf, *, file: object = None) -> Task:
@@ -182,25 +206,31 @@ def _phone_task(model: Model) -> Task:
     if ngrams is None:
         weights = np.full(len(units), -np.log(len(units) + 1))
         return _task(model, "phones", lexicon, word_loop(np.arange(len(units)), weights, lexicon))
-    return _ngram_task(model, "phones", lexicon, ngrams.arpa(n_tokens), tokens)
+    return _ngram_task(model, "phones", lexicon, HeldModel.of(ngrams.arpa(n_tokens)), tokens)
 
 
-def _ngram_task(model: Model, grammar: str, lexicon: Lexicon, arpa: Arpa, of_word: Any) -> Task:
-    ngrams = ngram_tables(arpa, np.array(of_word))
-    unigrams = ngrams.score[ngrams.of_word].astype(np.float64)
+def _ngram_task(model: Model, grammar: str, lexicon: Lexicon, lm: NgramModel, of_word: Any) -> Task:
+    of_word = np.array(of_word, np.int32)
+    unigrams = lm.tables.score[of_word].astype(np.float64)
     network = word_loop(np.arange(len(unigrams)), unigrams, lexicon)
-    return _task(model, grammar, lexicon, network, ngrams)
+    return _task(model, grammar, lexicon, network, lm, of_word)
 
 
 def _task(
-    model: Model, grammar: str, lexicon: Lexicon, network: Network, ngrams: NgramTables = NO_NGRAMS
+    model: Model,
+    grammar: str,
+    lexicon: Lexicon,
+    network: Network,
+    lm: NgramModel | None = None,
+    of_word: Array = NO_NGRAMS.of_word,
 ) -> Task:
-    given = model.decoding
-    flat = np.ptp(network.weight) < _FLAT_NATS and len(ngrams.word) < 2 * len(network.word) + 8
+    given, language = model.decoding, Language(lexicon, network, lm, of_word)
+    n_ngrams = len(language.ngrams.word)
+    flat = np.ptp(network.weight) < _FLAT_NATS and n_ngrams < 2 * len(network.word) + 8
     weights = (given.lm_weight, given.loop_penalty if flat else given.word_penalty)
     beam, max_active = given.beam, given.max_active
     if grammar == "phones":
         weights = (given.phone_weight, given.phone_penalty)
     if grammar == "phones" and model.tying.contextual.any():
         beam, max_active = _PHONE_SHARE * beam, math.ceil(_PHONE_SHARE * max_active)
-    return Task(grammar, Language(lexicon, network, ngrams), *weights, beam, max_active)
+    return Task(grammar, language, *weights, beam, max_active)

@@ -21,6 +21,7 @@ import msgspec
 import numpy as np
 
 from dhmm.errors import InputError
+from dhmm.formats.array_files import is_mapped
 from dhmm.persistence import digest
 
 Given = ParamSpec("Given")
@@ -98,7 +99,7 @@ class Cache:
 def size_of(value: Any, depth: int = 8) -> int:
     """About how many bytes a value holds. Long collections are judged by a sample."""
     if isinstance(value, np.ndarray):
-        return value.nbytes + 128
+        return (0 if is_mapped(value) else value.nbytes) + 128
     if isinstance(value, dict):
         parts = list(value.values())
     elif isinstance(value, tuple | list):

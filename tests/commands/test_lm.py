@@ -5,7 +5,7 @@ import pytest
 
 import dhmm
 from dhmm.cli import main
-from dhmm.formats.arpa import read_arpa
+from dhmm.ngrams.arpa_reading import read_arpa
 
 PLAIN = "turn left\nturn right now\nleft turn\n"
 

@@ -1,6 +1,7 @@
 import gzip
 import math
 from itertools import product
+from unittest.mock import patch
 
 import arpa
 import numpy as np
@@ -8,17 +9,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dhmm.formats.arpa import Arpa, Ngrams, read_arpa, write_arpa
-from dhmm.kernels.search.ngrams import follow
+from dhmm.formats.arpa import Arpa, Ngrams, write_arpa
+from dhmm.kernels.ngrams.scoring import log_probability_of
+from dhmm.ngrams.arpa_reading import read_arpa
+from dhmm.ngrams.estimation import estimate_ngrams
+from dhmm.ngrams.places import by_place
 from dhmm.ngrams.tables import ngram_tables
 
 
 def ours(tables, words):
-    history, total = tables.begin, 0.0
-    for word in (*words, tables.end):
-        score, history = follow.py_func(tables, history, word)
-        total += score
-    return total / math.log(10)
+    return log_probability_of(tables, np.array([*words, tables.end], np.int32), -1) / math.log(10)
 
 
 def theirs(peer, words):
@@ -28,7 +28,7 @@ def theirs(peer, words):
 
 
 def assert_same_scores(model, peer, sentences):
-    tables = ngram_tables(model, np.arange(len(model.words)))
+    tables = ngram_tables(model)
     for sentence in sentences:
         expected = theirs(peer, [model.words[word] for word in sentence])
         assert ours(tables, sentence) == pytest.approx(expected, abs=1e-4)
@@ -82,3 +82,29 @@ def test_pruned_models_score_as_in_another_reader(tmp_path_factory, seed, order,
     write_arpa(path, Arpa(words, tuple(orders)))
     sentences = [random.integers(2, 5, random.integers(8)).tolist() for _ in range(40)]
     assert_same_scores(read_arpa(path), arpa.loadf(path)[0], sentences)
+
+
+def test_the_first_of_repeated_ngrams_counts():
+    def order(ids, *scores):
+        return Ngrams(np.array(ids, np.int32), np.array(scores), np.zeros(len(scores)))
+
+    unigrams = order([[0], [1], [2]], -1.0, -1.0, -1.0)
+    bigrams = order([[0, 2], [2, 1], [0, 2]], -0.25, -0.5, -0.75)
+    trigrams = order([[0, 2, 1], [0, 2, 1]], -0.125, -2.0)
+    tables = ngram_tables(Arpa(("<s>", "</s>", "a"), (unigrams, bigrams, trigrams)))
+    assert ours(tables, [2]) == pytest.approx(-0.375)
+
+
+@given(st.integers(0, 1000), st.sampled_from([1, 7, 1000]))
+def test_look_ahead_has_each_historys_ngrams_by_place(seed, rows_sorted):
+    random = np.random.default_rng(seed)
+    tables = ngram_tables(estimate_ngrams(random.choice(list("abcdef"), (12, 5)).tolist()))
+    word_at = random.integers(8, size=11)
+    with patch("dhmm.ngrams.places._ROWS_SORTED", rows_sorted):
+        first, place, score = by_place(tables, word_at)
+    assert first[0] == first[1] == 0
+    for history in range(1, len(tables.backoff)):
+        own, rows = (slice(*each[history : history + 2]) for each in (tables.first, first))
+        scores = dict(zip(tables.word[own], tables.score[own], strict=True))
+        expected = [(at, scores[word]) for at, word in enumerate(word_at) if word in scores]
+        assert list(zip(place[rows], score[rows], strict=True)) == expected

@@ -11,7 +11,7 @@ import pytest
 
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.errors import InputError
-from dhmm.formats.arpa import read_arpa, write_arpa
+from dhmm.formats.arpa import write_arpa
 from dhmm.formats.lexicon import Entry
 from dhmm.formats.slf import Arc, Slf
 from dhmm.frontend.settings import FrontEnd
@@ -20,6 +20,7 @@ from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import LEAF, LEFT, POSITION, POSITIONS, RIGHT, SINGLE, Tying
 from dhmm.kernels.search.lattice import record_posteriors
 from dhmm.models.model import Model
+from dhmm.ngrams.arpa_reading import read_arpa
 from dhmm.ngrams.estimation import estimate_ngrams
 from dhmm.recognition.recognise import best_strings
 from dhmm.search.beam import search, search_graph
