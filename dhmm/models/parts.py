@@ -18,6 +18,7 @@ class Aspect(Enum):
     UNITS = "units"
     STATES = "states"  #: Each unit's states and transitions, but not their probabilities.
     TYING = "tied states"  #: Which emission stands for what. Starting HMMs afresh changes it.
+    FAMILY = "family of emissions"
 
 
 #: A part goes stale when one of these changes.

@@ -19,7 +19,7 @@ class Rejection(Part):
     """A logistic curve over the misfit of the best word."""
 
     NAME = "rejection"
-    DEPENDS_ON = (Aspect.FEATURES, Aspect.TYING)
+    DEPENDS_ON = (Aspect.FEATURES, Aspect.TYING, Aspect.FAMILY)
 
     middle: float
     slope: float

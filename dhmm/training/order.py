@@ -4,31 +4,32 @@
 is refused before any is done. ``without_stale_parts`` is the one place where parts are dropped.
 """
 
-import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from dhmm.emissions.autoregressive import AutoregressiveMixtures
 from dhmm.emissions.categorical import Categorical
 from dhmm.emissions.full import FullMixtures
-from dhmm.errors import DhmmWarning, InputError
+from dhmm.errors import InputError
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Kind
 from dhmm.models.adapter import Adapter
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect, Provenance
+from dhmm.store.store import Store
 from dhmm.training.recipe import stage_kinds
-from dhmm.training.stage import NOT_DIAGONAL, Fact, Stage, Trait
+from dhmm.training.stage import NOT_DIAGONAL, Fact, Situation, Stage, Trait
 
 #: A trait holds until one of these changes.
 _LASTS_UNTIL: dict[Trait, tuple[Aspect, ...]] = {
     Trait.WORDS: (Aspect.UNITS,),
     Trait.LABELS: (Aspect.UNITS,),
     Trait.TREES: (Aspect.TYING,),
-    **dict.fromkeys(NOT_DIAGONAL, (Aspect.STATES,)),
+    **dict.fromkeys(NOT_DIAGONAL, (Aspect.FAMILY,)),
 }
 _FROM_UNITS: dict[Kind, Trait] = {"words": Trait.WORDS, "labels": Trait.LABELS}
 _HOW_TO_GET: dict[Fact, str] = {
@@ -57,16 +58,21 @@ def facts_of(model: Model) -> list[Fact]:
     return [*facts_of_units(model.lexicon.kind), *held, *map(type, model.parts.values())]
 
 
-def check_order(
-    stages: Sequence[Stage], facts: Iterable[Fact], front_end: FrontEnd, *, isolated: bool
-) -> list[str]:
+def situation_of(model: Model, store: Store) -> Situation:
+    """What the first stage is given."""
+    isolated, labelled = model.decoding.isolated, bool(store.phone_labels)
+    return Situation(model.front_end, facts_of(model), isolated, labelled, store.n_frames)
+
+
+def check_order(stages: Sequence[Stage], start: Situation) -> list[str]:
     """Refuse stages that cannot run in this order. Gives a warning for each wasted one."""
-    maker = dict.fromkeys(facts, "the start of training")
+    maker = dict.fromkeys(start.facts, "the start of training")
     lost: dict[Fact, tuple[str, str]] = {}  # Who made it, and who undid it.
     for number, stage in enumerate(stages, 1):
-        if not stage.suits(isolated=isolated):
+        if not stage.suits(isolated=start.isolated):
             continue
-        title, contract = f"stage {number} ({stage.name})", stage.contract(front_end)
+        title = f"stage {number} ({stage.name})"
+        contract = stage.contract(start._replace(facts=maker))
         for fact in contract.refuses:
             if fact in maker:
                 cause = f"{title} cannot follow {maker[fact]}, which leaves {_described(fact)}"
@@ -85,21 +91,15 @@ def check_order(
 
 
 def check_recipe(stages: Sequence[Stage], kind: Kind, front_end: FrontEnd) -> None:
-    """Before the corpus is analysed: refuse what suits neither connected nor isolated words."""
-    try:
-        check_order(stages, facts_of_units(kind), front_end, isolated=False)
-    except InputError as refusal:
+    """Before the corpus is analysed: refuse what would suit no corpus, however small."""
+    refusals = []
+    for isolated, labelled in product((False, True), repeat=2):
         try:
-            check_order(stages, facts_of_units(kind), front_end, isolated=True)
-        except InputError:
-            raise refusal from None
-
-
-def check_run(stages: Sequence[Stage], model: Model) -> None:
-    """Before a model is trained: refuse, or warn."""
-    isolated = model.decoding.isolated
-    for message in check_order(stages, facts_of(model), model.front_end, isolated=isolated):
-        warnings.warn(message, DhmmWarning, stacklevel=2)
+            check_order(stages, Situation(front_end, facts_of_units(kind), isolated, labelled, 1))
+            return
+        except InputError as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
 
 
 def changes_between(before: Model, after: Model) -> set[Aspect]:
@@ -110,6 +110,7 @@ def changes_between(before: Model, after: Model) -> set[Aspect]:
         Aspect.UNITS: after.topology.units != before.topology.units,
         Aspect.STATES: after.topology.shape_digest != before.topology.shape_digest,
         Aspect.TYING: after.tying is not before.tying,
+        Aspect.FAMILY: type(after.emissions) is not type(before.emissions),
     }
     return {aspect for aspect, differs in changed.items() if differs}
 
@@ -154,11 +155,7 @@ def _described(fact: Fact) -> str:
     return "trained HMMs" if fact is Fit else f"the part {fact.NAME}"
 
 
-def _unmet(
-    title: str,
-    needs: tuple[Fact, ...],
-    lost: dict[Fact, tuple[str, str]],
-) -> InputError:
+def _unmet(title: str, needs: tuple[Fact, ...], lost: dict[Fact, tuple[str, str]]) -> InputError:
     cause = f"{title} needs {' or '.join(map(_described, needs))}"
     if undoers := [lost[fact][1] for fact in needs if fact in lost]:
         cause += f", which {undoers[0]} has undone"

@@ -44,7 +44,7 @@ class Recipe:
     @property
     def needs_transcripts(self) -> bool:
         """It needs none if a stage labels the audio itself."""
-        contracts = [stage.contract(self.front_end) for stage in self.stages]
+        contracts = [stage.CONTRACT for stage in self.stages]
         return not any(Trait.LABELS in set(each.makes) - set(each.needs) for each in contracts)
 
 

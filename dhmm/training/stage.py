@@ -1,7 +1,7 @@
 """What a stage is, and what it has to work with."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
@@ -98,8 +98,20 @@ class Trait(Enum):
 Fact: TypeAlias = Trait | type[Part]
 
 NOT_DIAGONAL = (Trait.FULL, Trait.DISCRETE, Trait.AUTOREGRESSIVE)
+#: What new states change, if their emissions are of the old family.
+NEW_STATES = (Aspect.STATES, Aspect.TYING)
 #: What starting the HMMs afresh changes.
-NEW_HMMS = (Aspect.STATES, Aspect.TYING)
+NEW_HMMS = (*NEW_STATES, Aspect.FAMILY)
+
+
+class Situation(NamedTuple):
+    """What can be foreseen of the model and the corpus that a stage is given."""
+
+    front_end: FrontEnd
+    facts: Collection[Fact]
+    isolated: bool  #: Whether every utterance is one word.
+    labelled: bool  #: Whether the corpus has phone labels.
+    n_frames: int
 
 
 class Contract(NamedTuple):
@@ -132,8 +144,8 @@ class Stage(
         """Whether the stage is to run on a corpus of isolated words, or on another."""
         return self.only in (None, "isolated" if isolated else "connected")
 
-    def contract(self, front_end: FrontEnd) -> Contract:
-        """``CONTRACT``, unless that depends on the settings or on the front end."""
+    def contract(self, given: Situation) -> Contract:
+        """``CONTRACT``, unless what the stage does depends on its settings or on the situation."""
         return self.CONTRACT
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:

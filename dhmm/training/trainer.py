@@ -1,5 +1,6 @@
 """Running a recipe's stages, with a checkpoint after every step."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -10,7 +11,7 @@ from msgspec import structs, to_builtins
 from dhmm import locations, progress
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.engine import forecast, ledger
-from dhmm.errors import DhmmError, InputError
+from dhmm.errors import DhmmError, DhmmWarning, InputError
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import Tying
@@ -18,7 +19,7 @@ from dhmm.models.model import Model
 from dhmm.persistence import digest, pack, unpack
 from dhmm.store.store import Store
 from dhmm.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from dhmm.training.order import check_run, without_stale_parts
+from dhmm.training.order import check_order, situation_of, without_stale_parts
 from dhmm.training.recipe import Recipe, parse_stages
 from dhmm.training.speakers import for_new_speakers
 from dhmm.training.stage import DataPart, Run, Stage
@@ -64,7 +65,8 @@ def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool
     A checkpoint of other data or settings is refused, unless told to ``restart``.
     """
     file = run.work and locations.join(run.work, "checkpoint.npz")
-    check_run(stages, model)
+    for message in check_order(stages, situation_of(model, run.store)):
+        warnings.warn(message, DhmmWarning, stacklevel=1)
     at = _starting_point(stages, model, run.store, file, restart=restart)
     if at.version != VERSION:
         stages = parse_stages(at.stages, str(file))
@@ -107,11 +109,11 @@ def _starting_point(
 
 
 def _remembering(run: Run) -> Callable[[Model], Run]:
-    """``run.for_model``, which is worked out again only when other parts change the data."""
+    """``run.for_model``, which is worked out again only for other parts or another front end."""
     runs: dict[str, Run] = {}
 
     def run_for(model: Model) -> Run:
-        key = digest(model.parts_like(DataPart))
+        key = digest([model.front_end, model.parts_like(DataPart)])
         if key not in runs:
             runs[key] = run.for_model(model)
         return runs[key]

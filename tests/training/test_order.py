@@ -15,15 +15,18 @@ from dhmm.extraction import store_for
 from dhmm.formats.lexicon import read_lexicon
 from dhmm.graphs.vocabulary import first_lexicon
 from dhmm.methods.segmental.search import Segmental
+from dhmm.methods.word_models.postprocessors import StateHistograms
+from dhmm.models.adapter import Adapter
+from dhmm.models.rejection import Rejection
 from dhmm.models.state_network import StateNetwork
 from dhmm.models.storage import load_model, save_model
 from dhmm.recognition.recognise import recognise
 from dhmm.search.best_paths import align_batch
 from dhmm.search.task import grammar_task
 from dhmm.training import trainer
-from dhmm.training.order import changes_between, check_order, facts_of
+from dhmm.training.order import changes_between, check_order, check_recipe, facts_of, situation_of
 from dhmm.training.recipe import load_recipe, parse_stages, shipped_recipes, stage_kinds
-from dhmm.training.stage import Run
+from dhmm.training.stage import Run, Situation
 from dhmm.training.stages.tree import Tree
 
 N_RECIPES = int(os.environ.get("DHMM_RANDOM_RECIPES", 12))
@@ -80,9 +83,9 @@ def assert_decodes(model, store, folder):
         assert (align_batch(model, model.features(batch)).score > -float("inf")).all()
 
 
-def is_refused(stages, blank):
+def is_refused(stages, start):
     try:
-        check_order(stages, facts_of(blank), blank.front_end, isolated=False)
+        check_order(stages, start)
     except InputError as error:
         named = re.findall(r"stage (\d+) \((\w+)\)", error.cause)
         assert all(stages[int(number) - 1].name == name for number, name in named)
@@ -95,18 +98,22 @@ def is_refused(stages, blank):
 def test_stages_in_any_order(starts, seed, tmp_path, monkeypatch):
     (store, blanks), chance = starts, random.Random(seed)
     blank = blanks[chance.choice(sorted(blanks))]
+    start = situation_of(blank, store)
     own = [name for name, kind in stage_kinds().items() if kind.__module__.startswith("dhmm")]
     names = ["flat_start", "reestimate"][: chance.choice([0, 2, 2])]
     while len(names) < 7:  # Every refusal on the way is checked too.
         name = chance.choice([*own, *["reestimate"] * 4])
-        if not is_refused(stages_of(*names, name), blank):
+        if not is_refused(stages_of(*names, name), start):
             names.append(name)
     print(blank.lexicon.kind, names)
     stages, drop = stages_of(*names), trainer.without_stale_parts
 
     def keeping_contracts(before, after, name):
-        contracts = [each.contract(blank.front_end) for each in stages if each.name == name]
-        assert changes_between(before, after) <= set(contracts[0].changes), name
+        stage = next(each for each in stages if each.name == name)
+        contract = stage.contract(situation_of(before, store))
+        assert changes_between(before, after) <= set(contract.changes), name
+        # Contracts know the adapter by the trait ADAPTED.
+        assert set(facts_of(after)) <= {*facts_of(before), *contract.makes, Adapter}, name
         return drop(before, after, name)
 
     monkeypatch.setattr(trainer, "without_stale_parts", keeping_contracts)
@@ -125,6 +132,11 @@ def test_stages_in_any_order(starts, seed, tmp_path, monkeypatch):
             r"stage 4 \(flat_start\) makes the part state_network of stage 3",
         ),
         (["segmental", "tree"], Segmental, r"stage 4 \(tree\) makes the part segmental of stage 3"),
+        (
+            ["state_histograms", "lda"],
+            StateHistograms,
+            r"stage 4 \(lda\) makes the part state_histograms of stage 3",
+        ),
     ],
 )
 def test_a_part_that_goes_stale_is_dropped_with_a_warning(starts, names, part, warning, tmp_path):
@@ -135,6 +147,50 @@ def test_a_part_that_goes_stale_is_dropped_with_a_warning(starts, names, part, w
     assert not model.has(part)
     assert f"the part {part.NAME} no longer fits, and is dropped" in [s.note for s in model.history]
     assert_decodes(model, store, tmp_path)
+
+
+def test_a_rejection_curve_does_not_outlast_the_emissions_that_it_measured(starts):
+    store, blanks = starts
+    blank = blanks["words"].with_parts(Rejection(1.0, 1.0))
+    with pytest.warns(DhmmWarning, match="makes the part rejection"):
+        model = trainer.run_stages(stages_of("full_covariance"), blank, Run(store, Engine()))
+    assert not model.has(Rejection)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["sat", "normalisation_prior", "reestimate"],
+        [{"stage": "sat", "fewest_frames": 10**6}, "lda"],  # sat leaves itself out.
+        ["full_covariance", "speaker_means"],  # It does nothing for connected words.
+    ],
+)
+def test_orders_that_the_first_release_trained_still_train(starts, names, tmp_path):
+    store, blanks = starts
+    stages = stages_of("flat_start", "reestimate", *names)
+    check_recipe(stages, "phones", store.front_end)
+    model = trainer.run_stages(stages, blanks["phones"], Run(store, Engine()))
+    assert_decodes(model, store, tmp_path)
+
+
+def test_detectors_that_train_their_own_aligner_leave_trained_hmms(starts):
+    store, blanks = starts
+    stages, start = stages_of("detectors", "segmental"), situation_of(blanks["phones"], store)
+    assert is_refused(stages, start)
+    assert not is_refused(stages, start._replace(labelled=False))
+    assert is_refused(stages_of("tandem", "segmental"), start._replace(labelled=False))
+
+
+@pytest.mark.parametrize(
+    ("names", "front_end"),
+    [
+        (["flat_start", "full_covariance", "zk_iterate"], load_recipe("mono").front_end),
+        (["flat_start", "even_start", "several_models"], load_recipe("gam").front_end),
+    ],
+)
+def test_new_states_of_the_old_family_are_still_refused_by_mmi(names, front_end):
+    with pytest.raises(InputError, match=r"stage 4 \(mmi\) cannot follow stage 2"):
+        check_recipe(stages_of(*names, "mmi"), "words", front_end)
 
 
 def test_a_recipe_is_refused_before_any_audio_is_analysed(synthetic, tmp_path):
@@ -154,7 +210,8 @@ def test_a_recipe_is_refused_before_any_audio_is_analysed(synthetic, tmp_path):
 def test_no_shipped_recipe_wastes_a_stage(starts, name, isolated):
     recipe = load_recipe(name)
     blank = starts[1]["labels" if name.startswith("segmental") else "words"]
-    assert not check_order(recipe.stages, facts_of(blank), recipe.front_end, isolated=isolated)
+    start = Situation(recipe.front_end, facts_of(blank), isolated, True, 10**6)
+    assert not check_order(recipe.stages, start)
 
 
 def test_a_fault_that_cannot_be_explained_names_the_stage_and_the_checkpoint(

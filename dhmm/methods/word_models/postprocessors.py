@@ -78,7 +78,7 @@ class StateHistograms(PathRescorer):
     """Juang and Rabiner's post-processor: log-probabilities of binned shares and depths."""
 
     NAME = "state_histograms"
-    DEPENDS_ON = (Aspect.STATES,)
+    DEPENDS_ON = (Aspect.STATES, Aspect.FEATURES)  # Depths are read from the frames' level.
 
     shares: Array
     depths: Array

@@ -61,14 +61,12 @@ def estimated(like: Emissions, statistics: MixtureStatistics) -> Emissions:
     return like.update(MixtureStatistics(statistics.sums + pooled)).emissions
 
 
-def clustering_of(emissions: Emissions, stage: str) -> tuple[int, Distortion]:
+def clustering_of(emissions: Emissions) -> tuple[int, Distortion]:
     """How many of a frame's values are clustered for this family, and by what distortion."""
     if isinstance(emissions, AutoregressiveMixtures):
         return emissions.order + 1, LikelihoodRatio()
-    if isinstance(emissions, DiagonalMixtures):
-        return len(emissions.centre), Euclidean(emissions.spread)
-    cause = f"the stage {stage} needs diagonal Gaussians or autoregressive densities"
-    raise InputError(cause, remedy="Put it before the stage that changes the emissions.")
+    assert isinstance(emissions, DiagonalMixtures)  # The stages' contracts refuse any other.
+    return len(emissions.centre), Euclidean(emissions.spread)
 
 
 def mixtures_of(like: Emissions, clusters: Clusters) -> Emissions:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from dhmm.emissions.full import FullMixtures
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
@@ -11,7 +12,9 @@ from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 class FullCovariance(Stage, frozen=True, tag="full_covariance"):
     """The matrices begin diagonal, and the next pass of re-estimation fills them."""
 
-    CONTRACT = Contract(refuses=(*NOT_DIAGONAL, Trait.ADAPTED), makes=(Trait.FULL,))
+    CONTRACT = Contract(
+        refuses=(*NOT_DIAGONAL, Trait.ADAPTED), changes=(Aspect.FAMILY,), makes=(Trait.FULL,)
+    )
 
     def apply(self, model: Model, run: Run) -> Model:
         full = FullMixtures.from_diagonal(diagonal_mixtures(model, self.name))

@@ -11,7 +11,7 @@ from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
 from dhmm.store.partition import Partition
 from dhmm.training.settings import Positive
-from dhmm.training.stage import Contract, Run, Stage, Trait
+from dhmm.training.stage import Contract, Run, Stage
 
 _MOST_FRAMES = 2e6
 
@@ -22,7 +22,7 @@ class NormalisationPrior(Stage, frozen=True, tag="normalisation_prior"):
     It changes the frames, so it comes first in a recipe.
     """
 
-    CONTRACT = Contract(refuses=(Trait.ADAPTED,), changes=(Aspect.FEATURES,))
+    CONTRACT = Contract(changes=(Aspect.FEATURES,))
 
     frames: Positive = 100.0
 

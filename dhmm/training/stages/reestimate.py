@@ -7,13 +7,12 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.errors import InputError
-from dhmm.frontend.settings import FrontEnd
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.training.expectation import BEAM, Expectation, expect
 from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.settings import Count, Positive, PositiveOrZero
-from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Situation, Stage
 
 _GROWING_SHARE = 0.7  # of the passes; the rest let the last components settle
 _SIZE_POWER = 0.65
@@ -56,7 +55,7 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
     def grows(self) -> bool:
         return bool(self.per_state or self.components or self.size)
 
-    def contract(self, front_end: FrontEnd) -> Contract:
+    def contract(self, given: Situation) -> Contract:
         """Only diagonal Gaussians can be split."""
         return self.CONTRACT._replace(refuses=NOT_DIAGONAL if self.grows else ())
 

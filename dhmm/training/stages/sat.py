@@ -1,9 +1,8 @@
 """Speaker-adaptive training: from here on, each speaker's frames pass through their own fMLLR."""
 
 from dhmm.models.model import Model
-from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.speakers import adapting, for_new_speakers
-from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Situation, Stage, Trait
 
 
 class Sat(Stage, frozen=True, tag="sat"):
@@ -16,8 +15,11 @@ class Sat(Stage, frozen=True, tag="sat"):
 
     fewest_frames: int = 30_000
 
+    def contract(self, given: Situation) -> Contract:
+        is_left_out = given.n_frames < self.fewest_frames
+        return self.CONTRACT._replace(makes=()) if is_left_out else self.CONTRACT
+
     def apply(self, model: Model, run: Run) -> Model:
-        diagonal_mixtures(model, self.name)
         if run.store.n_frames < self.fewest_frames:
             return model.noted(self.name, f"left out: {run.store.n_frames:,} frames are too few")
         return adapting(for_new_speakers(model, run)).noted(self.name)

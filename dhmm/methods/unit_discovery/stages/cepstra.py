@@ -8,13 +8,12 @@ from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.errors import InputError
 from dhmm.frontend.filterbank import Filterbank
 from dhmm.frontend.mfcc import cosine_basis
-from dhmm.frontend.settings import FrontEnd
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
 from dhmm.models.projection import Projection
 from dhmm.training.settings import Count
-from dhmm.training.stage import Contract, Run, Stage, Trait
+from dhmm.training.stage import Contract, Run, Situation, Stage, Trait
 
 
 class Cepstra(Stage, frozen=True, tag="cepstra"):
@@ -31,8 +30,8 @@ class Cepstra(Stage, frozen=True, tag="cepstra"):
 
     cepstra: Count = 13
 
-    def contract(self, front_end: FrontEnd) -> Contract:
-        return self.CONTRACT if isinstance(front_end.analysis, Filterbank) else Contract()
+    def contract(self, given: Situation) -> Contract:
+        return self.CONTRACT if isinstance(given.front_end.analysis, Filterbank) else Contract()
 
     def apply(self, model: Model, run: Run) -> Model:
         front_end = model.front_end

@@ -17,7 +17,7 @@ from dhmm.models.storage import load_model
 from dhmm.networks.learning import TrainedCopies
 from dhmm.store.partition import Partition
 from dhmm.training.settings import Count, CountOrZero, InputNoise, Positive
-from dhmm.training.stage import Contract, Run, Stage
+from dhmm.training.stage import NEW_HMMS, Contract, Run, Situation, Stage, Trait
 from dhmm.training.stages.flat_start import FlatStart
 from dhmm.training.stages.reestimate import Reestimate
 
@@ -66,6 +66,12 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
             raise InputError("table and model exclude one another")
         if [type(each) for each in self.aligner[:1] + self.aligner[-1:]] != [FlatStart, Reestimate]:
             raise InputError("aligner must begin with flat_start and end with reestimate")
+
+    def contract(self, given: Situation) -> Contract:
+        """Where the stages ``aligner`` run, they leave trained HMMs."""
+        if self.model or given.labelled or {Fit, Trait.WORDS, Trait.LABELS} & {*given.facts}:
+            return self.CONTRACT
+        return self.CONTRACT._replace(changes=NEW_HMMS, makes=(Detectors, Fit))
 
     def inputs(self) -> object:
         if self.model is not None:

@@ -18,7 +18,7 @@ from dhmm.models.parts import Aspect
 from dhmm.store.partition import Partition
 from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.settings import Count
-from dhmm.training.stage import NEW_HMMS, NOT_DIAGONAL, Contract, Run, Stage, Trait
+from dhmm.training.stage import NEW_HMMS, NOT_DIAGONAL, Contract, Run, Situation, Stage, Trait
 from dhmm.training.stages.hold_out import HoldOut
 from dhmm.training.stages.normalisation_prior import NormalisationPrior
 
@@ -39,6 +39,10 @@ class AddTandem(TrainDetectors, frozen=True, tag="tandem"):
     )
 
     components: Count = 16
+
+    def contract(self, given: Situation) -> Contract:
+        """The aligner's HMMs do not outlast the change of features."""
+        return self.CONTRACT
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if "added" in run.scratch:

@@ -8,6 +8,7 @@ from dhmm.emissions.categorical import Categorical
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.methods.word_models.word_starts import clustering_of
 from dhmm.models.model import Model
+from dhmm.models.parts import Aspect
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import features_of, occupy
 from dhmm.training.kmeans import KMeans, Points, kmeans
@@ -22,13 +23,15 @@ class Discrete(Stage, frozen=True, tag="discrete"):
     """Up to so many ``codewords``, counted in each state under the emissions that they replace."""
 
     CONTRACT = Contract(
-        refuses=(Trait.FULL, Trait.DISCRETE, Trait.ADAPTED), makes=(Trait.DISCRETE,)
+        refuses=(Trait.FULL, Trait.DISCRETE, Trait.ADAPTED),
+        changes=(Aspect.FAMILY,),
+        makes=(Trait.DISCRETE,),
     )
 
     codewords: Count = 256
 
     def apply(self, model: Model, run: Run) -> Model:
-        width, distortion = clustering_of(model.emissions, self.name)
+        width, distortion = clustering_of(model.emissions)
         size = int(np.clip(run.store.n_frames // _FRAMES_A_CODEWORD, 1, self.codewords))
         settings, partitions = replace(_SETTINGS, distortion=distortion), run.store.partitions
         clusters = kmeans(

@@ -9,7 +9,6 @@ from dhmm.emissions.autoregressive import AutoregressiveMixtures
 from dhmm.emissions.family import Emissions, MixtureStatistics
 from dhmm.errors import InputError
 from dhmm.frontend.lpc import Lpc
-from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.methods.word_models.word_spans import FIRST_WORD, unit_spans
 from dhmm.methods.word_models.word_starts import (
@@ -22,7 +21,7 @@ from dhmm.methods.word_models.word_starts import (
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.settings import Count, Positive, Share
-from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
+from dhmm.training.stage import NEW_HMMS, Contract, Run, Situation, Stage, Trait
 from dhmm.training.targets import labelled_statistics
 
 _FEWEST_STATES, _MOST_STATES = 3, 60
@@ -46,8 +45,8 @@ class EvenStart(Stage, frozen=True, tag="even_start"):
     effective_length: Positive = 100.0
     nearest: bool = False
 
-    def contract(self, front_end: FrontEnd) -> Contract:
-        if isinstance(front_end.analysis, Lpc):
+    def contract(self, given: Situation) -> Contract:
+        if isinstance(given.front_end.analysis, Lpc):
             refuses = (Trait.TRANSFORMED, Trait.ADAPTED)
             return self.CONTRACT._replace(refuses=refuses, makes=(Trait.AUTOREGRESSIVE,))
         return self.CONTRACT

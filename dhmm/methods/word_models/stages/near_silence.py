@@ -17,7 +17,7 @@ from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.kmeans import KMeans, Points, kmeans
 from dhmm.training.settings import Count
 from dhmm.training.speakers import for_new_speakers
-from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Situation, Stage
 
 _DEPTHS = 35.0, 90.0  # decibels below the clip's peak
 _POLES = 0.0, 0.0, 0.9, 0.99  # from white noise to a rumble
@@ -35,9 +35,11 @@ class NearSilence(Stage, frozen=True, tag="near_silence"):
 
     components: Count = 6
 
+    def contract(self, given: Situation) -> Contract:
+        return self.CONTRACT if _hears_levels(given.front_end) else Contract()
+
     def apply(self, model: Model, run: Run) -> Model:
-        analysis = model.front_end.analysis
-        if not isinstance(analysis, FramedAnalysis) or analysis.level_column is None:
+        if not _hears_levels(model.front_end):
             return model
         model = for_new_speakers(model, run)
         like = diagonal_mixtures(model, self.name)
@@ -55,6 +57,11 @@ class NearSilence(Stage, frozen=True, tag="near_silence"):
         silent = model.tying.silent_emissions(model.topology)
         unadapted = model.unadapted and _joined(model.unadapted, quiet, silent)  # type: ignore[arg-type]
         return replace(model, emissions=_joined(like, quiet, silent), unadapted=unadapted)  # type: ignore[arg-type]
+
+
+def _hears_levels(front_end: FrontEnd) -> bool:
+    analysis = front_end.analysis
+    return isinstance(analysis, FramedAnalysis) and analysis.level_column is not None
 
 
 def _noises(front_end: FrontEnd) -> Array:

@@ -37,7 +37,7 @@ class SegmentalKmeans(Stage, frozen=True, tag="segmental_kmeans"):
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step >= self.passes or "converged" in run.scratch:
             return None
-        width, distortion = clustering_of(model.emissions, self.name)
+        width, distortion = clustering_of(model.emissions)
         clusters = kmeans(
             run.engine,
             run.store.partitions,

@@ -19,7 +19,7 @@ from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.kmeans import Clusters, KMeans, Points, kmeans
 from dhmm.training.settings import Count
-from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
+from dhmm.training.stage import NEW_STATES, Contract, Run, Stage, Trait
 from dhmm.training.targets import labelled_statistics
 
 _PARTS = 5
@@ -37,14 +37,13 @@ class SeveralModels(Stage, frozen=True, tag="several_models"):
     CONTRACT = Contract(
         needs=(Trait.WORDS,),
         refuses=(Trait.FULL, Trait.DISCRETE),
-        changes=(Aspect.UNITS, *NEW_HMMS),
+        changes=(Aspect.UNITS, *NEW_STATES),
         makes=(Trait.WORDS,),
     )
 
     models: Count = 2
 
     def apply(self, model: Model, run: Run) -> Model:
-        clustering_of(model.emissions, self.name)
         old, names = model, model.lexicon.units
         sizes = np.where(np.arange(len(names)) < FIRST_WORD, 1, self.models)
         settings = KMeans(restarts=3)
@@ -87,7 +86,7 @@ def _with_variants(lexicon: Lexicon, parents: list[int]) -> Lexicon:
 
 def _outlines(batch: Batch, spans: UnitSpans, emissions: Emissions) -> Points:
     """A point for each span: the mean spectra of its fifths, side by side."""
-    width, _ = clustering_of(emissions, "several_models")
+    width, _ = clustering_of(emissions)
     edges = spans.start[:, None] + spans.length[:, None] * np.arange(_PARTS + 1) // _PARTS
     begin, stop = edges[:, :-1].ravel(), np.maximum(edges[:, 1:], edges[:, :-1] + 1).ravel()
     rows = take_rows(np.stack([begin, stop], axis=1).ravel(), 2 * np.arange(len(begin)))[0]

@@ -2,9 +2,8 @@
 
 from dhmm.methods.word_models import speaker_means
 from dhmm.models.model import Model
-from dhmm.training.gaussians import diagonal_mixtures
 from dhmm.training.settings import Count, Positive
-from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
+from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Situation, Stage
 
 
 class SpeakerMeans(Stage, frozen=True, tag="speaker_means"):
@@ -20,9 +19,11 @@ class SpeakerMeans(Stage, frozen=True, tag="speaker_means"):
     scale: Positive = 0.015
     prior_frames: Positive = 15.0
 
+    def contract(self, given: Situation) -> Contract:
+        return self.CONTRACT if given.isolated else Contract()
+
     def apply(self, model: Model, run: Run) -> Model:
         if not model.decoding.isolated:
             return model
-        diagonal_mixtures(model, self.name)
         part = speaker_means.SpeakerMeans(self.rounds, self.scale, self.prior_frames)
         return model.with_parts(part)

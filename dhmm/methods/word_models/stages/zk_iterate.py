@@ -16,7 +16,7 @@ from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import Expectation, features_of, occupy, summarise
 from dhmm.training.settings import Count
-from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
+from dhmm.training.stage import NEW_STATES, Contract, Run, Stage, Trait
 from dhmm.training.targets import best_emissions, labelled_statistics
 
 
@@ -34,7 +34,7 @@ class ZkIterate(Stage, frozen=True, tag="zk_iterate"):
     """
 
     CONTRACT = Contract(
-        needs=(Trait.WORDS,), refuses=(Trait.TREES,), changes=NEW_HMMS, makes=(Fit,)
+        needs=(Trait.WORDS,), refuses=(Trait.TREES,), changes=NEW_STATES, makes=(Fit,)
     )
 
     passes: Count = 20
