@@ -61,12 +61,6 @@ class Confusion:
     inserted: Array
 
     @classmethod
-    def of_counts(cls, labels: Sequence[str], counts: ArrayLike) -> Self:
-        """From a square matrix whose rows are what was said."""
-        nothing = np.zeros(len(labels), np.int64)
-        return cls(tuple(labels), np.asarray(counts, np.int64), nothing, nothing)
-
-    @classmethod
     def of_pairs(
         cls, pairs: Iterable[tuple[str | None, str | None]], labels: Sequence[str] | None = None
     ) -> Self:

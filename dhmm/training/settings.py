@@ -1,5 +1,6 @@
 """The types of stages' settings, each of which says what values it allows."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Annotated, NamedTuple, TypeAlias, get_args
@@ -16,6 +17,17 @@ class Limit(NamedTuple):
     allows: Callable[[float], bool]
 
 
+def within(low: float, high: float) -> Limit:
+    """Both ends are allowed."""
+    return Limit(f"from {low} to {high}", lambda value: low <= value <= high)
+
+
+def at_most(high: float) -> Limit:
+    """For a type that has a lower limit already."""
+    return Limit(f"at most {high}", lambda value: value <= high)
+
+
+FINITE = Limit("finite", math.isfinite)
 _ABOVE_ZERO = Limit("more than 0", lambda value: value > 0)
 _FROM_ZERO = Limit("0 or more", lambda value: value >= 0)
 
@@ -25,13 +37,15 @@ Positive: TypeAlias = Annotated[float, _ABOVE_ZERO]
 PositiveOrZero: TypeAlias = Annotated[float, _FROM_ZERO]
 Share: TypeAlias = Annotated[float, Limit("from 0 to less than 1", lambda value: 0 <= value < 1)]
 #: The deviation of what is added to a network's standardised inputs.
-InputNoise: TypeAlias = Annotated[float, Limit("from 0 to 10", lambda value: 0 <= value <= 10)]
+InputNoise: TypeAlias = Annotated[float, within(0, 10)]
 
 
 def check_limits(settings: msgspec.Struct) -> None:
     """Refuse a value that its type does not allow. A setting that is not set passes."""
     for name, limit in _limits(type(settings)):
-        if (value := getattr(settings, name)) is not None and not limit.allows(value):
+        value = getattr(settings, name)
+        numbers = value if isinstance(value, tuple | list) else [value]
+        if value is not None and not all(map(limit.allows, numbers)):
             raise InputError(f"{name} must be {limit.words}, not {value}")
 
 

@@ -76,7 +76,7 @@ def test_positions_are_counted_once_trees_ask_about_them(an4):
 
 @pytest.mark.parametrize("order", [1, 6])
 def test_an_order_out_of_range_is_refused(order):
-    with pytest.raises(InputError, match="phone_order is from 2 to 5"):
+    with pytest.raises(InputError, match="phone_order must be from 2 to 5"):
         Pronunciations(phone_order=order)
 
 

@@ -15,7 +15,8 @@ from dhmm.scoring.confusion import (
 
 
 def test_ingales_worked_example():
-    confusion = Confusion.of_counts("abc", [[9, 2, 1], [2, 8, 3], [0, 2, 10]])
+    counts, nothing = np.array([[9, 2, 1], [2, 8, 3], [0, 2, 10]]), np.zeros(3, int)
+    confusion = Confusion(("a", "b", "c"), counts, nothing, nothing)
     assert [round(r.value, 2) for r in confusion.hit_rates().values()] == [0.75, 0.62, 0.83]
     # The thesis prints 0.18 for the second, but its own formula gives (2 + 2) / (12 + 12).
     assert [r.value for r in confusion.false_alarm_rates().values()] == [2 / 25, 4 / 24, 4 / 25]

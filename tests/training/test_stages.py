@@ -93,7 +93,7 @@ def test_a_speaker_with_one_word_gets_a_mild_transform(an4):
 
 def test_features_cannot_change_after_sat(an4, run):
     with pytest.raises(InputError, match=r"stage 2 \(lda\) cannot follow stage 1 \(sat\)"):
-        run_stages([Sat(), Lda()], an4.model("mono"), run)
+        run_stages([Sat(fewest_frames=1), Lda()], an4.model("mono"), run)
 
 
 def test_held_out_speakers_are_not_trained_on(an4):
@@ -138,6 +138,12 @@ def test_shipped_recipes_load(name):
         ('stages = [{stage = "sat"}]\nlong_recordings.stages = [{hours = 1}]', "neither hours"),
         ('stages = [{stage = "reestimate", hours = nan}]', "hours must be more than 0"),
         ('stages = [{stage = "tandem", seed = -1}]', "seed must be 0 or more"),
+        ('stages = [{stage = "segmental", deviations = [1, 101]}]', "must be from 0 to 100"),
+        ('stages = [{stage = "level_building", per_phone = 21}]', "must be at most 20"),
+        ('stages = [{stage = "level_building", per_phone = 0}]', "must be more than 0"),
+        ('stages = [{stage = "level_building", threshold = inf}]', "must be finite"),
+        ('stages = [{stage = "cluster", units = 1}]', "units must be 2 or more"),
+        ('stages = [{stage = "hold_out", share = 0.3}]', "share must be at most 0.25"),
         ('stages = [{stage = "flat_start", skip = 1}]', "skip must be from 0 to less than 1"),
         ('stages = [{stage = "tree", find_questions = false}]', "must name a file"),
     ],

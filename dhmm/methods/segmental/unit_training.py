@@ -10,7 +10,6 @@ from dhmm.arrays import Array, owners_of
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.engine import Engine
-from dhmm.errors import InputError
 from dhmm.formats.lexicon import Entry
 from dhmm.graphs.graph import Graph, compile_graph
 from dhmm.graphs.lexicon import Lexicon
@@ -74,8 +73,6 @@ class SegmentTrainer:
     ) -> UnitModels:
         """Share each segment evenly among its states, then fit mixtures by k-means and EM."""
         counts, firsts, seconds = self._gather(_moments, topology, "moments").values()
-        if not counts.sum():
-            raise InputError("there are no labelled segments to train on")
         mean = firsts / counts.sum()
         flat = DiagonalMixtures.flat(1, mean, np.maximum(seconds / counts.sum() - mean**2, 0))
         sizes = np.clip(counts // max(frames_per_component, 1), 1, components).astype(np.int64)

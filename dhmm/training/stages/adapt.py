@@ -1,6 +1,7 @@
 """MAP adaptation (Gauvain and Lee, 1994), from a prior that one MLLR transform has moved."""
 
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from dhmm.arrays import Array, owners_of
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.emissions.gaussian import GaussianPrior
-from dhmm.errors import InputError
 from dhmm.kernels.mixtures.row_transforms import weighted_scatters
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
@@ -16,7 +16,11 @@ from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import Expectation, occupy, summarise, unadapted_features_of
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.settings import Count, Positive
+from dhmm.training.settings import (
+    FINITE,
+    Count,
+    Positive,
+)
 from dhmm.training.speakers import adapting
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
@@ -34,12 +38,7 @@ class Adapt(Stage, frozen=True, tag="adapt"):
     CONTRACT = Contract(refuses=NOT_DIAGONAL, makes=(Fit,))
 
     passes: Count = 2
-    prior_frames: Positive = PRIOR_FRAMES
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if np.isinf(self.prior_frames):
-            raise InputError("prior_frames cannot be infinite")
+    prior_frames: Annotated[Positive, FINITE] = PRIOR_FRAMES
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step >= self.passes:

@@ -2,11 +2,15 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from typing import Annotated
 
-from dhmm.errors import InputError
 from dhmm.models.model import Model
 from dhmm.persistence import persistent
 from dhmm.spooling.table import Table
+from dhmm.training.settings import (
+    Positive,
+    at_most,
+)
 from dhmm.training.stage import Contract, DataPart, Run, Stage
 
 _FEWEST_FRAMES, _MOST_FRAMES = 12_000, 200_000
@@ -36,12 +40,7 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
 
     CONTRACT = Contract(makes=(HeldOut,))
 
-    share: float = 0.1
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not 0 < self.share <= _LARGEST_SHARE:
-            raise InputError(f"share is above 0 and at most {_LARGEST_SHARE}, not {self.share}")
+    share: Annotated[Positive, at_most(_LARGEST_SHARE)] = 0.1
 
     def apply(self, model: Model, run: Run) -> Model:
         if model.decoding.grammar != "loop":  # No other has weights that are tuned.

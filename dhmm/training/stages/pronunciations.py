@@ -2,11 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
 from dhmm.arrays import Array, owners_of
-from dhmm.errors import InputError
 from dhmm.graphs.graph import PAUSE
 from dhmm.graphs.tying import POSITION, POSITIONS
 from dhmm.models.model import Model
@@ -15,11 +15,13 @@ from dhmm.search.best_paths import Spans
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
+from dhmm.training.settings import (
+    within,
+)
 from dhmm.training.stage import Contract, Run, Stage
 
 _PAUSE_SMOOTHING = 10.0
 _RAREST = 0.05
-_HIGHEST_ORDER = 5
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,7 @@ class Pronunciations(Stage, frozen=True, tag="pronunciations"):
 
     CONTRACT = Contract(makes=(PhoneNgrams,))
 
-    phone_order: int = 2
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not 2 <= self.phone_order <= _HIGHEST_ORDER:
-            raise InputError(f"phone_order is from 2 to {_HIGHEST_ORDER}, not {self.phone_order}")
+    phone_order: Annotated[int, within(2, 5)] = 2
 
     def apply(self, model: Model, run: Run) -> Model:
         lexicon, of_symbols = model.lexicon, POSITION in model.tying.key

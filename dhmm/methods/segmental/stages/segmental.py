@@ -1,19 +1,24 @@
 """The second layer of a segmental model: how long units last, and which follows which."""
 
+from typing import Annotated
+
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.errors import InputError
 from dhmm.methods.segmental.labelled import UNTOLD, Census, take_census
 from dhmm.methods.segmental.search import Ending, Search, Segmental
 from dhmm.methods.segmental.units import Units
 from dhmm.models.durations import DurationKind, Durations, DurationStatistics
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
-from dhmm.training.settings import Positive
+from dhmm.training.settings import (
+    Positive,
+    within,
+)
 from dhmm.training.stage import Contract, Run, Stage, Trait
 
 _DISCOUNT = 0.75
+_MODERATE = within(0, 100)
 
 
 class SecondLayer(Stage, frozen=True, tag="segmental"):
@@ -26,18 +31,12 @@ class SecondLayer(Stage, frozen=True, tag="segmental"):
     CONTRACT = Contract(needs=(Trait.LABELS, Fit), refuses=(Trait.TREES,), makes=(Segmental,))
 
     durations: DurationKind = "gamma"
-    deviations: tuple[float, float] = (3.0, 3.0)
-    duration_weight: float = 3.0
+    deviations: tuple[Annotated[float, _MODERATE], Annotated[float, _MODERATE]] = (3.0, 3.0)
+    duration_weight: Annotated[float, _MODERATE] = 3.0
     search: Search = "exact"
-    rho: int = 3
+    rho: Annotated[int, _MODERATE] = 3
     tau: Positive = 0.1
     ending: Ending = "max"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("deviations", "duration_weight", "rho"):
-            if not 0 <= np.min(getattr(self, name)) <= np.max(getattr(self, name)) <= 100:
-                raise InputError(f"{name} lies between 0 and 100, not at {getattr(self, name)}")
 
     def apply(self, model: Model, run: Run) -> Model:
         units, census = Units.of(model), take_census(model, run)

@@ -1,6 +1,7 @@
 """Cluster the segments into units. Later stages see the corpus labelled with those."""
 
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 from msgspec import structs
@@ -23,6 +24,10 @@ from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
 from dhmm.store.partition import Partition
 from dhmm.training.kmeans import KMeans, Points, kmeans
+from dhmm.training.settings import (
+    CountOrZero,
+    Limit,
+)
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 
@@ -39,13 +44,8 @@ class Cluster(Stage, frozen=True, tag="cluster"):
         makes=(Inventory, Trait.LABELS),
     )
 
-    units: int = 128
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.units < 2 or self.seed < 0:
-            raise InputError("there are 2 units or more, and the seed is 0 or more")
+    units: Annotated[int, Limit("2 or more", lambda value: value >= 2)] = 128
+    seed: CountOrZero = 0
 
     def apply(self, model: Model, run: Run) -> Model:
         segmentation = model[Segmentation]

@@ -1,11 +1,10 @@
 """Cut the corpus into steady stretches of the detectors' posteriors, or else of cepstra."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.errors import InputError
 from dhmm.frontend.filterbank import Filterbank
 from dhmm.frontend.mfcc import cosine_basis
 from dhmm.methods.unit_discovery.detectors import Detectors
@@ -16,7 +15,12 @@ from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
-from dhmm.training.settings import Positive
+from dhmm.training.settings import (
+    FINITE,
+    Positive,
+    PositiveOrZero,
+    at_most,
+)
 from dhmm.training.stage import Contract, Run, Stage
 
 _CEPSTRA = 13
@@ -34,18 +38,11 @@ class LevelBuilding(Stage, frozen=True, tag="level_building"):
 
     CONTRACT = Contract(refuses=(Inventory,), makes=(Segmentation,))
 
-    threshold: float | None = None
-    over_segmentation: Positive | None = None
-    per_phone: Positive = 1.6
+    threshold: Annotated[PositiveOrZero, FINITE] | None = None
+    over_segmentation: Annotated[Positive, at_most(20)] | None = None
+    per_phone: Annotated[Positive, at_most(20)] = 1.6
     phone_rate: Positive = 12.0
-    longest: Positive = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not 0 <= (self.threshold or 0) < np.inf:
-            raise InputError(f"threshold must be 0 or more, not {self.threshold}")
-        if max(self.longest, self.per_phone, self.over_segmentation or 0) > 20:
-            raise InputError("longest, per_phone and over_segmentation are at most 20")
+    longest: Annotated[Positive, at_most(20)] = 1.0
 
     def apply(self, model: Model, run: Run) -> Model:
         front_end, evidence = model.front_end, _evidence(model)
