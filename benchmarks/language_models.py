@@ -71,9 +71,9 @@ def _padded(texts: list[str]) -> np.ndarray:
 def _extended(ids: np.ndarray, count: int, n_words: int, random: np.random.Generator) -> np.ndarray:
     weight = (1.0 + ids[:, 0]) ** -0.3 * (1.0 + ids[:, -1]) ** -0.2
     successors = np.diff(np.round(np.cumsum(weight) / weight.sum() * count), prepend=0).astype(int)
-    surplus = np.maximum(successors - n_words, 0).sum()
     successors = np.minimum(successors, n_words)
-    successors[np.flatnonzero(successors < n_words)[:surplus]] += 1
+    while lacking := count - successors.sum():
+        successors[np.flatnonzero(successors < n_words)[:lacking]] += 1
     stride = (n_words / np.maximum(successors, 1)) ** random.random(len(ids))
     nth = np.arange(count) - np.repeat(np.cumsum(successors) - successors, successors)
     word = ((nth + 0.999) * np.repeat(stride.astype(np.int32), successors)).astype(np.int32)

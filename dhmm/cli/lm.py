@@ -12,7 +12,7 @@ def command(
     text: Annotated[
         list[str] | None,
         Argument(
-            metavar="TEXT...",
+            metavar="TEXT",
             help="Files with a sentence a line, corpora or stores. Or one language model.",
         ),
     ] = None,

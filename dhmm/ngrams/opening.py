@@ -1,5 +1,6 @@
 """From a file in either form to a model that is ready for a search."""
 
+import io
 import os
 import re
 import tempfile
@@ -12,7 +13,6 @@ from dhmm import locations, progress
 from dhmm.errors import InputError
 from dhmm.formats.arpa import Arpa
 from dhmm.formats.array_files import MAGIC, crc32_of, read_layout
-from dhmm.formats.text_blocks import read_through
 from dhmm.locations import Location
 from dhmm.ngrams import keeping
 from dhmm.ngrams.arpa_reading import read_arpa
@@ -20,7 +20,7 @@ from dhmm.ngrams.compiled import KIND, CompiledModel, HeldModel, NgramModel, cop
 from dhmm.ngrams.space import Space
 
 _LARGEST_HELD = 1 << 21  # bytes of a file that is read as quickly as its compiled form is found
-_HEAD = 1 << 16  # bytes among which an ARPA file has its header
+_HEAD = 1 << 16  # bytes among which either form has its header
 _ARPA_HEADER = re.compile(rb"\\data\\\s+ngram\s+1\s*=", re.IGNORECASE)
 
 
@@ -38,7 +38,7 @@ def is_language_model(location: Location) -> bool:
     """Whether a file begins like a compiled model, or like an ARPA file."""
     if not _size(location):
         return False
-    head = read_through(location, lambda file: file.read(_HEAD))
+    head = locations.read_bytes(location, first=_HEAD)
     with suppress(zlib.error):
         head = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(head, _HEAD)
     return _is_compiled(location) or bool(_ARPA_HEADER.search(head.replace(b"\0", b"")))
@@ -68,11 +68,12 @@ def _size(location: Location) -> int:
 
 def _is_compiled(location: Location) -> bool:
     """By its first bytes alone, so that one which is cut off or spoiled is still told."""
-    return MAGIC.startswith(read_through(location, lambda file: file.read(len(b"\x89dhmm"))))
+    return MAGIC.startswith(locations.read_bytes(location, first=len(b"\x89dhmm")))
 
 
 def _open_compiled(location: str, size: int) -> CompiledModel:
-    header = read_through(location, lambda file: read_layout(file, size, location)).header
+    head = io.BytesIO(locations.read_bytes(location, first=_HEAD))
+    header = read_layout(head, size, location).header
     if header.about.get("kind") != KIND:
         remedy = "Name an ARPA file, or what `dhmm lm --compiled` wrote."
         raise InputError("this is not a language model", file=location, remedy=remedy)
@@ -132,9 +133,9 @@ def _has_changed(source: dict[str, Any], compiled: str) -> bool:
     arpa = source["location"]
     if locations.is_remote(arpa) and arpa.split("/")[:3] != compiled.split("/")[:3]:
         return False
-    if not (size := _size(arpa)) or (stamp := keeping.stamp_of(arpa)) == source["stamp"]:
+    if not locations.is_file(arpa) or (stamp := keeping.stamp_of(arpa)) == source["stamp"]:
         return False
-    if size != source["size"] or source["crc32"] is None:
+    if (size := _size(arpa)) != source["size"] or source["crc32"] is None:
         return True
     facts = arpa, stamp, source["crc32"]  # It may only have been touched, or copied back.
     if not keeping.was_checked(*facts):

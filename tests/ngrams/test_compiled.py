@@ -113,9 +113,10 @@ def test_a_kept_file_that_is_damaged_is_made_again(arpa, all_are_large):
 
 def test_a_compiled_model_whose_source_changes_is_refused(arpa, lm):
     text = arpa.read_text()
-    arpa.write_text(text.replace("one", "uno"))
-    with pytest.raises(dhmm.InputError, match=r"digits\.arpa has changed since it was compiled"):
-        open_ngrams(lm)
+    for changed in (text.replace("one", "uno"), text + "\n", ""):
+        arpa.write_text(changed)
+        with pytest.raises(dhmm.InputError, match=r"digits\.arpa has changed since it was comp"):
+            open_ngrams(lm)
     arpa.write_text(text)
     assert "one" in open_ngrams(lm).words
     arpa.unlink()
