@@ -9,14 +9,13 @@ import msgspec
 from dhmm import locations
 from dhmm.aligner.align import Timed, time_utterances
 from dhmm.aligner.doubt import THRESHOLD
-from dhmm.aligner.textgrids import tiers_of
+from dhmm.aligner.recording_files import Output, RecordingFiles
 from dhmm.corpus.audio import probe
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.formats.ctm import recording_ctm
 from dhmm.formats.intervals import Interval
 from dhmm.formats.tables import table_text
-from dhmm.formats.textgrid import textgrid_text
 from dhmm.graphs.missing_words import UnknownWord
 from dhmm.models.model import Model
 from dhmm.spooling.spool import Spool
@@ -62,30 +61,35 @@ def align_partition(partition: Partition, model: Model) -> AlignedPartition:
     return AlignedPartition(timed, [each for each in found if isinstance(each, Skipped)], durations)
 
 
-def file_names(utterances: Iterable[Utterance]) -> Iterator[str]:
+def file_names(utterances: Iterable[Utterance], output: Output) -> Iterator[str]:
     """All that may be written about these utterances."""
     yield from ("words.ctm", "phones.ctm", "scores.csv", UNKNOWN_WORDS)
-    yield from (f"{each.output_stem}.TextGrid" for each in utterances)
+    for each in utterances:
+        yield from (f"{each.output_stem}.{extension}" for extension in output.extensions)
 
 
 class AlignedFiles:
-    """Writes each recording's TextGrid as soon as all its utterances are in, and then the tables.
+    """Writes each recording's files as soon as all its utterances are in, and then the tables."""
 
-    ``recordings`` names the recording of every utterance to come.
-    """
-
-    def __init__(self, folder: str, recordings: dict[str, str], silence: str) -> None:
+    def __init__(self, folder: str, silence: str, output: Output) -> None:
         self.verdicts: list[Verdict] = []
         self.skipped: list[Skipped] = []
         self.n_words = self.n_doubtful_words = 0
-        self._folder, self._recordings, self._silence = folder, recordings, silence
-        self._awaited = Counter(recordings.values())
+        self._folder, self._silence, self._output = folder, silence, output
+        self._recordings: dict[str, str] = {}
+        self._awaited: Counter[str] = Counter()
         self._held: dict[str, list[Timed]] = {}
         self._ctm: dict[str, Spool[tuple[str, bytes]]] = {"words": Spool(), "phones": Spool()}
 
     @property
     def n_textgrids(self) -> int:
         return len(self._ctm["words"])
+
+    def expect(self, utterances: Iterable[Utterance]) -> None:
+        """Name utterances that are to come. Those of one recording must be named together."""
+        for each in utterances:
+            self._recordings[each.id] = each.recording
+            self._awaited[each.recording] += 1
 
     def add(self, part: AlignedPartition) -> None:
         """Take in a partition's results."""
@@ -114,8 +118,8 @@ class AlignedFiles:
     def _write(self, recording: str, aligned: list[Timed], duration: float | None) -> None:
         if duration:
             aligned = [_within(each, duration) for each in aligned]
-        grid = textgrid_text(tiers_of(aligned), duration or 0.0)
-        self._put(f"{aligned[0].utterance.output_stem}.TextGrid", _encoded(grid))
+        for name, text in RecordingFiles(aligned, duration, self._output):
+            self._put(name, _encoded(text))
         channels = [each.utterance.ctm_channel for each in aligned]
         tiers = {
             "words": [each.words for each in aligned],
@@ -130,7 +134,9 @@ class AlignedFiles:
         self.n_doubtful_words += len(_doubtful(words))
 
     def _named(self, phone: Interval) -> Interval:
-        return Interval(phone.start, phone.end, phone.label or self._silence)
+        return Interval(
+            phone.start, phone.end, phone.label or self._output.pause_label or self._silence
+        )
 
     def _put(self, name: str, content: bytes | Iterable[bytes]) -> None:
         locations.write_bytes(locations.join(self._folder, name), content)

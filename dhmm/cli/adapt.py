@@ -22,6 +22,7 @@ def command(
     prior_frames: _PriorFrames = 10.0,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
+    tier: options.Tier = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,

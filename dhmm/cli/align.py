@@ -1,7 +1,20 @@
 """``dhmm align``."""
 
+from typing import Annotated
+
+from typer import Option
+
 import dhmm
 from dhmm.cli import options
+
+_Format = Annotated[
+    list[str] | None,
+    Option("--format", metavar="eaf|srt|vtt|json", help="Write this too. Repeat it for several."),
+]
+_Cues = Annotated[str, Option("--cues", metavar="line|sentence", help="What one subtitle holds.")]
+_PauseLabel = Annotated[
+    str, Option("--pause-label", metavar="TEXT", help="Label pauses, which are otherwise empty.")
+]
 
 
 def command(
@@ -12,6 +25,10 @@ def command(
     language: options.Language = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
+    tier: options.Tier = None,
+    format: _Format = None,
+    cues: _Cues = "line",
+    pause_label: _PauseLabel = "",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,

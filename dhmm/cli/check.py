@@ -11,8 +11,10 @@ from dhmm.cli import options
 def command(
     corpus: options.Corpus,
     lexicon: options.Lexicon = None,
+    language: options.Language = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
+    tier: options.Tier = None,
     strict: Annotated[bool, Option("--strict", help="Exit with 2 on any problem.")] = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

@@ -14,6 +14,7 @@ def command(
     recipe: options.Recipe = "auto",
     pattern: options.Pattern = None,
     channel: options.Channel = None,
+    tier: options.Tier = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,

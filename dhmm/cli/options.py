@@ -45,6 +45,10 @@ Channel = Annotated[
     int | None,
     Option("--channel", metavar="N", help="Use this channel, from 0, and not the mix of all."),
 ]
+Tier = Annotated[
+    list[str] | None,
+    Option("--tier", metavar="NAME", help="A tier that holds speech. Repeat it for several."),
+]
 Workers = Annotated[
     int | None,
     Option("--workers", metavar="N", help="Local processes. The default is every usable core."),

@@ -35,6 +35,7 @@ def command(
     letters: _Letters = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
+    tier: options.Tier = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,

@@ -8,7 +8,8 @@ import msgspec
 
 from dhmm import locations
 from dhmm.commands.model_info import ModelInfo
-from dhmm.commands.train import finished_model
+from dhmm.commands.train import finished_model, training_corpus
+from dhmm.corpus.reading import Tiers, tier_names
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError
@@ -36,6 +37,7 @@ def adapt(
     prior_frames: float = PRIOR_FRAMES,
     pattern: str | None = None,
     channel: int | None = None,
+    tier: Tiers = None,
     workers: int | None = None,
     scheduler: Location | None = None,
     client: Any = None,
@@ -57,13 +59,13 @@ def adapt(
     files = {"model": model, "corpus": corpus, "lexicon": lexicon}
     job: dict[str, Any] = {name: file and locations.resolve(file) for name, file in files.items()}
     job |= {"prior_frames": prior_frames, "pattern": pattern, "channel": channel}
+    job |= {"tier": ", ".join(tier_names(tier))} if tier else {}
     with (
         open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
         claim(new_model, "adapt", job, overwrite=overwrite) as claimed,
     ):
-        store = store_for(
-            corpus, old.front_end, engine, claimed.store, pattern=pattern, channel=channel
-        )
+        found = training_corpus(corpus, workers=engine, pattern=pattern, channel=channel, tier=tier)
+        store = store_for(found, old.front_end, engine, claimed.store)
         inputs = inputs_digest(stages, old, store)
         cause = "the model, audio, text or lexicon has changed since this was adapted"
         changed = InputError(cause, file=new_model, remedy="Pass --overwrite to adapt again.")

@@ -1,5 +1,6 @@
 """Find the times of the words and phones of a transcribed corpus."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,8 +16,15 @@ from dhmm.aligner.aligned_files import (
     align_partition,
     file_names,
 )
+from dhmm.aligner.lines import Cues
+from dhmm.aligner.recording_files import Output
+from dhmm.aligner.turns import turns_of, with_own_voices
 from dhmm.commands.printing import skipped_lines, table
-from dhmm.engine import forecast, open_engine
+from dhmm.commands.train import open_corpus
+from dhmm.corpus.reading import Corpus, Tiers, tier_names
+from dhmm.corpus.rough_times import ALIGNING_REACH, with_rough_times_joined
+from dhmm.corpus.utterance import Utterance
+from dhmm.engine import Engine, forecast, open_engine
 from dhmm.engine.account import accounted
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
@@ -25,10 +33,11 @@ from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import UNKNOWN, Lexicon
 from dhmm.graphs.transcripts import transcript_of
 from dhmm.graphs.vocabulary import read_in_units
-from dhmm.jobs.claim import claim
+from dhmm.jobs.claim import Claim, claim
 from dhmm.jobs.resuming import map_resumably
 from dhmm.locations import Location
 from dhmm.methods.unit_discovery.inventory import in_own_units
+from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.store.manifest import nothing_usable
@@ -40,7 +49,8 @@ _SHOWN = 5
 
 class Aligned(msgspec.Struct, frozen=True, kw_only=True):
     """What ``align`` did. Words that the lexicon lacks are ``guessed``, ``numbers`` or ``unknown``,
-    with their counts. ``flagged`` has the utterances that may be wrong, worst first."""
+    with their counts. ``flagged`` has the utterances that may be wrong, worst first.
+    ``guesses`` says how files were read that could have been read another way."""
 
     out: str
     recordings: int
@@ -53,20 +63,26 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
     numbers: dict[str, int] = {}
     flagged: tuple[Verdict, ...]
     skipped: tuple[Skipped, ...]
+    formats: tuple[str, ...] = ("TextGrid",)
+    guesses: tuple[str, ...] = ()
 
     def __str__(self) -> str:
+        others = "".join(f" and .{each} files" for each in self.formats[1:])
         rows = {
             "aligned": f"{self.utterances:,} utterances, {progress.clock(self.seconds)}",
             "words": f"{self.words:,}, of which {self.doubtful_words:,} are doubtful",
             "guessed": _listed(self.guessed, "pronounced from their spelling"),
             "numbers": _listed(self.numbers, "read aloud"),
             "unknown": _listed(self.unknown, "aligned as any speech"),
-            "written": f"{self.recordings:,} TextGrids, words.ctm, phones.ctm and scores.csv "
-            f"in {self.out}",
+            "written": f"{self.recordings:,} TextGrids{others}, words.ctm, phones.ctm and "
+            f"scores.csv in {self.out}",
             "flagged": f"{len(self.flagged):,}" + "; scores.csv lists them" * bool(self.flagged),
         }
         worst = [f"  {each.utterance}: {each.problem}" for each in self.flagged[:_SHOWN]]
-        return "\n".join([*table(rows), *worst, *skipped_lines(self.skipped)])
+        guesses = [f"note: {each}" for each in self.guesses[:_SHOWN]]
+        if len(self.guesses) > _SHOWN:
+            guesses.append(f"note: and {len(self.guesses) - _SHOWN:,} more, which check lists")
+        return "\n".join([*table(rows), *worst, *skipped_lines(self.skipped), *guesses])
 
 
 def _listed(words: dict[str, int], fate: str) -> str:
@@ -84,6 +100,10 @@ def align(
     language: str | None = None,
     pattern: str | None = None,
     channel: int | None = None,
+    tier: Tiers = None,
+    format: str | Sequence[str] | None = None,
+    cues: Cues = "line",
+    pause_label: str = "",
     workers: int | None = None,
     scheduler: Location | None = None,
     client: Any = None,
@@ -94,12 +114,18 @@ def align(
     Recordings may be of any length, and transcripts imperfect. The pronunciations of ``lexicon``
     replace the model's, and those of words in neither are guessed. Numbers are read in the
     ``language`` that the lexicon shows, unless its code is given.
+
+    ``tier`` names the tiers that hold speech. ``format`` asks for more files about each recording,
+    among ``"eaf"``, ``"srt"``, ``"vtt"`` and ``"json"``. A subtitle is a ``"line"`` of the
+    transcript or a ``"sentence"``, as ``cues`` says. Pauses are empty, or have ``pause_label``.
     """
+    output = Output.of(format, cues, pause_label)
     loaded, language = load_model(model), language and language_named(language)
     given = read_in_units(lexicon, loaded.lexicon.units)
     files = {"model": model, "corpus": corpus}
     job: dict[str, Any] = {name: locations.resolve(file) for name, file in files.items()}
     job |= {"pattern": pattern, "channel": channel}
+    job |= {"tier": ", ".join(tier_names(tier))} if tier else {}
     with (
         open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
         claim(out, "align", job, overwrite=overwrite) as claimed,
@@ -111,25 +137,25 @@ def align(
             cause = f"aligning again would undo the changes made to {edited[0]}{more}"
             raise InputError(cause, file=out, remedy="Choose another folder, or pass --overwrite.")
         needs = partial(forecast.for_aligning, gaussians=loaded.emissions.n_components)
-        store = store_for(
-            corpus, loaded.front_end, engine, claimed.store,
-            needs=needs, pattern=pattern, channel=channel,
-        )  # fmt: skip
+        found = _corpus_to_align(corpus, workers=engine, pattern=pattern, channel=channel, tier=tier)
+        store = store_for(found, loaded.front_end, engine, claimed.store, needs=needs)
         store = in_own_units(store, loaded, engine, claimed.work)
         words, unknown = lexicon_for(store.vocabulary, loaded.lexicon, given, language=language)
         _require_known_words(store, words)
         loaded = replace(loaded, front_end=store.front_end, lexicon=words, history=())
-        recordings = {each.id: each.recording for each in store.utterances()}
-        names = file_names(store.utterances())
+        names = file_names(store.utterances(), output)
         claimed.announce(name for name in names if not (corrected and name == UNKNOWN_WORDS))
-        written = AlignedFiles(claimed.location, recordings, loaded.topology.units[0])
-        for part in map_resumably(
-            engine, align_partition, store.partitions, loaded, AlignedPartition,
-            locations.join(claimed.work, digest(loaded)), name="Aligning",
-        ):  # fmt: skip
-            claimed.check()
-            written.add(part)
-        skipped = [*store.skipped, *written.skipped]
+        written = AlignedFiles(claimed.location, loaded.topology.units[0], output)
+        skipped, guesses = [*store.skipped], [*found.guesses] if isinstance(found, Corpus) else []
+        if turns := _align_store(store, loaded, engine, claimed, written):
+            turns, heard = with_own_voices(turns)
+            placed = Corpus("turns", store.corpus or store.location, tuple(turns), ())
+            again = store_for(
+                placed, loaded.front_end, engine, locations.join(claimed.work, "turns")
+            )
+            _align_store(again, loaded, engine, claimed, written)
+            skipped, guesses = [*skipped, *again.skipped], [*guesses, *heard]
+        skipped += written.skipped
         if not written.verdicts:
             raise nothing_usable(store.corpus, skipped)
         written.finish(skipped, unknown, read_text(listed) if corrected else "")
@@ -146,7 +172,38 @@ def align(
         unknown={each.word: each.occurrences for each in unknown if not each.guesses},
         flagged=tuple(each for each in written.verdicts if each.problem),
         skipped=tuple(skipped),
+        formats=output.extensions,
+        guesses=tuple(f"{file}: {clause}" for file, clause in guesses),
     )
+
+
+def _corpus_to_align(location: Location, **reading: Any) -> Corpus | Store:
+    """Subtitles are heard again, with what lies between them, even if a store has their frames."""
+    found = open_corpus(location, **reading)
+    if isinstance(found, Store) and any(each.is_rough for each in found.utterances()):
+        utterances = tuple(found.utterances())
+        found = Corpus("store", found.corpus or found.location, utterances, found.skipped)
+    return with_rough_times_joined(found, ALIGNING_REACH) if isinstance(found, Corpus) else found
+
+
+def _align_store(
+    store: Store, model: Model, engine: Engine, claimed: Claim, written: AlignedFiles
+) -> list[Utterance]:
+    """Align and write. Of an utterance that has turns, those are given back with their times."""
+    turns: list[Utterance] = []
+    with_turns = {each.id for each in store.utterances() if each.turns}
+    written.expect(each for each in store.utterances() if not each.turns)
+    for part in map_resumably(
+        engine, align_partition, store.partitions, model, AlignedPartition,
+        locations.join(claimed.work, digest(model)), name="Aligning",
+    ):  # fmt: skip
+        claimed.check()
+        turns += (turn for each in part.timed if each.utterance.turns for turn in turns_of(each))
+        written.skipped += (each for each in part.skipped if each.utterance in with_turns)
+        timed = [each for each in part.timed if not each.utterance.turns]
+        skipped = [each for each in part.skipped if each.utterance not in with_turns]
+        written.add(AlignedPartition(timed, skipped, part.durations))
+    return turns
 
 
 def _require_known_words(store: Store, lexicon: Lexicon) -> None:

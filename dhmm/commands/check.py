@@ -10,17 +10,20 @@ import numpy as np
 
 from dhmm import progress
 from dhmm.commands.problems import Case, Problem, audio_problems, transcript_problems
+from dhmm.commands.shown_reading import guesses_made, sample_lines
 from dhmm.corpus.examination import Examined, examine
-from dhmm.corpus.reading import Corpus, list_corpus
+from dhmm.corpus.reading import Corpus, Tiers, list_corpus
 from dhmm.corpus.utterance import Utterance
 from dhmm.engine import Engine, open_engine
 from dhmm.errors import DhmmWarning, InputError, Skipped
-from dhmm.formats.lexicon import read_lexicon
+from dhmm.formats.lexicon import Entry, read_lexicon
 from dhmm.locations import Location, exists
 from dhmm.store.manifest import is_store
 from dhmm.store.partition import Partition
 from dhmm.store.store import Store
 from dhmm.text.characters import fold
+from dhmm.text.language import language_of
+from dhmm.text.tokeniser import Tokeniser
 
 _UTTERANCES_A_TASK = 100
 _UTTERANCES_SHOWN = 50
@@ -28,7 +31,11 @@ _EFFECTS = ("error", "skipped", "warning")
 
 
 class Checked(msgspec.Struct, frozen=True, kw_only=True):
-    """A corpus's size and its problems. ``usable`` utterances can be trained on and aligned."""
+    """A corpus's size and its problems. ``usable`` utterances can be trained on and aligned.
+
+    ``lines`` shows how a few lines of text were read, and ``guesses`` has every choice that was
+    made in reading: of tiers, speakers, channels, noises and numbers.
+    """
 
     corpus: str
     layout: str
@@ -42,6 +49,8 @@ class Checked(msgspec.Struct, frozen=True, kw_only=True):
     words: int
     phone_labelled: int
     problems: tuple[Problem, ...]
+    lines: tuple[Case, ...] = ()
+    guesses: tuple[Case, ...] = ()
 
     @property
     def would_fail(self) -> bool:
@@ -62,6 +71,11 @@ class Checked(msgspec.Struct, frozen=True, kw_only=True):
             "phone labels": self.phone_labelled and f"in {self.phone_labelled:,} utterances",
         }
         lines = [f"{name:<14}{value}" for name, value in rows.items() if value]
+        if self.lines:
+            lines += ["", "read as:", *(f"  {e.name}\n    {e.detail}" for e in self.lines)]
+        if self.guesses:
+            lines += ["", f"guesses ({len(self.guesses):,})"]
+            lines += [f"  {each.name}  {each.detail}" for each in self.guesses]
         for problem in self.problems:
             lines += ["", *_problem_lines(problem)]
         stops = any(problem.effect == "error" for problem in self.problems)
@@ -74,8 +88,10 @@ def check(
     corpus: Location,
     *,
     lexicon: Location | None = None,
+    language: str | None = None,
     pattern: str | None = None,
     channel: int | None = None,
+    tier: Tiers = None,
     workers: int | None = None,
     scheduler: Location | None = None,
     client: Any = None,
@@ -89,22 +105,24 @@ def check(
         warnings.simplefilter("always", DhmmWarning)
         store = Store.open(corpus) if is_store(corpus) else None
         if store is None:
-            listed = list_corpus(corpus, pattern=pattern, channel=channel)
+            listed = list_corpus(corpus, pattern=pattern, channel=channel, tier=tier)
         else:
             listed = Corpus("store", store.location, tuple(store.utterances()), store.skipped)
         try:
-            lengths = None if lexicon is None else _fewest_phones(lexicon)
+            entries = None if lexicon is None else read_lexicon(lexicon)
         except InputError as error:
-            lengths, cases = None, (Case(error.where, error.cause),)
+            entries, cases = None, (Case(error.where, error.cause),)
             problems.append(Problem("error", "an unusable lexicon", error.remedy or "", cases))
     if guesses := tuple(Case(str(each.message)) for each in caught if each.category is DhmmWarning):
         remedy = "Correct these files, and save them in UTF-8."
         problems.append(Problem("warning", "files that were read by a guess", remedy, guesses))
+    tokeniser = _tokeniser(listed, entries or [], language)
+    lengths = None if entries is None else _fewest_phones(entries, tokeniser.language)
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         found = _examine(listed.utterances, engine) if store is None else _stored(store, engine)
         pairs = list(zip(listed.utterances, found, strict=True))
     heard = [(utterance, each) for utterance, each in pairs if isinstance(each, Examined)]
-    faults = [*audio_problems(heard), *transcript_problems(heard, lengths)]
+    faults = [*audio_problems(heard), *transcript_problems(heard, lengths, tokeniser)]
     unreadable = [each for _, each in pairs if isinstance(each, Skipped)]
     problems += [*_left_out([*listed.skipped, *unreadable]), *faults]
     lost = {case.name for each in faults if each.effect == "skipped" for case in each.cases}
@@ -114,7 +132,7 @@ def check(
         layout=listed.layout,
         utterances=len(listed.utterances) + len(listed.skipped),
         usable=len(heard) - len(lost),
-        speakers=len({utterance.speaker for utterance, _ in heard} - {None}),
+        speakers=len({turn.speaker for each, _ in heard for turn in each.turns or [each]} - {None}),
         hours=round(sum(each.duration for _, each in heard) / 3600, 6),
         longest_seconds=round(max((each.duration for _, each in heard), default=0.0), 3),
         sample_rates=dict(Counter(each.sample_rate or 0 for each in sounds).most_common()),
@@ -122,12 +140,22 @@ def check(
         words=sum(len(utterance.words or ()) for utterance, _ in heard),
         phone_labelled=sum(bool(utterance.phones) for utterance, _ in heard),
         problems=tuple(sorted(problems, key=lambda problem: _EFFECTS.index(problem.effect))),
+        lines=sample_lines(listed.utterances, tokeniser),
+        guesses=guesses_made(listed, tokeniser, is_named=bool(language)),
     )
 
 
-def _fewest_phones(lexicon: Location) -> dict[str, int]:
-    entries = sorted(read_lexicon(lexicon), key=lambda entry: -len(entry.phones))
-    return {fold(entry.word): len(entry.phones) for entry in entries}
+def _tokeniser(corpus: Corpus, entries: Sequence[Entry], language: str | None) -> Tokeniser:
+    """As training would have it. With no lexicon, the text itself shows the language."""
+    tokens = {token for each in corpus.utterances for token in each.words or ()}
+    words = [entry.word for entry in entries]
+    return Tokeniser.of(words, language_of(tokens, words or tokens, named=language))
+
+
+def _fewest_phones(entries: Sequence[Entry], language: str) -> dict[str, int]:
+    """Under each word's key and under its own spelling."""
+    ordered = sorted(entries, key=lambda entry: -len(entry.phones))
+    return {key: len(e.phones) for e in ordered for key in (e.word, fold(e.word, language))}
 
 
 def _examine(utterances: Sequence[Utterance], engine: Engine) -> Iterator[Examined | Skipped]:

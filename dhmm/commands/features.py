@@ -4,7 +4,7 @@ from typing import Any
 
 from dhmm import locations
 from dhmm.commands.info import StoreInfo
-from dhmm.corpus.reading import read_corpus
+from dhmm.corpus.reading import Tiers, read_corpus, tier_names
 from dhmm.engine import open_engine
 from dhmm.errors import InputError
 from dhmm.extraction import store_for
@@ -21,6 +21,7 @@ def features(
     recipe: Location = "auto",
     pattern: str | None = None,
     channel: int | None = None,
+    tier: Tiers = None,
     workers: int | None = None,
     scheduler: Location | None = None,
     client: Any = None,
@@ -45,8 +46,9 @@ def features(
         "pattern": pattern,
         "channel": channel,
     }
+    job |= {"tier": ", ".join(tier_names(tier))} if tier else {}
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
-        found = read_corpus(corpus, pattern=pattern, channel=channel, workers=engine)
+        found = read_corpus(corpus, pattern=pattern, channel=channel, tier=tier, workers=engine)
         with claim(store, "features", job, overwrite=overwrite) as claimed:
             built = store_for(found, front_end, engine, claimed.location)
             claimed.finish(sweep=False)

@@ -81,7 +81,9 @@ def audio_problems(heard: Heard) -> Iterator[Problem]:
     yield from _if_any("warning", "audio that occurs twice", remedy, copies)
 
 
-def transcript_problems(heard: Heard, lengths: Mapping[str, int] | None) -> Iterator[Problem]:
+def transcript_problems(
+    heard: Heard, lengths: Mapping[str, int] | None, tokeniser: Tokeniser
+) -> Iterator[Problem]:
     """Faults of transcripts. ``lengths`` has the fewest phones of each key of the lexicon."""
     absent: list[Case] = []
     empty: list[Case] = []
@@ -91,18 +93,18 @@ def transcript_problems(heard: Heard, lengths: Mapping[str, int] | None) -> Iter
     first_use: dict[str, tuple[str, str]] = {}
     known = lengths or {}
     for utterance, each in heard:
-        words = Tokeniser(known).words(utterance.words or ())
+        words = tokeniser.words(utterance.words or ())
         if not words:
             if not utterance.phones:
                 (absent if utterance.words is None else empty).append(_located(utterance))
             continue
         keys = [key for word in words for key in word.keys]
-        occurrences.update(keys)
+        occurrences.update(key for word in words if word.kind == "word" for key in word.keys)
         for word in words:
             for key in word.keys:
                 first_use.setdefault(key, (word.spelling, utterance.source or utterance.id))
         needed = _PHONE_SECONDS * sum(known.get(key, 1) for key in keys)
-        if needed > each.duration >= _SHORTEST:
+        if needed > each.duration >= _SHORTEST and not utterance.is_rough:
             detail = f"needs {needed:.2f} s, and has {each.duration:.2f}"
             crowded.append(_located(utterance, detail))
         elif each.duration >= _SHORTEST:
@@ -120,7 +122,8 @@ def transcript_problems(heard: Heard, lengths: Mapping[str, int] | None) -> Iter
     if lengths is None:
         yield from _rare_whole_words(spoken, any(utterance.phones for utterance, _ in heard))
     else:
-        yield from _missing_words(spoken, lengths, first_use)
+        said = {key: 1 for key in spoken if key not in lengths and tokeniser.find(key)}  # numbers
+        yield from _missing_words(spoken, {**lengths, **said}, first_use)
 
 
 def _odd_paces(paces: list[tuple[Utterance, float, float]]) -> list[Case]:
@@ -151,7 +154,7 @@ def _missing_words(
     if 2 * sum(count for key, count in spoken.items() if key in known) < spoken.total():
         remedy = "That is most of the text: check that the lexicon is for this language."
     yield from _if_any("warning", "words that are not in the lexicon", remedy, plain)
-    remedy = "Write each as it is said, or add it to the lexicon."
+    remedy = "Write each as it is said, add it to the lexicon, or name the --language."
     yield from _if_any("warning", "numbers that are not in the lexicon", remedy, numbers)
 
 

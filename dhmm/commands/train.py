@@ -10,7 +10,8 @@ import msgspec
 from dhmm import locations
 from dhmm.commands.model_info import ModelInfo
 from dhmm.corpus.conditions import with_noisy_copies
-from dhmm.corpus.reading import Corpus, read_corpus, require_transcripts
+from dhmm.corpus.reading import Corpus, Tiers, read_corpus, require_transcripts, tier_names
+from dhmm.corpus.rough_times import TRAINING_REACH, with_rough_times_joined
 from dhmm.engine import ledger, open_engine
 from dhmm.engine.account import accounted
 from dhmm.errors import DhmmWarning, InputError
@@ -55,6 +56,7 @@ def train(
     letters: str | None = None,
     pattern: str | None = None,
     channel: int | None = None,
+    tier: Tiers = None,
     workers: int | None = None,
     scheduler: Location | None = None,
     client: Any = None,
@@ -76,7 +78,7 @@ def train(
     entries = [] if lexicon is None else read_lexicon(lexicon)
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         ledger.heading("corpus")
-        found = open_corpus(corpus, workers=engine, pattern=pattern, channel=channel)
+        found = training_corpus(corpus, workers=engine, pattern=pattern, channel=channel, tier=tier)
         kind = kind_of_units(units, found, has_lexicon=bool(entries))
         plan = load_recipe(recipe, kind=kind)
         plan = replace(plan, stages=with_tandem(plan.stages)) if tandem else plan
@@ -99,6 +101,7 @@ def train(
         job |= {"tandem": "yes"} if tandem else {}
         job |= {"language": language} if language else {}
         job |= {"letters": letters} if letters else {}
+        job |= {"tier": ", ".join(tier_names(tier))} if tier else {}
         with claim(model, "train", job, overwrite=overwrite) as claimed:
             needs = partial(needs_of, plan)
             store = store_for(found, plan.front_end, engine, claimed.store, needs=needs)
@@ -151,6 +154,12 @@ def with_whole_lexicon(model: Model, entries: list[Entry], *, file: Location | N
 def open_corpus(corpus: Location, **reading: Any) -> Corpus | Store:
     """A store, or a corpus in any layout."""
     return Store.open(corpus) if is_store(corpus) else read_corpus(corpus, **reading)
+
+
+def training_corpus(corpus: Location, **reading: Any) -> Corpus | Store:
+    """As ``open_corpus``, with subtitles joined so that no word is cut from its sound."""
+    found = open_corpus(corpus, **reading)
+    return with_rough_times_joined(found, TRAINING_REACH) if isinstance(found, Corpus) else found
 
 
 def kind_of_units(units: str | None, corpus: Corpus | Store, *, has_lexicon: bool) -> Kind:

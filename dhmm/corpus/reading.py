@@ -4,14 +4,18 @@ import posixpath
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from dhmm.corpus.layouts import LAYOUTS
 from dhmm.corpus.listed import Listed, gather
-from dhmm.corpus.source import Found, Source, stem
+from dhmm.corpus.source import Found, Guess, Source, stem
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.locations import Location
 from dhmm.spooling.shards import Workers
+
+#: The name of one tier, or of several.
+Tiers: TypeAlias = str | Sequence[str] | None
 
 _WARNINGS_SHOWN = 3
 _LAYOUTS = (
@@ -28,6 +32,7 @@ class Corpus:
     location: str
     utterances: Sequence[Utterance]  #: On disk, as a rule: go through them, and keep none.
     skipped: tuple[Skipped, ...]
+    guesses: tuple[Guess, ...] = ()
 
 
 def read_corpus(
@@ -35,16 +40,18 @@ def read_corpus(
     *,
     pattern: str | None = None,
     channel: int | None = None,
+    tier: Tiers = None,
     workers: Workers | None = None,
 ) -> Corpus:
     """Read a corpus in any layout. It has at least one utterance.
 
     ``pattern`` takes transcripts and speakers from file names. ``channel``, from 0, applies
-    wherever the corpus does not choose one. Audio is opened only to check time labels.
+    wherever the corpus does not choose one. ``tier`` names the tiers that hold speech. Audio is
+    opened only to check time labels, and to find which speaker is on which channel.
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        corpus = list_corpus(location, pattern=pattern, channel=channel, workers=workers)
+        corpus = list_corpus(location, pattern=pattern, channel=channel, tier=tier, workers=workers)
     for warning in caught[:_WARNINGS_SHOWN]:  # a corpus may have the same flaw in every file
         more = len(caught) - _WARNINGS_SHOWN if warning is caught[:_WARNINGS_SHOWN][-1] else 0
         message = f"{warning.message}" + (f" (and {more:,} more warnings)" if more > 0 else "")
@@ -62,18 +69,30 @@ def list_corpus(
     *,
     pattern: str | None = None,
     channel: int | None = None,
+    tier: Tiers = None,
     workers: Workers | None = None,
 ) -> Corpus:
     """As ``read_corpus``, but with every warning, and even if all its utterances are skipped."""
     if channel is not None and channel < 0:
         raise InputError(f"there is no channel {channel}", remedy="The first channel is 0.")
     source = location if isinstance(location, Source) else Source(location, pattern=pattern)
-    source.channel, source.workers = channel, workers or source.workers
+    source.workers = workers or source.workers
+    source.channel, source.tiers = channel, tier_names(tier)
     layout, found = _recognise(source)
     utterances, skipped = gather(found, channel)
+    if utterances and (absent := [name for name in source.tiers if name not in source.tiers_found]):
+        cause, remedy = f"no file has the tier {absent[0]!r}", "Correct --tier, or leave it out."
+        raise InputError(cause, file=source.location, remedy=remedy)
     if not utterances and not skipped:
         raise InputError("it lists no utterances", file=source.location, remedy=_LAYOUTS)
-    return Corpus(layout, source.location, utterances, skipped)
+    return Corpus(
+        layout, source.location, utterances, skipped, tuple(sorted(source.guesses))
+    )
+
+
+def tier_names(tier: Tiers) -> tuple[str, ...]:
+    """The names that the argument ``tier`` gives."""
+    return (tier,) if isinstance(tier, str) else tuple(tier or ())
 
 
 def require_transcripts(corpus: Corpus) -> None:

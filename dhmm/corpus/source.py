@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 from urllib.parse import unquote
 
 from msgspec.structs import replace
@@ -32,6 +32,13 @@ AUDIO_EXTENSIONS = (
 
 Found: TypeAlias = Utterance | Skipped
 _Item = TypeVar("_Item")
+
+
+class Guess(NamedTuple):
+    """How a file was read, where it could have been read another way."""
+
+    file: str
+    clause: str
 
 
 def extension(path: str) -> str:
@@ -102,6 +109,9 @@ class Source:
         self.location = resolve(location)
         self.pattern = pattern
         self.channel: int | None = None
+        self.tiers: tuple[str, ...] = ()  #: Those that the user chose.
+        self.tiers_found: set[str] = set()
+        self.guesses: list[Guess] = []
         self.is_folder = locations.is_folder(self.location)
         if not self.is_folder and not exists(self.location):
             raise InputError("no such file or folder", file=location, remedy="Check the path.")
@@ -147,6 +157,16 @@ class Source:
             return digest is None or not is_as_written(file, digest)
 
         return filter(is_own, paths) if results else paths
+
+    def widened(self) -> "Source":
+        """The same file, as part of the folder above its own."""
+        wider = Source(self.location, pattern=self.pattern)
+        wider.folder = parent(self.folder)
+        return wider
+
+    def guess(self, file: str, clause: str) -> None:
+        """Note a choice that was made in reading a file, which its owner should be able to see."""
+        self.guesses.append(Guess(file, clause))
 
     def named(self, *extensions: str) -> list[str]:
         """The file that the user named, or else the folder's own files, with these extensions."""

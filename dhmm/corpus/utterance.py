@@ -31,6 +31,9 @@ class Utterance(msgspec.Struct, frozen=True, omit_defaults=True):
     noise: Noise | None = None  # added as the audio is read
     frame_shift: float | None = None  # of Kaldi's features, where their folder states it
     channel_name: str | None = None  # what the corpus calls the channel, as a CTM's "B"
+    is_rough: bool = False  # whether its speech may lie a second or more outside its times
+    turns: "tuple[Utterance, ...] | None" = None  # what `words` is made of; their times are unsure
+    line_starts: tuple[int, ...] = ()  # the words that begin the transcript's later lines
 
     def __post_init__(self) -> None:
         # msgspec knows a default by identity. A copy on a worker must encode, and digest, alike.

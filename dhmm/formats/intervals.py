@@ -34,6 +34,14 @@ class Labels:
         pairs = list(numbered)
         return cls(str(file), tuple(pair[1] for pair in pairs), tuple(pair[0] for pair in pairs))
 
+    def shifted(self, seconds: float) -> "Labels":
+        """All later by so much."""
+        moved = (
+            each._replace(start=round(each.start + seconds, 9), end=round(each.end + seconds, 9))
+            for each in self.intervals
+        )
+        return Labels(self.file, tuple(moved), self.lines)
+
     def checked(
         self, duration: float | None = None, *, may_overlap: bool = False, shared: float = 0.0
     ) -> tuple[Interval, ...]:

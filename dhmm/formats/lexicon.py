@@ -5,6 +5,7 @@ import re
 import sys
 import unicodedata
 import warnings
+from collections import Counter
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -37,6 +38,7 @@ _CELLS = {  # One word in the first cell, or in the second of two.
 _QUOTED_CELL = re.compile(r'(^|\t)"[^\t]* [^\t]*"(\t|$)')
 _IPA_LETTER = re.compile("[\u0250-\u02ff]")
 _NO_SOUND = frozenset("/[]ˈˌ'.‿-\u200d")
+_MOST_TITLES, _SAMPLED_LINES = 3, 2000
 _TIES = "\u0361\u035c"
 _FORM = "Each line must be a word and then its phones, with spaces between them."
 
@@ -62,6 +64,7 @@ def read_lexicon(location: Location, *, keep_short_pause: bool = False) -> list[
         raise InputError(most.cause, file=location, remedy=most.remedy)
     lines = _without_spreadsheet_marks(lines, location)
     _check_columns(lines, location)
+    lines = _without_titles(lines, location)
     tabbed = [line for _, line in lines if "\t" in line]
     phrases = sum(" " in line.partition("\t")[0].strip() for line in tabbed)
     tab_ends_word = len(tabbed) == len(lines) and 4 * phrases < len(lines)
@@ -126,6 +129,37 @@ def _without_spreadsheet_marks(
         rows = ((n, next(csv.reader([line[:100_000]], delimiter=mark))) for n, line in lines)
         lines = [(n, line) for n, cells in rows if (line := "\t".join(cells).strip())]
     return lines
+
+
+def _without_titles(lines: list[tuple[int, str]], location: Location) -> list[tuple[int, str]]:
+    """A title reads as a word whose phones are words, which no other line has."""
+    sample = [*lines[:_MOST_TITLES], *lines[_MOST_TITLES :: len(lines) // _SAMPLED_LINES + 1]]
+    rows = [_TRAILING_COMMENT.sub("", line).split() for _, line in sample]
+    for count in range(min(_MOST_TITLES, len(rows) // 2), 0, -1):
+        if all(_is_title(row, rows[count:]) for row in rows[:count]):
+            number, line = lines[0]
+            message = f"{location}, line {number}: {line[:60]!r} is taken for a title; left out"
+            warnings.warn(message, DhmmWarning, stacklevel=3)
+            return lines[count:]
+    return lines
+
+
+def _is_title(row: list[str], others: list[list[str]]) -> bool:
+    if not row or row[0][0] in "<[{(!+" or row[-1].lower() in (row[0].lower(), "sil", "spn"):
+        return False
+    if all(other[-1][-1] == "/" for other in others if other):
+        return row[-1][-1] != "/" and len(others) > 2
+    uses = Counter(phone for other in others for phone in set(other[1:]))
+    strange = [phone for phone in row[1:] if phone not in uses and not _NOT_PHONES.fullmatch(phone)]
+    longest = max((len(phone) for phone in uses if not _NOT_PHONES.fullmatch(phone)), default=0)
+    if 2 * sum(phone in uses for phone in row[1:]) > len(row[1:]) or len(row) == 1:
+        return False
+    is_wordy = any(
+        len(phone) > max(longest, 3) and phone.rstrip(".,:").isalpha() for phone in strange
+    )
+    phones_recur = len(others) > 4 * len(uses)
+    is_one_code = len(row) == 2 and row[1].isalpha()  # as in "NOISE nsn"
+    return is_wordy or (phones_recur and len(strange) == len(row) - 1 and not is_one_code)
 
 
 def _check_columns(lines: list[tuple[int, str]], location: Location) -> None:

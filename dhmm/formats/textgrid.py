@@ -1,11 +1,12 @@
 """Praat's TextGrid, long or short, as Praat, ELAN and others write it."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval, Labels
 from dhmm.formats.text import parse_number, read_text
+from dhmm.formats.tiers import Annotation, Tier, distinct_name
 from dhmm.locations import Location
 
 # Both forms are one series of strings and free-standing numbers; the rest is commentary.
@@ -13,76 +14,92 @@ _VALUE = re.compile(r'"((?:[^"]++|"")*+)"|![^\n]*|\[[^\]\n]*\]|(?<![^\s=])([-+.\
 _REMEDY = "Open it in Praat and save it as a text file."
 
 
-def textgrid_text(tiers: Mapping[str, Sequence[Interval]], duration: float) -> str:
-    """A long TextGrid. Gaps become empty intervals, since a tier must cover the whole time."""
+def textgrid_text(
+    tiers: Mapping[str, Sequence[Interval]], duration: float, *, points: Container[str] = ()
+) -> str:
+    """A long TextGrid. Gaps become empty intervals, since a tier must cover the whole time.
+
+    The tiers named in ``points`` hold a point at the start of each interval.
+    """
     end = max([duration, *(i.end for tier in tiers.values() for i in tier)])
     end = max(round(float(end), 6), 1e-6)
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
     lines += ["xmin = 0", f"xmax = {_time(end)}", "tiers? <exists>", f"size = {len(tiers)}"]
     lines.append("item []:")
     for position, (name, intervals) in enumerate(tiers.items(), 1):
-        filled = list(_filled(intervals, end))
         lines += [
             f"    item [{position}]:",
-            '        class = "IntervalTier"',
+            f'        class = "{"TextTier" if name in points else "IntervalTier"}"',
             f"        name = {_quoted(name)}",
             "        xmin = 0",
             f"        xmax = {_time(end)}",
-            f"        intervals: size = {len(filled)}",
         ]
-        for number, interval in enumerate(filled, 1):
-            lines += [
-                f"        intervals [{number}]:",
-                f"            xmin = {_time(interval.start)}",
-                f"            xmax = {_time(interval.end)}",
-                f"            text = {_quoted(interval.label)}",
-            ]
+        lines += _point_lines(intervals) if name in points else _interval_lines(intervals, end)
     return "\n".join(lines) + "\n"
 
 
+def _interval_lines(intervals: Sequence[Interval], end: float) -> Iterator[str]:
+    filled = list(_filled(intervals, end))
+    yield f"        intervals: size = {len(filled)}"
+    for number, interval in enumerate(filled, 1):
+        yield f"        intervals [{number}]:"
+        yield f"            xmin = {_time(interval.start)}"
+        yield f"            xmax = {_time(interval.end)}"
+        yield f"            text = {_quoted(interval.label)}"
+
+
+def _point_lines(points: Sequence[Interval]) -> Iterator[str]:
+    yield f"        points: size = {len(points)}"
+    for number, point in enumerate(points, 1):
+        yield f"        points [{number}]:"
+        yield f"            number = {_time(point.start)}"
+        yield f"            mark = {_quoted(point.label)}"
+
+
 def read_textgrid(location: Location) -> dict[str, tuple[Interval, ...]]:
-    """The intervals that have a label, by tier."""
-    return {name: labels.checked() for name, labels in read_textgrid_labels(location).items()}
+    """The intervals that have a label, by tier. Point tiers are left out."""
+    tiers = parse_textgrid(read_text(location), str(location)).tiers
+    return {tier.name: tier.labels.checked() for tier in tiers if not tier.is_points}
 
 
-def read_textgrid_labels(location: Location) -> dict[str, Labels]:
-    """Each interval tier, unchecked and without its empty intervals. Point tiers are left out."""
-    values = _Values(location)
-    if not values.text.lstrip().startswith(("File type", '"ooText')):
-        raise InputError("this is not a TextGrid", file=location, line=1, remedy=_REMEDY)
+def is_textgrid(text: str) -> bool:
+    """Whether this begins as a text file of Praat's does."""
+    return text.lstrip().startswith(("File type", '"ooText'))
+
+
+def parse_textgrid(text: str, file: str) -> Annotation:
+    """Every tier, unchecked. Empty intervals are left out, and points without a mark are not."""
+    values = _Values(text, file)
+    if not is_textgrid(text):
+        raise InputError("this is not a TextGrid", file=file, line=1, remedy=_REMEDY)
     values.string("the file type")
     if not values.string("the object class").startswith("TextGrid"):
-        raise InputError("this Praat object is not a TextGrid", file=location, remedy=_REMEDY)
-    values.number("the start")
-    values.number("the end")
-    tiers: dict[str, Labels] = {}
-    for _ in range(0 if "<absent>" in values.text[:200] else int(values.number("the tier count"))):
-        kind, name = values.string("a tier's class"), values.string("a tier's name").strip()
+        raise InputError("this Praat object is not a TextGrid", file=file, remedy=_REMEDY)
+    first, last = values.number("the start"), values.number("the end")
+    tiers: list[Tier] = []
+    for _ in range(0 if "<absent>" in text[:200] else int(values.number("the tier count"))):
+        is_points = values.string("a tier's class") != "IntervalTier"
+        name = distinct_name(values.string("a tier's name").strip(), (t.name for t in tiers))
         values.number("the tier's start")
         values.number("the tier's end")
         numbered = []
         for _ in range(int(values.number("the number of intervals"))):
             start = values.number("an interval's start")
             line = values.line
-            end = values.number("an interval's end") if kind == "IntervalTier" else start
-            if label := values.string("an interval's text").strip():
+            end = start if is_points else values.number("an interval's end")
+            if (label := values.string("an interval's text").strip()) or is_points:
                 numbered.append((line, Interval(start, end, label)))
-        if kind == "IntervalTier":
-            distinct, copy = name, 1
-            while distinct in tiers:
-                copy += 1
-                distinct = f"{name} ({copy})"
-            tiers[distinct] = Labels.of(location, numbered)
+        tiers.append(Tier(name, Labels.of(file, numbered), is_points))
     values.finish()
-    return tiers
+    return Annotation(file, "TextGrid", tuple(tiers), start=first, end=last)
 
 
 class _Values:
     """The strings and numbers of a Praat text file, one at a time."""
 
-    def __init__(self, location: Location) -> None:
+    def __init__(self, text: str, location: str) -> None:
         self.location = location
-        self.text = read_text(location)
+        self.text = text
         self.line = 1
         self._position = 0
         self._matches = (match for match in _VALUE.finditer(self.text) if match.lastindex)

@@ -130,7 +130,11 @@ def _summarise(
 ) -> Summary:
     speakers = _speakers(batch.utterances, batch.offsets)
     # Moving a corpus changes no result, so where it lies is no part of the content.
-    placeless = [msgspec.structs.replace(each, audio="", source="") for each in batch.utterances]
+    # Nor are its lines and turns, which only the aligner's output shows.
+    placeless = [
+        msgspec.structs.replace(each, audio="", source="", turns=None, line_starts=())
+        for each in batch.utterances
+    ]
     content = digest(
         hashlib.sha256(arrays["frames"].data).hexdigest(), batch.offsets.tolist(), placeless
     )

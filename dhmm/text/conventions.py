@@ -33,6 +33,10 @@ _SOUND = re.compile(
     r"|сміх|ضحك|يضحك|צחוק|हँसी|웃음|박수)|笑|咳|掌声|掌聲|拍手|音乐|音樂|音楽"
 )
 _SENTENCE_END = re.compile(r"[.!?…。！？؟।॥።։][\"'”’»)\]」』]*$")
+_SENTENCE_BREAK = re.compile(
+    r"(?:[.!?…؟।॥።։]++[\"'”’)\]]*+(?: ?»)?+ |[。！？]++[”’」』）]*+ ?+)(?=.)"
+)
+_ABBREVIATION = re.compile(r"\b(Mrs?|Ms|Dr|Prof|St|Sr|Sra|Mme|Hr|Fr|vs|[^\W\dI])\.$")
 _FRAGMENT = re.compile(r"[^\W\d_][\u0300-\u036f\])]*[-\u2010\u2011](?![-\u2010\u2011])(?=\W*$)")
 # Before these, a hyphen holds the place of an ending that comes later: "pre- and post-war".
 _CONJUNCTIONS = frozenset(
@@ -78,9 +82,12 @@ def fragment_end(token: str) -> int | None:
     return match.end() if match else None
 
 
-def ends_sentence(token: str) -> bool:
-    """Whether this has a full stop or the like, of any script, at its end."""
-    return bool(_SENTENCE_END.search(token))
+def sentence_starts(text: str) -> Iterator[int]:
+    """Where each later sentence begins: not after a title or an initial, nor in lower case."""
+    for match in _SENTENCE_BREAK.finditer(text):
+        is_abbreviation = _ABBREVIATION.search(text[max(match.start() - 8, 0) : match.start() + 1])
+        if not is_abbreviation and not text[match.end()].islower():
+            yield match.end()
 
 
 def is_suspended(first: str, second: str) -> bool:

@@ -39,7 +39,7 @@ def faulty(synthetic, tmp_path_factory):
             ("wordless", speech, " ... "),
             ("crowded", speech[:4000], 9 * f"{word} "),
             ("sparse", np.tile(speech, 20), word),
-            ("strange", speech, f"“{word.title()},” zorp,{word} 42 [cough]"),
+            ("strange", speech, f"“{word.title()},” zorp,{word} 42 4.2.1 [cough]"),
             ("western", speech, "café"),
             ("empty", speech, said),
         ]
@@ -84,7 +84,7 @@ def test_every_fault_is_found_in_one_pass(faulty, synthetic):
         "audio that occurs twice": ["zcopy"],
         "an unlikely amount of text": ["sparse"],
         "words that are not in the lexicon": ["zorp", "café"],
-        "numbers that are not in the lexicon": ["42"],
+        "numbers that are not in the lexicon": ["4.2.1"],
     }
     assert all(each.remedy for each in result.problems)
     assert (result.utterances, result.usable) == (62, 56)

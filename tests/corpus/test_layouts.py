@@ -184,7 +184,7 @@ def test_text_one_folder_apart_from_its_audio(make, audio, text):
 
 @pytest.mark.parametrize(
     ("files", "cause"),
-    [({"ann/1.eaf": "<x/>"}, "export it"), ({"en/1.txt": "yes", "fr/1.txt": "oui"}, "neither")],
+    [({"ann/1.trs": "<x/>"}, "export it"), ({"en/1.txt": "yes", "fr/1.txt": "oui"}, "neither")],
 )
 def test_text_that_is_not_read_is_named_and_speakers_do_not_become_labels(make, files, cause):
     with pytest.warns(DhmmWarning, match=cause):

@@ -10,7 +10,7 @@ from functools import cache, cached_property
 
 from msgspec.structs import replace
 
-from dhmm.corpus.layouts import label_files, textgrids, timit, transcript_lists
+from dhmm.corpus.layouts import beside, label_files, transcript_lists
 from dhmm.corpus.source import (
     AUDIO_EXTENSIONS,
     Found,
@@ -20,27 +20,38 @@ from dhmm.corpus.source import (
     recording_names,
     stem,
 )
-from dhmm.corpus.transcripts import read_transcript, words_of
+from dhmm.corpus.transcripts import read_transcript
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import DhmmWarning, InputError, Skipped
 from dhmm.formats.names import as_id
 
-_BESIDE = {  # in the order in which they name the layout
-    ".phn": "TIMIT",
-    ".wrd": "TIMIT",
-    ".textgrid": "audio with TextGrids",
-    ".lab": "audio with .lab files",
-    ".txt": "audio with .txt files",
-}
 _COLLECTIONS = {".ctm": "audio with a CTM", ".mlf": "audio with an MLF"}
-_UNREAD = (".srt", ".vtt", ".eaf", ".cha", ".trs", ".exb", ".stm", ".doc", ".docx", ".rtf")
+_UNREAD = (".trs", ".exb", ".stm", ".ass", ".ttml", ".doc", ".docx", ".rtf")
+_NAMED = (*beside.TIERED, *beside.ROUGH, ".txt", ".lab")
 _SAMPLED_LABEL_FILES = 50
+_SAMPLED_JSON_FILES = 5
+
+
+def read_named(source: Source) -> tuple[str, Iterable[Found]] | None:
+    """Read a ``.txt`` or ``.json`` that has its audio's name, and so is no list of recordings."""
+    if source.is_folder or not source.named(".txt", ".json") or not _Folder(source).audio:
+        return None
+    if source.named(".json") and not beside.is_whisper_file(source.location):
+        return None
+    if source.named(".txt") and transcript_lists.read(source):
+        return None
+    return _read_folder(source, with_transcripts=True)
 
 
 def read(source: Source, *, with_transcripts: bool = True) -> tuple[str, Iterable[Found]] | None:
-    """Read a folder, one audio file or its TextGrid, or a CTM or MLF that is beside its audio."""
-    if not source.is_folder and not source.named(*AUDIO_EXTENSIONS, ".textgrid", *_COLLECTIONS):
+    """Read a folder, one audio file or its transcript, or a CTM or MLF that is beside its audio."""
+    own = (*AUDIO_EXTENSIONS, *beside.TIERED, ".srt", ".vtt", ".lab", *_COLLECTIONS)
+    if not source.is_folder and not source.named(*own):
         return transcript_lists.read(source)
+    return _read_folder(source, with_transcripts=with_transcripts)
+
+
+def _read_folder(source: Source, *, with_transcripts: bool) -> tuple[str, Iterable[Found]] | None:
     folder = _Folder(source)
     if not folder.audio and source.is_folder:
         return None
@@ -52,7 +63,11 @@ def read(source: Source, *, with_transcripts: bool = True) -> tuple[str, Iterabl
         return "audio", map(folder.recording, folder.audio)
     endings = {ending for path in folder.audio for ending in folder.beside(path)}
     endings |= {extension(file) for file in folder.collections}
-    layout = next((name for key, name in (_BESIDE | _COLLECTIONS).items() if key in endings), None)
+    if not source.is_folder and source.named(*_NAMED):
+        endings = {extension(source.location)}
+    layout = next(
+        (name for key, name in (beside.LAYOUT_OF | _COLLECTIONS).items() if key in endings), None
+    )
     for name, doubt in folder.doubts.items():
         warnings.warn(f"{source.locate(name)}: {doubt}", DhmmWarning, stacklevel=2)
     if layout:
@@ -66,6 +81,14 @@ def read(source: Source, *, with_transcripts: bool = True) -> tuple[str, Iterabl
     if len(labels) > 1 and "" not in labels and not (folder.unread or folder.doubts):
         return "a folder for each label", map(folder.labelled_by_folder, folder.audio)
     return "audio without transcripts", map(folder.recording, folder.audio)
+
+
+def _owner(path: str) -> str:
+    """The name of the audio that a label file is for."""
+    is_subtitles = (
+        extension(path) in (".srt", ".vtt") and extension(stem(path)) not in AUDIO_EXTENSIONS
+    )
+    return beside.without_language(stem(path)) if is_subtitles else stem(path)
 
 
 def _near_paths(name: str) -> set[str]:
@@ -83,20 +106,36 @@ class _Folder:
         self.audio = [path for path in files if extension(path) in AUDIO_EXTENSIONS]
         if not self.is_whole:
             name = posixpath.basename(source.location)
-            same = [path for path in self.audio if match_key(stem(path)) == match_key(stem(name))]
+            stems = {match_key(stem(name)), match_key(_owner(name))}
+            same = [path for path in self.audio if match_key(stem(path)) in stems]
+            same = same or [path for path in self.audio if match_key(path) in stems]
             self.audio = source.named(*AUDIO_EXTENSIONS) or same
         self.names = recording_names(self.audio)
         self.folders = {posixpath.dirname(path) for path in self.audio}
         self.bare_names = Counter(match_key(stem(posixpath.basename(p))) for p in self.audio)
         self.labels: dict[str, dict[str, str]] = defaultdict(dict)
-        for path in files:
-            if extension(path) in _BESIDE:
-                self.labels[stem(path)][extension(path)] = path
-        self.claimed: set[str] = set()
         self.doubts: dict[str, str] = {}
+        for path in self._label_files(files):
+            name = _owner(path) if _owner(path) in self._audio_stems else stem(path)
+            name = stem(path) if stem(path) in self._audio_stems else name
+            if name != stem(path) and (other := self.labels[name].get(extension(path))):
+                self.doubts[name] = f"{other} and {path} have its name, and the first is read"
+            else:
+                self.labels[name][extension(path)] = path
+        self.claimed: set[str] = set()
         self.unread = [
             path for path in files if extension(path) in _UNREAD and stem(path) in self._audio_stems
         ]
+
+    def _label_files(self, files: Iterable[str]) -> list[str]:
+        """JSON counts only if a sample of that which is named like the audio is Whisper's."""
+        found = [path for path in files if extension(path) in beside.LAYOUT_OF]
+        bare = {match_key(posixpath.basename(path)) for path in self.audio} | set(self.bare_names)
+        json = [path for path in found if extension(path) == ".json"]
+        json = [path for path in json if match_key(stem(posixpath.basename(path))) in bare]
+        sample = map(self.source.locate, json[:: len(json) // _SAMPLED_JSON_FILES + 1])
+        kept = set(json) if any(map(beside.is_whisper_file, sample)) else set()
+        return [path for path in found if extension(path) != ".json" or path in kept]
 
     def recording(self, path: str) -> Utterance:
         return self.source.recording(path, self.names[path], self.folders)
@@ -172,14 +211,15 @@ class _Folder:
         return collected
 
     @cached_property
-    def _labs_hold_words(self) -> bool:
+    def _level_of_labs(self) -> str:
         paths = [found[".lab"] for found in map(self.beside, self.audio) if ".lab" in found]
         entries = []
         for file in map(self.source.locate, paths[:: len(paths) // _SAMPLED_LABEL_FILES + 1]):
             with suppress(InputError):  # reported when its utterance is read
                 if label_files.is_timed(read_transcript(file)):
                     entries.append(label_files.read_lab(file))
-        return any(list(e.levels) == ["words"] for e in label_files.settle_levels("", entries))
+        settled = label_files.settle_levels("", entries)
+        return "words" if any(list(each.levels) == ["words"] for each in settled) else "phones"
 
     def _entries(self, path: str) -> list[label_files.Entry]:
         """What the CTMs and MLFs say of an audio file, which they may name without its folder."""
@@ -192,21 +232,24 @@ class _Folder:
 
     def _read(self, path: str) -> Iterator[Found]:
         whole, entries = self.recording(path), self._entries(path)
-        beside = {ending: self.source.locate(file) for ending, file in self.beside(path).items()}
-        if not beside.keys().isdisjoint(timit.EXTENSIONS):
-            yield timit.labelled(whole, beside)
-            return
-        for file in filter(None, map(beside.get, (".txt", ".lab"))):
-            text = read_transcript(file)
-            if file == beside.get(".lab") and label_files.is_timed(text):
-                name = "words" if self._labs_hold_words else "phones"
-                entries = [*entries, *label_files.settle_levels(name, [label_files.read_lab(file)])]
-            elif not whole.words:
-                whole = replace(whole, words=words_of(text, file=file), source=file)
-        if ".textgrid" in beside and not entries:
-            yield from textgrids.utterances(whole, beside[".textgrid"])
-        else:
-            yield from label_files.utterances(whole, entries)
+        files = {ending: self.source.locate(file) for ending, file in self.beside(path).items()}
+        if not self.is_whole and self.source.named(*_NAMED):  # The user chose among them.
+            passed_over = {*beside.TIERED, *beside.ROUGH} - {extension(self.source.location)}
+            passed_over |= set() if self.source.named(".textgrid") else {".txt", ".lab"}
+            files = {ending: file for ending, file in files.items() if ending not in passed_over}
+            files[extension(self.source.location)] = self.source.location
+        found = beside.utterances(whole, files, entries, self.source, lambda: self._level_of_labs)
+        for each in found:
+            if isinstance(each, Utterance) and ".lab" in files and each.phones and not each.words:
+                each = replace(each, words=self._listed_words.get(each.audio, each.words))
+            yield each
+
+    @cached_property
+    def _listed_words(self) -> dict[str, tuple[str, ...] | None]:
+        """Festival keeps the words apart from the phones, in ``etc/txt.done.data``."""
+        listed = transcript_lists.read(self.source) if self.source.is_folder else None
+        found = listed[1] if listed else ()
+        return {each.audio: each.words for each in found if isinstance(each, Utterance)}
 
     def _orphans(self) -> Iterator[Skipped]:
         """Label files that lie among others but have lost their audio."""

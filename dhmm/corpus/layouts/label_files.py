@@ -13,9 +13,10 @@ from dhmm.corpus.source import match_key
 from dhmm.corpus.time_labels import Level, is_pause, level_of, with_labels
 from dhmm.corpus.utterance import Utterance
 from dhmm.formats.ctm import channel_number, read_ctm_labels
+from dhmm.formats.festival_labels import is_festival, parse_festival
 from dhmm.formats.htk_labels import Label, intervals_of, read_labels, read_mlf
 from dhmm.formats.intervals import Interval, Labels
-from dhmm.formats.text import read_lines
+from dhmm.formats.text import read_lines, read_text
 
 _TIMED_LINE = re.compile(r"\s*\d+(\.\d*)?[ \t]+\d+(\.\d*)?[ \t]+\S")
 
@@ -30,7 +31,9 @@ class Entry(NamedTuple):
 
 
 def is_timed(text: str) -> bool:
-    """Whether a ``.lab`` file holds HTK labels, and not a sentence that begins with numbers."""
+    """Whether a ``.lab`` file holds labels, and not a sentence that begins with numbers."""
+    if is_festival(text):
+        return True
     lines = [line for line in text.split("\n") if line.strip() not in ("", "///", ".")]
     if not lines or not all(map(_TIMED_LINE.match, lines[:2])):
         return False
@@ -40,6 +43,8 @@ def is_timed(text: str) -> bool:
 
 def read_lab(file: str) -> Entry:
     """A timed label file, as phones; ``settle_levels`` may find that they are words."""
+    if is_festival(text := read_text(file)):
+        return Entry(file, {"phones": parse_festival(text, file)})
     lines = list(read_lines(file))
     labels = read_labels(file)
     if any("." in time for _, line in lines for time in line.split()[:2]):  # in seconds

@@ -50,6 +50,9 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     if not (files := [path for path in files if extension(path) in _EXTENSIONS]):
         return None
     audio = _Audio(source)
+    if not audio.paths and not source.is_folder and posixpath.basename(source.folder) == "etc":
+        source = source.widened()  # Festival and VoxForge keep wav/ beside etc/.
+        audio, files = _Audio(source), [f"etc/{path}" for path in files]
     files = [path for path in files if not (source.is_folder and _is_recognised(source, path))]
     lists = {path: lines for path in files if audio.paths and (lines := audio.listed_in(path))}
     return ("audio with a list of transcripts", _utterances(audio, lists)) if lists else None

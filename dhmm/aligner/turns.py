@@ -1,0 +1,89 @@
+"""From an aligned conversation to the times of its turns.
+
+A dialogue in plain text has no times, and subtitles have only rough ones. So the whole is aligned
+first, in no one's voice. Each turn then becomes an utterance of its speaker's, and is aligned
+again: adapted to that voice, on that speaker's channel, and free to overlap the others.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+
+from msgspec.structs import replace
+
+from dhmm.aligner.align import Timed
+from dhmm.aligner.doubt import THRESHOLD
+from dhmm.aligner.lines import shared_out
+from dhmm.corpus.channels import on_own_channels
+from dhmm.corpus.source import Guess
+from dhmm.corpus.utterance import Utterance
+from dhmm.formats.intervals import Interval
+from dhmm.formats.transcripts.speakers import is_code
+
+_MARGIN = 0.2  # seconds of the pause at either end of a turn
+# Where two speakers' words touch, they probably overlap, and one alignment cannot show it.
+_TOUCHING, _OVERLAP = 0.2, 0.3  # seconds
+_BRIEFEST_WORD = 0.1  # seconds, on average
+
+
+def turns_of(timed: Timed) -> list[Utterance]:
+    """The turns of an aligned utterance, with times that hold their words."""
+    turns = timed.utterance.turns or ()
+    first, last = timed.phones[0].start, timed.phones[-1].end
+    spans: list[tuple[float, float]] = []
+    shares = shared_out(timed.words, [turn.words or () for turn in turns])
+    for turn, words in zip(turns, shares, strict=True):
+        spans.append(_span(turn, words, spans[-1][1] if spans else first))
+    starts = [start - _MARGIN for start, _ in spans]
+    ends = [end + _MARGIN for _, end in spans]
+    for row, ((_, end), (start, _)) in enumerate(pairwise(spans)):
+        if start - end < _TOUCHING and turns[row].tier != turns[row + 1].tier:
+            ends[row], starts[row + 1] = end + _OVERLAP, start - _OVERLAP
+        elif 0 <= start - end < 2 * _MARGIN:
+            ends[row] = starts[row + 1] = (end + start) / 2
+    _keep_tiers_apart(turns, starts, ends)
+    return [
+        replace(
+            turn, start=round(max(start, first), 4), end=round(min(end, last), 4), is_rough=False
+        )
+        for turn, start, end in zip(turns, starts, ends, strict=True)
+    ]
+
+
+def _span(turn: Utterance, words: Sequence[Interval], reached: float) -> tuple[float, float]:
+    """A subtitle of which no word was found is looked for again where it is shown."""
+    is_found = any((word.score or 0.0) >= THRESHOLD for word in words)
+    is_squeezed = not words or words[-1].end - words[0].start < _BRIEFEST_WORD * len(words)
+    if turn.is_rough and turn.end and is_squeezed and not is_found:
+        return turn.start, turn.end
+    return (words[0].start, words[-1].end) if words else (reached, reached)
+
+
+def _keep_tiers_apart(turns: Sequence[Utterance], starts: list[float], ends: list[float]) -> None:
+    """The margins of one speaker's turns may meet across another's brief "yes"."""
+    latest: dict[str | None, int] = {}
+    for row, turn in enumerate(turns):
+        before = latest.get(turn.tier)
+        if before is not None and 0 < ends[before] - starts[row] <= 2 * max(_OVERLAP, _MARGIN):
+            ends[before] = starts[row] = (ends[before] + starts[row]) / 2
+        latest[turn.tier] = row
+
+
+def with_own_voices(turns: Sequence[Utterance]) -> tuple[list[Utterance], list[Guess]]:
+    """Each turn on its speaker's channel. The ``A`` of one recording is not that of another."""
+    recordings = defaultdict(set)
+    for turn in turns:
+        recordings[turn.speaker].add(turn.recording)
+    found: list[Utterance] = []
+    guesses = []
+    for _, group in groupby(sorted(turns, key=lambda turn: turn.recording), lambda t: t.recording):
+        members, guess = list(group), ""
+        if members[0].channel is None:
+            members, guess = on_own_channels(members)
+        guesses += [Guess(members[0].audio, guess)] * bool(guess)
+        for turn in members:
+            is_shared = len(recordings[turn.speaker]) > 1 and is_code(turn.speaker or "")
+            found.append(
+                replace(turn, speaker=f"{turn.recording}-{turn.speaker}") if is_shared else turn
+            )
+    return found, guesses

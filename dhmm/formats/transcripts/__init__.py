@@ -1,0 +1,1 @@
+"""Transcripts as annotators, subtitlers and recognisers write them, all read into tiers."""
