@@ -1,8 +1,8 @@
 """From base frames and transcripts to the times and scores of the user's own words."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
-from itertools import compress
+from itertools import compress, islice
 from operator import add
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 from dhmm.aligner.boundaries import boundary_frames, without_brief_pauses
 from dhmm.aligner.cutting import LONG, batches_of, cut
 from dhmm.aligner.doubt import PASS_MARK, Doubt, word_scores
+from dhmm.aligner.interludes import without_interludes
 from dhmm.aligner.placement import Placement, place
 from dhmm.aligner.silent_words import with_silent_words
 from dhmm.aligner.stand_ins import forced_phones
@@ -30,6 +31,8 @@ from dhmm.store.batch import Batch
 
 _CHECK_IT = "Check that the transcript is this audio's."
 _WRITE_IT = "Put its words in a .txt beside the audio, or in the corpus's list of transcripts."
+
+_Piece = tuple[Utterance, Array]
 
 
 class Timed(msgspec.Struct, frozen=True):
@@ -62,7 +65,7 @@ def time_utterances(
             lack = "it has no transcript" if utterance.words is None else "its transcript is empty"
             results.append(Skipped(utterance.id, lack, _WRITE_IT))
         elif seconds > LONG:
-            pieces = batches_of(cut(model, utterance, frames))
+            pieces = batches_of(_parted(model, cut(model, utterance, frames)))
             timed = [piece for each in pieces for piece in _time(model, each, with_states)]
             results.append(_joined(utterance, timed))
         elif len(frames) < fewest[transcript.numbers].sum():
@@ -70,11 +73,26 @@ def time_utterances(
             reason = f"too short for its transcript: {seconds:.2f} s, not {needed:.2f} or more"
             results.append(Skipped(utterance.id, reason, _CHECK_IT))
         else:
-            short.append(row)
-    results += _time(model, batch.take(short), with_states) if short else []
+            short.append((utterance, without_interludes(model, utterance, frames)))
+    results += _time_short(model, short, with_states) if short else []
     if not model.lexicon.of_labels:
         return [_with_pauses(each, model) if isinstance(each, Timed) else each for each in results]
     return [_in_words(each, model) if isinstance(each, Timed) else each for each in results]
+
+
+def _parted(model: Model, pieces: Sequence[_Piece]) -> list[_Piece]:
+    return [part for piece in pieces for part in without_interludes(model, *piece)]
+
+
+def _time_short(
+    model: Model, parted: Sequence[tuple[Utterance, list[_Piece]]], with_states: bool
+) -> Iterator[Timed | Skipped]:
+    """All in one batch, so that each speaker is adapted to as a whole."""
+    utterances, frames = zip(*(piece for _, pieces in parted for piece in pieces), strict=True)
+    timed = iter(_time(model, Batch.of(frames, utterances), with_states))
+    for utterance, pieces in parted:
+        own = list(islice(timed, len(pieces)))
+        yield own[0] if len(own) == 1 else _joined(utterance, own)
 
 
 def _fewest_frames(model: Model) -> Array:

@@ -18,6 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dhmm.aligner.placement import FILLER_FIT, place
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
+from dhmm.graphs.tolerance import USUAL_COSTS, Costs
 from dhmm.graphs.transcripts import Transcript, transcript_of
 from dhmm.models.model import Model
 from dhmm.search.scores import first_pass_model
@@ -34,6 +35,7 @@ _CONVINCING = 4  # anchors in a window
 _ANCHOR_FIT = FILLER_FIT + 0.5
 _SHORTEST_PIECE, _LONGEST_PIECE = 5.0, 25.0
 _BREAK, _BREAK_WORDS = 10.0, 30  # from one anchor to the next
+_ANYWHERE = Costs(skipping=0.0)  # Where the place in the text is lost, any is as likely.
 _VOICE_SECONDS = 45.0  # Pieces are normalised and adapted in runs this long: voices change.
 
 
@@ -74,9 +76,14 @@ def find_anchors(model: Model, frames: Array, words: Sequence[int]) -> list[Anch
     while True:
         heard, first = frames[frame : frame + window], word
         found = _anchors(model, heard, words[first : first + _WINDOW_WORDS])
+        if found and found[0].word > _BREAK_WORDS and len(heard) == window:
+            # Music may have spoiled the window, and a later phrase be like the one that is said.
+            later = _anchors(model, heard[window // 2 :], words[first : first + _WINDOW_WORDS])
+            if len(later) > len(found):
+                found = [each._replace(frame=each.frame + window // 2) for each in later]
         if len(found) < _CONVINCING:
             first = _where_to_search(word, len(words), misses)
-            found = _anchors(model, heard[:search], words[first : first + _SEARCH_WORDS])
+            found = _anchors(model, heard[:search], words[first : first + _SEARCH_WORDS], _ANYWHERE)
         found = [Anchor(frame + at, first + before, pause) for at, before, pause in found]
         last = frame + window >= len(frames)
         if len(found) >= _CONVINCING:
@@ -102,7 +109,7 @@ def _going_back(
     while (right.frame - left.frame) * shift > _SHORTEST_PIECE:
         frame = max(left.frame, right.frame - round(_SEARCH / shift))
         first = max(left.word, right.word - _WINDOW_WORDS // 3)
-        found = _anchors(model, frames[frame : right.frame], words[first : right.word])
+        found = _anchors(model, frames[frame : right.frame], words[first : right.word], _ANYWHERE)
         if len(found) < _CONVINCING:
             return
         found = [Anchor(frame + at, first + before, pause) for at, before, pause in found]
@@ -132,11 +139,15 @@ def _longest_chain(anchors: list[Anchor]) -> list[Anchor]:
     return chain[::-1]
 
 
-def _anchors(model: Model, frames: Array, words: Sequence[int]) -> list[Anchor]:
+def _anchors(
+    model: Model, frames: Array, words: Sequence[int], costs: Costs = USUAL_COSTS
+) -> list[Anchor]:
     if len(words) < 2 * _ANCHOR_WORDS:
         return []
     batch = model.features(Batch.of([frames]))
-    placement = place(model, batch, [words], open_ended=True, most_active=12 * len(words) + 2000)
+    placement = place(
+        model, batch, [words], open_ended=True, costs=costs, most_active=12 * len(words) + 2000
+    )
     span, spans, side = placement.span, placement.alignment.words, _ANCHOR_WORDS
     if len(span) < 2 * side:
         return []
@@ -168,19 +179,35 @@ def pieces_at(
     between = [each for each in anchors if owner[each.word - 1] != owner[each.word]]
     cuts = _chosen(between, end, frame_shift)
     n_voices = max(round(end.frame * frame_shift / _VOICE_SECONDS), 1)
-    pieces = []
-    for number, (first, last) in enumerate(pairwise(cuts), 1):
-        voice = (first.frame + last.frame) * n_voices // (2 * end.frame)
+    middles = ((first.frame + last.frame) / 2 for first, last in pairwise(cuts))
+    prefix = f"{speaker_of(utterance)}#{utterance.id}"
+    voices = [f"{prefix}#{int(middle * n_voices // end.frame)}" for middle in middles]
+    return pieces_between(cuts, voices, utterance, frames, transcript, frame_shift)
+
+
+def pieces_between(
+    cuts: Sequence[Anchor],
+    voices: Sequence[str],
+    utterance: Utterance,
+    frames: Array,
+    transcript: Transcript,
+    frame_shift: float,
+) -> list[tuple[Utterance, Array]]:
+    """A piece from each cut to the next, whose speaker is the next of ``voices``."""
+    owner, pieces = [*transcript.owners, len(transcript.words)], []
+    for number, ((first, last), voice) in enumerate(zip(pairwise(cuts), voices, strict=True), 1):
         words = transcript.words[owner[first.word] : owner[last.word]]
         piece = msgspec.structs.replace(
             utterance,
             id=f"{utterance.id}#{number}",
-            speaker=f"{speaker_of(utterance)}#{utterance.id}#{voice}",
+            speaker=voice,
             words=tuple(word.spelling for word in words),
             start=round(utterance.start + first.frame * frame_shift, 6),
             end=round(utterance.start + last.frame * frame_shift, 6),
             phones=None,
             word_times=None,
+            turns=None,
+            line_starts=(),
         )
         pieces.append((piece, frames[first.frame : last.frame]))
     return pieces

@@ -16,7 +16,7 @@ import numpy as np
 from dhmm.arrays import Array, offsets_of, owners_of, take_rows
 from dhmm.graphs.graph import PAUSE
 from dhmm.graphs.lexicon import UNKNOWN
-from dhmm.graphs.tolerance import tolerant_strings, with_filler
+from dhmm.graphs.tolerance import USUAL_COSTS, Costs, tolerant_strings, with_filler
 from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.kernels.mixtures.scoring import score_all
 from dhmm.kernels.search.decodable import Decodable
@@ -69,6 +69,8 @@ def place(
     *,
     open_ended: bool = False,
     most_active: int = _MOST_ACTIVE,
+    filler_fit: float = FILLER_FIT,
+    costs: Costs = USUAL_COSTS,
 ) -> Placement:
     """Align frames, as the emissions see them, with a string of the lexicon's words each.
 
@@ -81,9 +83,12 @@ def place(
     number = np.zeros(len(model.lexicon.words), np.int64)
     number[used], number[model.lexicon.index[UNKNOWN]] = np.arange(len(used)), len(used)
     renumbered = [number[list(string)].tolist() for string in strings]
-    network = tolerant_strings(renumbered, lexicon, open_ended=open_ended)
+    network = tolerant_strings(renumbered, lexicon, open_ended=open_ended, costs=costs)
     tolerant = replace(model, lexicon=lexicon, topology=topology, tying=tying)
-    graph, scores = graph_of(tolerant, network), with_filler_scores(scores_of(model, batch))
+    graph, scores = (
+        graph_of(tolerant, network),
+        with_filler_scores(scores_of(model, batch), filler_fit),
+    )
     settings = SearchSettings(_BEAM, 3 * _BEAM, most_active, trace_states=True)
     mixtures = replace(scores, table=None)
     traces = viterbi(graph.arcs, mixtures, settings)
@@ -98,12 +103,12 @@ def place(
     return Placement(tolerant, scores, alignment, fit, offsets, span, placed)
 
 
-def with_filler_scores(own: Decodable) -> Decodable:
+def with_filler_scores(own: Decodable, fit: float = FILLER_FIT) -> Decodable:
     """With one more emission. The background is one more input, which all others ignore."""
     form, table, width = own.form, own.table, own.inputs.shape[1]
     columns = [width, 2 * width] if form.squares else [width]
     coefficients = np.pad(np.insert(form.coefficients, columns, 0.0, axis=1), ((0, 1), (0, 0)))
-    coefficients[-1, [width, -1]] = 1.0, FILLER_FIT
+    coefficients[-1, [width, -1]] = 1.0, fit
     wider = form._replace(
         coefficients=np.ascontiguousarray(coefficients),
         offsets=np.append(form.offsets, len(coefficients)),

@@ -6,6 +6,7 @@ that the transcript lacks, and stands in for words that the audio lacks.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,20 @@ from dhmm.graphs.tying import LEAF, POSITIONS, SINGLE, Tying
 FILLER = "<filler>"
 
 _SELF_LOOP = 0.95
-_OPENING = 90.0  # nats to use the filler at all
+_MOST_CHARGED = 4  # words: a long passage costs no more, or the beam would lose it
 _JUMPS = (0, 1, 2, 3, 4, 8)  # words that one filler may stand for inside a transcript
 _MARGIN = 8  # words
+
+
+class Costs(NamedTuple):
+    """What the filler costs, in nats."""
+
+    opening: float = 90.0  #: To use it at all.
+    #: For each word that it stands for, or once open it would take the right words beside it too.
+    skipping: float = 25.0
+
+
+USUAL_COSTS = Costs()
 
 
 def with_filler(
@@ -62,7 +74,11 @@ def with_filler(
 
 
 def tolerant_strings(
-    strings: Sequence[Sequence[int]], lexicon: Lexicon, *, open_ended: bool = False
+    strings: Sequence[Sequence[int]],
+    lexicon: Lexicon,
+    *,
+    open_ended: bool = False,
+    costs: Costs = USUAL_COSTS,
 ) -> Network:
     """``word_strings``, followed by arcs of the filler, which is the lexicon's last word.
 
@@ -79,12 +95,16 @@ def tolerant_strings(
         early = (nodes - first < _MARGIN) & (last - first > 3 * _MARGIN)
         pairs += [(nodes[early], last[early] - left) for left in range(_MARGIN)]
     source, target = np.unique(np.hstack([np.stack(pair) for pair in pairs]), axis=1)
+    skipped = target - source
+    cost = (
+        costs.opening + 5 * np.log1p(skipped) + costs.skipping * np.minimum(skipped, _MOST_CHARGED)
+    )
     return replace(
         strict,
         source=np.concatenate([strict.source, source]),
         target=np.concatenate([strict.target, target]),
         word=np.concatenate([strict.word, np.full(len(source), len(lexicon.words) - 1)]),
-        weight=np.concatenate([strict.weight, -_OPENING - 5 * np.log1p(target - source)]),
+        weight=np.concatenate([strict.weight, -cost]),
         final=np.zeros(len(nodes)) if open_ended else strict.final,
     )
 
