@@ -137,7 +137,9 @@ def align(
             cause = f"aligning again would undo the changes made to {edited[0]}{more}"
             raise InputError(cause, file=out, remedy="Choose another folder, or pass --overwrite.")
         needs = partial(forecast.for_aligning, gaussians=loaded.emissions.n_components)
-        found = _corpus_to_align(corpus, workers=engine, pattern=pattern, channel=channel, tier=tier)
+        found = _corpus_to_align(
+            corpus, workers=engine, pattern=pattern, channel=channel, tier=tier
+        )
         store = store_for(found, loaded.front_end, engine, claimed.store, needs=needs)
         store = in_own_units(store, loaded, engine, claimed.work)
         words, unknown = lexicon_for(store.vocabulary, loaded.lexicon, given, language=language)

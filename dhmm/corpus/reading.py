@@ -85,9 +85,7 @@ def list_corpus(
         raise InputError(cause, file=source.location, remedy=remedy)
     if not utterances and not skipped:
         raise InputError("it lists no utterances", file=source.location, remedy=_LAYOUTS)
-    return Corpus(
-        layout, source.location, utterances, skipped, tuple(sorted(source.guesses))
-    )
+    return Corpus(layout, source.location, utterances, skipped, tuple(sorted(source.guesses)))
 
 
 def tier_names(tier: Tiers) -> tuple[str, ...]:

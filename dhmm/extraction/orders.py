@@ -91,5 +91,6 @@ def _origin(utterance: Utterance, stamp: str, settings: str) -> int:
     unlabelled = msgspec.structs.replace(
         utterance, speaker=None, words=None, sex=None, phones=None, word_times=None, source=""
     )
+    unlabelled = msgspec.structs.replace(unlabelled, turns=None, line_starts=())
     # As a tuple, since a record leaves out a default of 0.0 only until it has been pickled.
     return int(digest(msgspec.structs.astuple(unlabelled), stamp, settings)[:16], 16)
