@@ -5,12 +5,24 @@ fMLLR and MLLT both maximise ``count * log|det A| + sum over rows w of (w·k - w
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel, leaf
-from dhmm.kernels.simd.lanes import LANES, add_into, fma, load, splat, store, total
+from dhmm.kernels.mixtures.scoring import aligned_zeros
+from dhmm.kernels.simd.lanes import (
+    LANES,
+    add_into,
+    fma,
+    load,
+    maximum,
+    splat,
+    store,
+    total,
+    transpose,
+)
 
 _BLOCK = 128  # frames that stay in the processor's first cache
 _RIDGE = 1e-5
@@ -18,7 +30,7 @@ _RIDGE = 1e-5
 
 @kernel
 def _scatter(vectors: Array, weights: Array, sums: Array) -> None:
-    """``sums`` is [value, value, weight], and is filled on and above the diagonal, six values at a
+    """``sums`` is [value, value, weight], and is summed on and above the diagonal, six values at a
     time: as many as AVX2 has registers for. The arrays are padded to whole blocks and vectors."""
     size, n_weights = vectors.shape[1], weights.shape[1]
     for first in range(0, len(vectors), _BLOCK):
@@ -40,6 +52,11 @@ def _scatter(vectors: Array, weights: Array, sums: Array) -> None:
                     for each in (a, b, c, d, e, f):
                         add_into(sums, at, each)
                         at += n_weights
+    for row in range(len(sums)):
+        for column in range(row):
+            below, above = sums[row, column], sums[column, row]
+            for d in range(np.uintp(n_weights)):
+                below[d] = above[d]
 
 
 def weighted_scatters(vectors: Array, weights: Array) -> Array:
@@ -48,12 +65,12 @@ def weighted_scatters(vectors: Array, weights: Array) -> Array:
     vectors, weights = _padded(vectors, 6), _padded(weights, LANES)
     sums = np.zeros((size, vectors.shape[1], weights.shape[1]))
     _scatter(vectors, weights, sums)
-    rows, columns = np.indices((size, size))
-    return sums[np.minimum(rows, columns), np.maximum(rows, columns), :n_weights].transpose(2, 0, 1)
+    return sums[:, :size, :n_weights].transpose(2, 0, 1)
 
 
 def _padded(array: Array, multiple: int) -> Array:
-    padded = np.zeros((len(array), array.shape[1] + -array.shape[1] % multiple), np.float32)
+    width = array.shape[1] + -array.shape[1] % multiple
+    padded = aligned_zeros(len(array) * width).reshape(len(array), width)
     padded[:, : array.shape[1]] = array
     return padded
 
@@ -90,35 +107,64 @@ def _add_outer(matrix: Array, column: Array, row: Array, factor: float) -> None:
 
 
 @leaf
-def _sweep(matrix: Array, size: int, least: float, row: Array) -> None:
-    """Turn a positive definite matrix into minus its inverse, after adding a ridge.
+def _place(i: int, j: int) -> int:
+    """Where an element of sixteen symmetric matrices lies. Only the lower triangle is kept."""
+    row, column = max(i, j), min(i, j)
+    return (row * (row + 1) // 2 + column) * LANES
+
+
+@leaf
+def _sweep(matrices: Array, size: int, column: Array) -> None:
+    """Turn positive definite matrices, one a lane, into minus their inverses, after adding a ridge.
 
     This is the sweep operator: Gauss-Jordan elimination in place, on each pivot in turn.
     """
+    trace = splat(0.0)
     for i in range(size):
-        matrix[i, i] += _RIDGE * matrix[i, i] + least
-    for p in range(size):
-        for lane in range(0, len(row), LANES):
-            store(row, lane, load(matrix[p], lane))
-        reciprocal = 1 / max(row[p], least)
-        _add_outer(matrix, row, row, -reciprocal)
-        for i in range(np.uintp(size)):
-            matrix[p, i] = matrix[i, p] = row[i] * reciprocal
-        matrix[p, p] = -reciprocal
+        trace = trace + load(matrices, _place(i, i))
+    least = fma(trace, splat(_RIDGE / size), splat(1e-12))
+    for i in range(size):
+        store(matrices, _place(i, i), fma(load(matrices, _place(i, i)), splat(1 + _RIDGE), least))
+    for pivot in range(size):
+        for i in range(size):
+            store(column, i * LANES, load(matrices, _place(i, pivot)))
+        reciprocal = splat(1.0) / maximum(load(column, pivot * LANES), least)
+        for i in range(size):
+            factor, at = splat(0.0) - load(column, i * LANES) * reciprocal, _place(i, 0)
+            for j in range(0, (i + 1) * LANES, LANES):
+                store(matrices, at + j, fma(factor, load(column, j), load(matrices, at + j)))
+        for i in range(size):
+            store(matrices, _place(i, pivot), load(column, i * LANES) * reciprocal)
+        store(matrices, _place(pivot, pivot), splat(0.0) - reciprocal)
+
+
+@kernel
+def _invert(triangles: Array, size: int, column: Array, turned: Array, out: Array) -> None:
+    """From ``G`` [sixteen rows, element and row] to ``-G⁻¹`` [row, value, value]."""
+    for block in range(len(triangles)):
+        matrices = triangles[block]
+        _sweep(matrices, size, column)
+        for i in range(size):
+            for first in range(0, size, LANES):
+                for j in range(LANES):
+                    inside = first + j < size
+                    own = load(matrices, _place(i, first + j)) if inside else splat(0.0)
+                    store(column, j * LANES, own)
+                transpose(column, 0, LANES, turned, 0)
+                for lane in range(min(LANES, len(out) - block * LANES)):
+                    store(out[block * LANES + lane, i], first, load(turned, lane * LANES))
 
 
 @kernel
 def _best_rows(
     scatters: Array,
-    least: Array,
     linear: Array,
-    size: int,
     iterations: int,
     transform: Array,
     inverse: Array,
     work: Array,
 ) -> None:
-    """For a count of one. ``scatters`` become ``-G⁻¹``, and ``linear`` becomes ``-G⁻¹ k``.
+    """For a count of one. ``scatters`` are ``-G⁻¹``, and ``linear`` becomes ``-G⁻¹ k``.
 
     With the other rows fixed, the best row is ``G⁻¹ (step * c + k)``, where ``c`` has its cofactors
     (a column of the inverse, up to scale), and ``step`` is the positive root of a quadratic.
@@ -126,7 +172,6 @@ def _best_rows(
     width, padded = linear.shape
     cofactor, solved, change, moved = work[0], work[1], work[2], work[3]
     for row in range(width):
-        _sweep(scatters[row], size, least[row], change)
         _combine(linear[row], scatters[row], solved)
         for lane in range(0, padded, LANES):
             store(linear[row], lane, load(solved, lane))
@@ -153,11 +198,20 @@ def best_rows(scatters: Array, linear: Array, count: float, *, iterations: int =
     width, size = linear.shape
     linear, transform = _padded(linear / count, LANES), _padded(np.eye(width, size), LANES)
     rows, padded = size + size % 2, linear.shape[1]
-    matrices = np.zeros((width, rows, padded), np.float32)
-    np.divide(scatters, count, out=matrices[:, :size, :size], casting="same_kind")
-    least = np.trace(matrices, axis1=1, axis2=2) * np.float32(_RIDGE / size) + np.float32(1e-12)
-    inverse = np.zeros((rows, padded), np.float32)
+    lower = _padded(scatters.transpose(1, 2, 0)[_lower_triangle(size)], LANES)
+    by_block = lower.reshape(len(lower), -1, LANES).transpose(1, 0, 2)
+    triangles = aligned_zeros(lower.size).reshape(by_block.shape)
+    np.multiply(by_block, np.float32(1 / count), out=triangles)
+    matrices = aligned_zeros(width * rows * padded).reshape(width, rows, padded)
+    column, turned = aligned_zeros(padded * LANES), aligned_zeros(LANES * LANES)
+    _invert(triangles.reshape(len(triangles), -1), size, column, turned, matrices)
+    inverse = aligned_zeros(rows * padded).reshape(rows, padded)
     inverse[:width, :width] = np.eye(width)
-    work = np.zeros((4, padded), np.float32)
-    _best_rows(matrices, least, linear, size, iterations, transform, inverse, work)
+    work = aligned_zeros(4 * padded).reshape(4, padded)
+    _best_rows(matrices, linear, iterations, transform, inverse, work)
     return transform[:, :size].astype(np.float64)
+
+
+@cache
+def _lower_triangle(size: int) -> tuple[Array, Array]:
+    return np.tril_indices(size)
