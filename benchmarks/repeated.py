@@ -48,7 +48,9 @@ def prepared() -> tuple[Path, Path]:
     return store, model
 
 
-def repeated(source: Path, hours: float, folder: Path) -> Store:
+def repeated(
+    source: Path, hours: float, folder: Path, *, most_partitions: int | None = None
+) -> Store:
     """A store with partitions of the size that so many hours get. Once the speech has gone round,
     they are links to the first ones, but each is read, checked and cached as if it were new."""
     original, total = Store.open(source), int(hours * FRAMES_AN_HOUR)
@@ -69,7 +71,7 @@ def repeated(source: Path, hours: float, folder: Path) -> Store:
         name = f"{len(summaries)}"
         Path(chunks.folder_of(location, name)).symlink_to(summary.group.name)
         summaries.append(replace(summary, group=replace(summary.group, name=name)))
-    manifest.publish(location, summaries, front_end=original.front_end)
+    manifest.publish(location, summaries[:most_partitions], front_end=original.front_end)
     return Store.open(location)
 
 

@@ -6,12 +6,14 @@ from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.full import FullMixtures
 from dhmm.emissions.multinomial import Multinomial
 from dhmm.emissions.poisson import Poisson
+from dhmm.emissions.scorer import GaussianScorer
 
 __all__ = [
     "AutoregressiveMixtures",
     "Categorical",
     "DiagonalMixtures",
     "FullMixtures",
+    "GaussianScorer",
     "Multinomial",
     "Poisson",
 ]

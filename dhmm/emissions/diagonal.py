@@ -1,6 +1,6 @@
 """Mixtures of Gaussians with diagonal covariance; each emission has its own number of them."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
@@ -23,11 +23,13 @@ from dhmm.emissions.gaussian import (
     kernel_arguments,
     updated_means,
 )
+from dhmm.emissions.scorer import GaussianScorer
 from dhmm.emissions.weights import WEIGHT_FLOOR, sample_components, updated_weights
 from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.persistence import persistent
 
 _SPLIT_DEVIATIONS = 0.2
+_BLOCK_VALUES = 1 << 15  # Temporary arrays of this size stay in the processor's cache.
 
 
 @persistent("diagonal-mixtures")
@@ -159,9 +161,21 @@ class DiagonalMixtures(Emissions):
 
     @cached_property
     def linear_form(self) -> LinearForm:
-        coefficients = self.coefficients().astype(np.float32)
-        centre, scale = self.centre.astype(np.float32), (1 / self.spread).astype(np.float32)
-        return LinearForm(coefficients, self.offsets.astype(np.int64), centre, scale, True, False)
+        return self.scorer().linear_form
+
+    def scorer(self) -> GaussianScorer:
+        """All that the sparse kernels need."""
+        coefficients = np.empty((self.n_components, 2 * len(self.centre) + 1), np.float32)
+        for rows, block in self._blocks():
+            coefficients[rows] = block.coefficients()
+        return GaussianScorer(self.offsets, self.weights, coefficients, self.centre, self.spread)
+
+    def _blocks(self) -> Iterator[tuple[slice, Self]]:
+        """A few components at a time, as if they were one emission's."""
+        size = -(-_BLOCK_VALUES // len(self.centre))
+        for first in range(0, self.n_components, size):
+            rows = slice(first, min(first + size, self.n_components))
+            yield rows, self._of_components(rows, np.array([0, rows.stop - first]))
 
     def update(
         self,
@@ -182,32 +196,39 @@ class DiagonalMixtures(Emissions):
         ``keep`` names what stays as it is: ``"weights"``, ``"means"``, ``"covariances"``.
         """
         width, occupancy = len(self.centre), statistics.occupancy
-        first, second = statistics.sums[:, :width], statistics.sums[:, width:-1]
         fed = occupancy >= max(min_occupancy, 1e-10)
-        means, origins, pull = updated_means(self, first, occupancy, fed, prior, "means" in keep)
-        count = occupancy[:, None]
-        scatter = np.maximum(second - origins * (2 * first - count * origins), 0.0)
-        typical = scatter[fed].sum(axis=0) / max(occupancy[fed].sum(), 1e-10)
-        scatter = (scatter + pull**2 + variance_smoothing * typical) * self.spread**2
-        scatter += prior.scatter
-        divisor = count + variance_smoothing + prior.scatter_count
-        changed = fed[:, None] & (divisor > 0) & ("covariances" not in keep)
-        variances = scatter / np.where(changed, divisor, 1.0)
-        floors = np.maximum(variance_floor, RESOLUTION * origins**2) * self.spread**2
-        if self.spherical:
-            variances = variances.mean(axis=1, keepdims=True)
-            floors = floors.max(axis=1, keepdims=True)
-        floored = (changed & (variances < floors)).any(axis=1)
-        weights = updated_weights(
-            self.weights, self.offsets, occupancy + prior.weight_counts, weight_floor
-        )
-        new = replace(
-            self,
-            weights=self.weights if "weights" in keep else weights,
-            means=means,
-            variances=np.where(changed, np.maximum(variances, floors), self.variances),
-        )
-        return Update(new, new.gain_over(self, statistics), int(floored.sum()), int((~fed).sum()))
+        means, variances = np.empty(self.means.shape), np.empty(self.means.shape)
+        total = np.zeros(width)
+        for rows, old in self._blocks():  # For now, the variances are standardised scatters.
+            sums, own = statistics.sums[rows], prior.of_rows(rows)
+            first, second, count = sums[:, :width], sums[:, width:-1], sums[:, -1:]
+            means[rows], origins, pull = updated_means(
+                old, first, occupancy[rows], fed[rows], own, "means" in keep
+            )
+            scatter = np.maximum(second - origins * (2 * first - count * origins), 0.0)
+            total = np.vstack([total, scatter[fed[rows]]]).sum(axis=0)
+            variances[rows] = scatter + pull**2
+        typical, n_floored = total / max(occupancy[fed].sum(), 1e-10), 0
+        for rows, old in self._blocks():
+            own = prior.of_rows(rows)
+            scatter = (variances[rows] + variance_smoothing * typical) * self.spread**2
+            divisor = occupancy[rows, None] + variance_smoothing + own.scatter_count
+            changed = fed[rows, None] & (divisor > 0) & ("covariances" not in keep)
+            wanted = (scatter + own.scatter) / np.where(changed, divisor, 1.0)
+            origins = old.means if prior.about_old_means else means[rows]
+            floors = RESOLUTION * (origins - self.centre) ** 2
+            floors = np.maximum(variance_floor * self.spread**2, floors)
+            if self.spherical:
+                wanted = wanted.mean(axis=1, keepdims=True)
+                floors = floors.max(axis=1, keepdims=True)
+            n_floored += int((changed & (wanted < floors)).any(axis=1).sum())
+            variances[rows] = np.where(changed, np.maximum(wanted, floors), old.variances)
+        weights = self.weights
+        if "weights" not in keep:
+            counts = occupancy + prior.weight_counts
+            weights = updated_weights(weights, self.offsets, counts, weight_floor)
+        new = replace(self, weights=weights, means=means, variances=variances)
+        return Update(new, partial(new.gain_over, self, statistics), n_floored, int((~fed).sum()))
 
     def sample(self, emissions: Array, random: np.random.Generator) -> Array:
         chosen = sample_components(self.weights, self.offsets, emissions, random)

@@ -53,9 +53,14 @@ class Update(Generic[Family]):
     """New parameters, and what it took to get them."""
 
     emissions: Family
-    gain: float  #: The rise of the auxiliary function, which the log-likelihood rises by at least.
+    _gain: float | Callable[[], float]  # It may be left until asked for: it is as dear as the rest.
     floored: int = 0  #: Components with a parameter held at its floor.
     starved: int = 0  #: Components with too few frames, which kept their parameters.
+
+    @property
+    def gain(self) -> float:
+        """The rise of the auxiliary function, which the log-likelihood rises by at least."""
+        return self._gain() if callable(self._gain) else self._gain
 
 
 class Emissions(ABC):
@@ -167,7 +172,7 @@ class Emissions(ABC):
             raise ValueError(f"posteriors have the shape {posteriors.shape}, not {shape}")
         return np.ascontiguousarray(posteriors, np.float64)
 
-    def _of_components(self, components: Array, offsets: Array) -> Self:
+    def _of_components(self, components: Array | slice, offsets: Array) -> Self:
         names = [name for name, axes in self.DIMENSIONS.items() if axes[0] == "component"]
         rows = {name: getattr(self, name)[components] for name in names}
         return replace(self, offsets=offsets, **rows)  # type: ignore[type-var]

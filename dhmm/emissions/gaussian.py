@@ -1,7 +1,7 @@
 """What Gaussians of every kind of covariance share: their prior, and the update of their means."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,6 +32,12 @@ class GaussianPrior:
     scatter: Array | float = 0.0
     scatter_count: Array | float = 0.0
     about_old_means: bool = False
+
+    def of_rows(self, rows: slice) -> Self:
+        """For some of the components of diagonal mixtures. ``weight_counts`` stays whole."""
+        given = {n: getattr(self, n) for n in ("mean", "mean_count", "scatter", "scatter_count")}
+        own = {n: each[rows] for n, each in given.items() if np.ndim(each) == 2 and len(each) > 1}
+        return replace(self, **own) if own else self
 
 
 NO_PRIOR = GaussianPrior()

@@ -17,23 +17,21 @@ from functools import partial
 from typing import Any
 
 import cloudpickle
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
-from dask.task_spec import Task, TaskRef
 from distributed import wait
 
 from dhmm import progress
-from dhmm.engine import ledger, preflight, tasks
+from dhmm.engine import ledger, parcels, preflight, tasks
 from dhmm.engine.connection import Connection
 from dhmm.engine.engine import Engine, Item, Result, kind_of, label_of
+from dhmm.engine.graphs import RETRIES, Shipment, home_of, piece_graph, tree_graph
+from dhmm.engine.pieces import Held
 from dhmm.engine.tree import Span, cut
 from dhmm.errors import DhmmWarning
-from dhmm.version import VERSION
+from dhmm.statistics import add
 
 _TASK_SECONDS = 0.4  # Shorter tasks would balance better, but each costs Dask some milliseconds.
 _TASKS_A_THREAD = 8
 _BYTES_A_TASK_SECOND = 4 << 20  # A large model has large statistics, which each task must ship.
-_LARGEST_COPIED = 4 << 20  # Up to this many bytes in all, each task carries its own parcel.
-_RETRIES = 2
 _ROSTER_SECONDS = 1.0
 
 
@@ -50,6 +48,8 @@ class ClusterEngine(Engine):
         self._visible: set[str] = set()
         self._roster: list[str] = []
         self._roster_time = -math.inf
+        self._lasting: dict[str, Any] = {}  # By digest, the futures of what calls go on sharing.
+        self._bars: dict[str, Callable[[int], None]] = {}
         self.item_seconds: dict[str, float] = {}
         self._client.subscribe_topic(self._topic, self._hear)
         warnings.filterwarnings("ignore", "Sending large graph", module="distributed")
@@ -58,6 +58,7 @@ class ClusterEngine(Engine):
                 progress.notice(f"Dask's dashboard: {self._client.dashboard_link}")
 
     def close(self) -> None:
+        self._lasting.clear()
         with suppress(Exception):  # The scheduler may be gone, and Dask then raises Exception.
             self._client.unsubscribe_topic(self._topic)
         self._connection.close()
@@ -73,8 +74,8 @@ class ClusterEngine(Engine):
     def _map(
         self, function: Callable[[Item, Any], Result], items: Iterable[Item], shared: Any, name: str
     ) -> Iterator[Result]:
-        parcel, label = self._parcel(function, shared), label_of(name)
-        submit = partial(self._client.submit, retries=_RETRIES)
+        (parcel, lasting), label = self._ship(function, shared), label_of(name)
+        submit = partial(self._client.submit, retries=RETRIES)
         ahead: deque[Any] = deque()
         delivery = None
         try:
@@ -90,9 +91,13 @@ class ClusterEngine(Engine):
                         running = [future for future in ahead if not future.done()] or list(ahead)
                         self._connection.run(partial(wait, running, return_when="FIRST_COMPLETED"))
                 key = (f"{label}-{parcel.token}", index)
-                pickled = cloudpickle.dumps([item])
-                ledger.note_sent(threads=len(self._roster), item_bytes=len(pickled))
-                ahead.append(submit(tasks.compute, delivery, pickled, None, key=key))
+                if isinstance(item, Held):
+                    run, given, size = tasks.compute_held, item.future, 0
+                else:
+                    given = cloudpickle.dumps([item])
+                    run, size = tasks.compute, len(given)  # type: ignore[assignment]
+                ledger.note_sent(threads=len(self._roster), item_bytes=size)
+                ahead.append(submit(run, delivery, given, None, *lasting, key=key))
             while ahead:
                 yield self._take(ahead)
         finally:
@@ -122,12 +127,12 @@ class ClusterEngine(Engine):
         slots, label, root = self._slots(), label_of(name), Span(0, len(items))
         self._require_readable(items[0])
         kind = kind_of(function, name)
-        parcel = self._parcel(function, shared)
-        nodes = plan(root, len(slots), self.item_seconds.get(kind), len(parcel.content))
+        shipment = self._ship(function, shared)
+        nodes = plan(root, len(slots), self.item_seconds.get(kind), shipment.parcel.__sizeof__())
         # The last addition is the client's: fetching two halves is quicker than moving one first.
         tops = root.halves() if len(nodes) > 1 else (root,)
         nodes = nodes[:-1] or nodes
-        graph, keys = _graph(nodes, items, parcel, combine, label, slots=slots)
+        graph, keys = tree_graph(nodes, items, shipment, combine, label, slots=slots)
         watched = [span for span, is_task in nodes if is_task and span not in tops]
         futures = self._client.get(graph, [keys[span] for span in (*tops, *watched)], sync=False)
 
@@ -160,6 +165,33 @@ class ClusterEngine(Engine):
         values = [outcome.value for outcome in outcomes]
         return combine(*values) if len(values) == 2 else values[0]
 
+    def _sum_pieces(
+        self,
+        function: Callable[[Item, Any], Iterable[Any]],
+        items: Sequence[Item],
+        shared: Any,
+        name: str,
+        n_pieces: int,
+        advance: Callable[[int], None],
+    ) -> list[Any]:
+        slots = self._slots()
+        self._require_readable(items[0])
+        shipment = self._ship(function, shared)
+        label = label_of(name)
+        graph, totals, costs = piece_graph(n_pieces, items, shipment, add, label, slots=slots)
+        self._bars[shipment.parcel.token] = advance
+        futures = self._client.get(graph, [*totals, *costs], sync=False)
+        try:
+            for cost in self._connection.run(partial(self._client.gather, futures[n_pieces:])):
+                ledger.note_done(cost)
+        except BaseException:
+            for future in futures:
+                future.release()
+            raise
+        finally:
+            del self._bars[shipment.parcel.token]
+        return [Held(future) for future in futures[:n_pieces]]
+
     def _slots(self) -> list[str]:
         """The address of each thread's worker. Workers are checked as they are first seen."""
         if time.monotonic() - self._roster_time > _ROSTER_SECONDS:
@@ -179,14 +211,25 @@ class ClusterEngine(Engine):
         if isinstance(store := getattr(item, "store", None), str):
             self.require_visible(store)
 
-    def _parcel(self, function: Any, shared: Any) -> tasks.Parcel:
-        content = cloudpickle.dumps((function, shared))
-        ledger.note_sent(shared_bytes=len(content))
-        return tasks.Parcel(uuid.uuid4().hex, VERSION, self._topic, content)
+    def _ship(self, function: Any, shared: Any) -> Shipment:
+        """Pack a call, and send the lasting values that the last such call did not have."""
+        parcel, lasting = parcels.packed((function, shared), self._topic, self._lasting)
+        ledger.note_sent(shared_bytes=parcel.__sizeof__())
+        if lasting:
+            self._lasting = {name: self._lasting[name] for name in self._lasting.keys() & lasting}
+        for name in lasting.keys() - self._lasting.keys():
+            whole = parcels.packed_whole(lasting[name], self._topic)
+            ledger.note_sent(shared_bytes=whole.__sizeof__())
+            key = f"keep-{uuid.uuid4().hex}"
+            self._lasting[name] = self._client.submit(tasks.deliver, whole, key=key)
+        return Shipment(parcel, [self._lasting[name] for name in lasting])
 
     def _hear(self, event: tuple[float, Sequence[str]]) -> None:
         kind, text = event[1]
-        if (kind, text) not in self._heard:
+        if kind == tasks.ITEM_DONE:
+            if advance := self._bars.get(text):
+                advance(1)
+        elif (kind, text) not in self._heard:
             self._heard.add((kind, text))
             if kind == "warning":
                 warnings.warn(text, DhmmWarning, stacklevel=1)
@@ -208,50 +251,10 @@ def plan(
 
     def is_task(span: Span) -> bool:
         first, last, after = (
-            _home(index, root.size, threads) for index in (span.start, span.stop - 1, span.stop)
+            home_of(index, root.size, threads) for index in (span.start, span.stop - 1, span.stop)
         )
         if first != after and 2 <= wanted < _TASKS_A_THREAD:
             return span.size <= math.ceil(largest / 4) and first == last
         return span.size <= largest and (first == last or wanted >= _TASKS_A_THREAD)
 
     return list(cut(root, is_task))
-
-
-def _home(index: int, n_items: int, threads: int) -> int:
-    return index * threads // n_items
-
-
-def _graph(
-    nodes: Sequence[tuple[Span, bool]],
-    items: Sequence[Any],
-    parcel: tasks.Parcel,
-    combine: Any,
-    label: str,
-    *,
-    slots: Sequence[str],
-) -> tuple[HighLevelGraph, dict[Span, Any]]:
-    keys = {
-        span: (f"{label if is_task else 'add'}-{parcel.token}", *span) for span, is_task in nodes
-    }
-    combining = cloudpickle.dumps(combine)
-    graph: dict[Any, Task] = {}
-    delivery: Any = parcel
-    if len(parcel.content) * sum(is_task for _, is_task in nodes) > _LARGEST_COPIED:
-        delivery = TaskRef(f"share-{parcel.token}")
-        graph[delivery.key] = Task(delivery.key, tasks.deliver, parcel)
-    homes: dict[Any, list[str]] = {key: [] for key in graph}
-    for span, is_task in nodes:
-        key = keys[span]
-        if is_task:
-            pickled = cloudpickle.dumps(items[span.start : span.stop])
-            ledger.note_sent(threads=len(slots), item_bytes=len(pickled))
-            graph[key] = Task(key, tasks.compute, delivery, pickled, combining)
-            homes[key] = [slots[_home(span.start, len(items), len(slots))]]
-        else:
-            halves = [TaskRef(keys[half]) for half in span.halves()]
-            graph[key] = Task(key, tasks.merge, combining, *halves)
-            homes[key] = []
-    annotations = {"workers": homes.get, "allow_other_workers": True, "retries": _RETRIES}
-    annotations["priority"] = (dict.fromkeys(graph, 0) | {keys[s]: -s.stop for s in keys}).get
-    layer = MaterializedLayer(graph, annotations=annotations)
-    return HighLevelGraph({label: layer}, {label: set()}), keys

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from dhmm import progress
 from dhmm.engine import ledger
+from dhmm.engine.pieces import Held, add_pieces
 from dhmm.engine.tree import Span, fold
 from dhmm.statistics import add
 
@@ -23,6 +25,10 @@ def kind_of(function: Callable[..., Any], name: str) -> str:
 def label_of(name: str) -> str:
     """A name as the dashboard shows it: Dask groups tasks by the words before the first number."""
     return "-".join(re.findall(r"[^\W\d_]+", name)) or "task"
+
+
+def _itself(value: Any, _: None) -> Any:
+    return value
 
 
 class Engine:
@@ -53,6 +59,29 @@ class Engine:
         ):
             return self._map_reduce(function, listed, shared, name, combine, bar.advance)
 
+    def sum_pieces(
+        self,
+        function: Callable[[Item, Any], Iterable[Any]],
+        items: Sequence[Item],
+        shared: Any = None,
+        *,
+        name: str,
+        n_pieces: int,
+    ) -> list[Any]:
+        """The sum of each of the ``n_pieces`` that the function yields, for results that are large.
+
+        Items are added in order, but grouped in any way, so only exact sums keep their bits. The
+        pieces must be new objects, for they are added to in place. The sums stay with the workers:
+        what is returned serves only as items for ``map``, or for ``fetch``.
+        """
+        if not items:
+            raise ValueError(f"{name}: there is nothing to reduce")
+        with (
+            progress.bar(name, len(items), patience=_SECONDS_BEFORE_A_BAR) as bar,
+            ledger.reduction(name),
+        ):
+            return self._sum_pieces(function, items, shared, name, n_pieces, bar.advance)
+
     def map(
         self,
         function: Callable[[Item, Any], Result],
@@ -63,6 +92,11 @@ class Engine:
     ) -> Iterator[Result]:
         """The results in order. Only a few are computed ahead of the caller."""
         return ledger.streamed(name, self._map(function, items, shared, name))
+
+    def fetch(self, sums: list[Any], *, name: str) -> Iterator[Any]:
+        """The values of what ``sum_pieces`` returned, one at a time. The list is emptied."""
+        taken = (sums.pop(0) for _ in range(len(sums)))
+        return self.map(_itself, taken, name=name) if isinstance(sums[0], Held) else taken
 
     def foresee(self, calls: int) -> None:
         """Hear that about so many calls like the next one are to come. No result depends on it."""
@@ -98,3 +132,18 @@ class Engine:
             return result
 
         return fold(Span(0, len(items)), value, combine)
+
+    def _sum_pieces(
+        self,
+        function: Callable[[Item, Any], Iterable[Any]],
+        items: Sequence[Item],
+        shared: Any,
+        name: str,
+        n_pieces: int,
+        advance: Callable[[int], None],
+    ) -> list[Any]:
+        sums: list[Any] = []
+        for item in items:
+            ledger.run_here(partial(add_pieces, function, sums), item, shared)
+            advance(1)
+        return sums

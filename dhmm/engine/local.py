@@ -68,6 +68,17 @@ class LocalEngine(Engine):
     ) -> Result:
         return self.cluster()._map_reduce(function, items, shared, name, combine, advance)
 
+    def _sum_pieces(
+        self,
+        function: Callable[[Item, Any], Iterable[Any]],
+        items: Sequence[Item],
+        shared: Any,
+        name: str,
+        n_pieces: int,
+        advance: Callable[[int], None],
+    ) -> list[Any]:
+        return self.cluster()._sum_pieces(function, items, shared, name, n_pieces, advance)
+
     def cluster(self) -> "ClusterEngine":
         """The engine on the workers, once they have joined."""
         if self._cluster is None:

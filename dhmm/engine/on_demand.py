@@ -7,6 +7,7 @@ Results have the same bits either way, so the choice can rest on a stopwatch.
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from functools import partial
 from itertools import chain
 from statistics import median_low
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 from dhmm.engine import ledger
 from dhmm.engine.engine import Engine, Item, Result, kind_of
 from dhmm.engine.local import LocalEngine
+from dhmm.engine.pieces import Held, add_pieces
 from dhmm.engine.tree import Span, fold
 
 _SECONDS_TO_LAUNCH = 1.5  # of work so far: the workers then start on the idle cores
@@ -52,7 +54,8 @@ class OnDemandEngine(Engine):
         waiting, times = iter(items), list[float]()
         for index, item in enumerate(waiting):
             ahead = 2 if count is None else count - index
-            if self._pays(times, ahead) or (self._switched and ahead > 1 and not times):
+            is_due = self._switched and ahead > 1 and not times
+            if isinstance(item, Held) or self._pays(times, ahead) or is_due:
                 yield from self._launch()._map(function, chain([item], waiting), shared, name)
                 return
             yield self._timed(function, item, shared, times)
@@ -90,6 +93,29 @@ class OnDemandEngine(Engine):
         result = cluster._map_reduce(function, items, shared, name, combine, advance)
         self._item_seconds[kind] = cluster.item_seconds[kind]
         return result
+
+    def _sum_pieces(
+        self,
+        function: Callable[[Item, Any], Iterable[Any]],
+        items: Sequence[Item],
+        shared: Any,
+        name: str,
+        n_pieces: int,
+        advance: Callable[[int], None],
+    ) -> list[Any]:
+        sums, times = list[Any](), list[float]()
+        if not (self._switched and len(items) > 1):
+            for index, item in enumerate(items):
+                if index == 2 and self._pays(times, len(items) - 2 * index):
+                    break
+                self._timed(partial(add_pieces, function, sums), item, shared, times)
+                advance(1)
+            else:
+                self._look_ahead(times)
+                return sums
+            advance(-len(times))
+            sums.clear()
+        return self._launch()._sum_pieces(function, items, shared, name, n_pieces, advance)
 
     def _timed(self, function: Any, item: Any, shared: Any, times: list[float]) -> Any:
         started = time.perf_counter()

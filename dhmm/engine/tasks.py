@@ -1,15 +1,11 @@
-"""What runs on a Dask worker.
-
-Functions, items and models cross the scheduler as bytes, so that it neither inspects nor imports
-them.
-"""
+"""What runs on a Dask worker."""
 
 import pickle
-import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial, reduce
 from typing import Any
 
 from distributed import get_worker
@@ -17,26 +13,14 @@ from distributed import get_worker
 from dhmm import progress
 from dhmm.engine.ledger import Cost, Time, pickled_size
 from dhmm.engine.memory import keep_freed_memory
+from dhmm.engine.parcels import Parcel, opened
+from dhmm.engine.pieces import add_pieces
 from dhmm.engine.threads import limit_threads
 from dhmm.engine.tree import Span, fold
 from dhmm.errors import DhmmError, DhmmWarning
 from dhmm.version import VERSION
 
-_opening = threading.Lock()
-_opened: dict[str, Any] = {}
-
-
-@dataclass(frozen=True, repr=False)
-class Parcel:
-    """A call's function and shared value, pickled, and the topic on which the client listens."""
-
-    token: str
-    version: str
-    topic: str
-    content: bytes
-
-    def __sizeof__(self) -> int:
-        return len(self.content)
+ITEM_DONE = "item done"  #: The kind of event by which a long task moves the progress bar.
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,15 +31,89 @@ class Outcome:
     cost: Cost
     n_bytes: int
 
+    def __sizeof__(self) -> int:
+        """By this Dask knows what is dear to move."""
+        return self.n_bytes
+
 
 def deliver(parcel: Parcel) -> Parcel:
     """Put a parcel on a worker. Unlike scattered data, a task is redone if its worker dies."""
     return parcel
 
 
-def compute(parcel: Parcel, pickled_items: bytes, combine: bytes | None) -> Outcome:
+def compute(
+    parcel: Parcel, pickled_items: bytes, combine: bytes | None, *lasting: Parcel
+) -> Outcome:
     """Apply the parcel's function to the items of a subtree, and combine the results."""
+    watch = _Stopwatch()
+    with _serving(parcel, lasting) as (function, shared):
+        items = pickle.loads(pickled_items)
+        value = fold(
+            Span(0, len(items)),
+            lambda index: watch.item(function, items[index], shared),
+            combine and pickle.loads(combine),  # type: ignore[arg-type]
+        )
+    return watch.outcome(value)
+
+
+def compute_pieces(parcel: Parcel, pickled_items: bytes, _: None, *lasting: Parcel) -> Outcome:
+    """Add up the pieces that the parcel's function yields for each item."""
+    watch, sums = _Stopwatch(), list[Any]()
+    with _serving(parcel, lasting) as (function, shared):
+        for item in pickle.loads(pickled_items):
+            watch.item(partial(add_pieces, function, sums), item, shared)
+            get_worker().log_event(parcel.topic, [ITEM_DONE, parcel.token])
+    return watch.outcome(sums)
+
+
+def compute_held(parcel: Parcel, held: Outcome, _: None, *lasting: Parcel) -> Outcome:
+    """Apply the parcel's function to a sum that an earlier call left on the workers."""
+    watch = _Stopwatch()
+    with _serving(parcel, lasting) as (function, shared):
+        return watch.outcome(watch.item(function, held.value, shared))
+
+
+def pick(whole: Outcome, piece: int) -> Outcome:
+    """One piece of a task's sums. The first carries the task's cost."""
+    value = whole.value[piece]
+    return Outcome(value, Cost() if piece else whole.cost, pickled_size(value))
+
+
+def cost_of(outcome: Outcome) -> Cost:
+    """What the client hears of a sum that stays on the workers."""
+    return outcome.cost
+
+
+def merge(combine: bytes, *parts: Outcome) -> Outcome:
+    """An inner node of a tree."""
     started = Time.now()
+    value = reduce(pickle.loads(combine), (part.value for part in parts))
+    cost = sum((part.cost for part in parts), Cost(Time.now() - started))
+    return Outcome(value, cost, pickled_size(value))
+
+
+class _Stopwatch:
+    """Times a task and each of its items."""
+
+    def __init__(self) -> None:
+        self._started = Time.now()
+        self._items: list[Time] = []
+
+    def item(self, function: Callable[[Any, Any], Any], item: Any, shared: Any) -> Any:
+        before = Time.now()
+        result = function(item, shared)
+        self._items.append(Time.now() - before)
+        return result
+
+    def outcome(self, value: Any) -> Outcome:
+        n_bytes = pickled_size(value)
+        cost = Cost.of_task(Time.now() - self._started, self._items, n_bytes)
+        return Outcome(value, cost, n_bytes)
+
+
+@contextmanager
+def _serving(parcel: Parcel, lasting: Sequence[Parcel]) -> Iterator[tuple[Any, Any]]:
+    """The function and the shared value. Meanwhile, warnings and notices go to the client."""
     worker = get_worker()
     if parcel.version != VERSION:
         raise DhmmError(
@@ -65,41 +123,9 @@ def compute(parcel: Parcel, pickled_items: bytes, combine: bytes | None) -> Outc
     _prepare_process()
     relay = progress.RELAY.set(lambda kind, text: worker.log_event(parcel.topic, [kind, text]))
     try:
-        function, shared = _open(parcel)
-        items = pickle.loads(pickled_items)
-        item_times: list[Time] = []
-
-        def timed(index: int) -> Any:
-            before = Time.now()
-            result = function(items[index], shared)
-            item_times.append(Time.now() - before)
-            return result
-
-        value = fold(
-            Span(0, len(items)),
-            timed,
-            combine and pickle.loads(combine),  # type: ignore[arg-type]
-        )
+        yield opened(parcel, lasting)
     finally:
         progress.RELAY.reset(relay)
-    n_bytes = pickled_size(value)
-    return Outcome(value, Cost.of_task(Time.now() - started, item_times, n_bytes), n_bytes)
-
-
-def merge(combine: bytes, left: Outcome, right: Outcome) -> Outcome:
-    """An inner node of the tree."""
-    started = Time.now()
-    value = pickle.loads(combine)(left.value, right.value)
-    adding = Cost(Time.now() - started)
-    return Outcome(value, left.cost + right.cost + adding, pickled_size(value))
-
-
-def _open(parcel: Parcel) -> tuple[Callable[[Any, Any], Any], Any]:
-    with _opening:
-        if parcel.token not in _opened:
-            _opened.clear()
-            _opened[parcel.token] = pickle.loads(parcel.content)
-        return _opened[parcel.token]
 
 
 @cache

@@ -47,6 +47,7 @@ class Lexicon(Digested):
     language: str = ""  #: Its code, where letter case or numbers were read by it.
 
     DIMENSIONS: ClassVar = {"probability": ("pronunciation",), "pause_after": ("word",)}
+    LASTING: ClassVar = True  # Workers are sent it once: see engine/parcels.py.
     SAVED_IF_SET: ClassVar = ("language",)
 
     @classmethod

@@ -30,6 +30,7 @@ class Tying(Digested):
     no: Array  #: [node]
     questions: Array  #: bool [question, unit or position]
 
+    LASTING: ClassVar = True  # Workers are sent it once: see engine/parcels.py.
     DIMENSIONS: ClassVar = {
         "root": ("state",),
         **dict.fromkeys(("key", "value", "yes", "no"), ("node",)),

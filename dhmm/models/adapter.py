@@ -13,6 +13,7 @@ class Adapter(Part):
     """Only checkpoints have this part."""
 
     NAME = "adapter"
+    LASTING = True  # Workers are sent it once: see engine/parcels.py.
 
     model: Model
     key: str  #: The model's digest, which saves each worker from computing it in each pass.

@@ -7,16 +7,18 @@ A transform has so many values that it would learn the first pass's mistakes and
 speaker's utterances are dealt into folds, and each fold's transform comes from the other folds.
 """
 
-from collections.abc import Callable
-from functools import lru_cache, reduce
-from itertools import groupby
+from collections.abc import Callable, Iterator
+from functools import reduce
+from itertools import chain, groupby, pairwise, starmap
 from operator import add, sub
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dhmm.arrays import Array, owners_of
+from dhmm.arrays import Array, offsets_of
 from dhmm.emissions.diagonal import DiagonalMixtures
+from dhmm.emissions.scorer import GaussianScorer
 from dhmm.kernels.mixtures.blending import blend
 from dhmm.kernels.mixtures.row_transforms import best_rows, weighted_scatters
 from dhmm.models.model import Model
@@ -29,7 +31,10 @@ _FEWEST_FRAMES = 20
 _ROUNDS = 2
 _FOLDS = 6
 _FEWEST_OTHERS = 300  # With fewer frames in the other folds, a fold's own count too.
+_RUN_FRAMES = 2000
+_PRIOR_BLOCK = 4096  # components; a large model's temporary arrays would be several times its size
 
+_Gaussians: TypeAlias = DiagonalMixtures | GaussianScorer
 #: Aligns a batch under a model: with its transcripts, or with the words that are recognised.
 Aligner = Callable[[Model, Batch], Alignment]
 
@@ -83,8 +88,8 @@ def transformed(model: Model, batch: Batch, transforms: dict[int, Array]) -> Bat
     return batch.with_frames(frames)
 
 
-def _gaussians(model: Model) -> DiagonalMixtures:
-    assert isinstance(model.emissions, DiagonalMixtures)
+def _gaussians(model: Model) -> _Gaussians:
+    assert isinstance(model.emissions, _Gaussians)
     return model.emissions
 
 
@@ -109,38 +114,66 @@ def _estimate(
     """From speech alone. ``judge`` shares out the ``current`` frames among the components."""
     gaussians, width, transforms = _gaussians(model), batch.frames.shape[1], {}
     form, prior = gaussians.linear_form, _prior(gaussians)
-    values = np.hstack([form.coefficients[:, :width], -2 * form.coefficients[:, width:-1]])
 
-    def sums_of(rows: Array) -> _Sums:
-        emission = alignment.emission[rows]
-        blended = blend(judge.emissions.linear_form, current.frames[rows], emission, values)
+    def sums_of(groups: list[Array]) -> Iterator[_Sums]:
+        rows = np.concatenate(groups)
+        emission, heard = alignment.emission[rows], current.frames[rows]
+        blended = blend(judge.emissions.linear_form, heard, emission, form.coefficients)
         vectors = np.ones((len(rows), width + 1), np.float32)
         vectors[:, :width] = (batch.frames[rows] - form.centre) * form.scale
-        scatters = weighted_scatters(vectors, blended[:, width:])
-        return _Sums(scatters, (blended[:, :width].T @ vectors).astype(np.float64), len(rows))
+        for own in starmap(slice, pairwise(offsets_of(list(map(len, groups))).tolist())):
+            scatters = weighted_scatters(vectors[own], -2 * blended[own, width:-1])
+            linear = blended[own, :width].T @ vectors[own]
+            yield _Sums(scatters, linear.astype(np.float64), own.stop - own.start)
 
     speech = _rows_by_group(batch, np.flatnonzero(alignment.state >= model.topology.first_state[1]))
-    for _, groups in groupby(np.unique(_groups(batch)).tolist(), lambda group: group // _FOLDS):
-        folds = {group: sums_of(speech.get(group, np.zeros(0, np.int64))) for group in groups}
+    names = np.unique(_groups(batch)).tolist()
+    runs = _in_runs([speech.get(group, np.zeros(0, np.int64)) for group in names])
+    sums = chain.from_iterable(map(sums_of, runs))
+    for _, groups in groupby(names, lambda group: group // _FOLDS):
+        folds = {group: next(sums) for group in groups}
         whole = reduce(_Sums.plus, folds.values(), prior)
         heard = whole.frames - prior.frames
         for group, own in folds.items():
             if heard - own.frames >= _FEWEST_OTHERS:
-                transforms[group] = best_rows(*whole.minus(own))
+                transforms[group] = best_rows(*whole.minus(own)).astype(np.float32)
             elif heard >= _FEWEST_FRAMES:
-                transforms[group] = best_rows(*whole)
+                transforms[group] = best_rows(*whole).astype(np.float32)
     return transforms
 
 
-@lru_cache(maxsize=2)
-def _prior(gaussians: DiagonalMixtures) -> _Sums:
+def _in_runs(groups: list[Array]) -> Iterator[list[Array]]:
+    """Short groups of frames go to the kernels together, for each call has a cost of its own."""
+    run, size = [], 0
+    for group in groups:
+        run.append(group)
+        size += len(group)
+        if size >= _RUN_FRAMES or group is groups[-1]:
+            yield run
+            run, size = [], 0
+
+
+_priors: WeakKeyDictionary[_Gaussians, _Sums] = WeakKeyDictionary()
+
+
+def _prior(gaussians: _Gaussians) -> _Sums:
     """The expected statistics of frames drawn from the model. Their optimum is the identity."""
-    means = (gaussians.means - gaussians.centre) / gaussians.spread
-    variances = gaussians.variances / gaussians.spread**2
-    owner = owners_of(gaussians.offsets)
-    precisions = (gaussians.weights * _PRIOR_FRAMES / (owner[-1] + 1))[:, None] / variances
+    if gaussians not in _priors:
+        coefficients = gaussians.linear_form.coefficients
+        frames = gaussians.weights * _PRIOR_FRAMES / gaussians.n_emissions
+        blocks = (slice(at, at + _PRIOR_BLOCK) for at in range(0, len(frames), _PRIOR_BLOCK))
+        parts = (_expected_sums(coefficients[rows], frames[rows]) for rows in blocks)
+        _priors[gaussians] = reduce(_Sums.plus, parts)._replace(frames=_PRIOR_FRAMES)
+    return _priors[gaussians]
+
+
+def _expected_sums(coefficients: Array, frames: Array) -> _Sums:
+    """Of so many frames from each component."""
+    width = coefficients.shape[1] // 2
+    variances = -0.5 / coefficients[:, width:-1].astype(np.float64)
+    means, precisions = coefficients[:, :width] * variances, frames[:, None] / variances
     vectors = np.hstack([means, np.ones((len(means), 1))])
     scatters = weighted_scatters(vectors, precisions)
-    diagonal = np.arange(means.shape[1])
+    diagonal = np.arange(width)
     scatters[:, diagonal, diagonal] += precisions.T @ variances
-    return _Sums(scatters, (precisions * means).T @ vectors, _PRIOR_FRAMES)
+    return _Sums(scatters, (precisions * means).T @ vectors, frames.sum())

@@ -77,3 +77,25 @@ class MemoryPartition(Partition):
 
     def utterances(self) -> tuple[Utterance, ...]:
         return self.batch.utterances
+
+
+@dataclass(frozen=True, eq=False)
+class ThinnedPartition(Partition):
+    """Every ``step``-th utterance of another. Its ``n_frames`` is an estimate."""
+
+    whole: Partition
+    step: int
+
+    @classmethod
+    def of(cls, whole: Partition, step: int) -> "ThinnedPartition":
+        """Refer to a part of a partition, without reading it."""
+        count = len(range(0, whole.n_utterances, step))
+        n_frames = whole.n_frames * count // whole.n_utterances
+        return cls(f"{whole.key}/{step}", whole.store, n_frames, count, whole, step)
+
+    def read(self) -> Batch:
+        batch = self.whole.read()
+        return batch.take(np.arange(0, len(batch), self.step))
+
+    def utterances(self) -> tuple[Utterance, ...]:
+        return self.whole.utterances()[:: self.step]

@@ -3,12 +3,15 @@
 import io
 import json
 import zipfile
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from dhmm import locations
+from dhmm.arrays import Array
 from dhmm.errors import InputError
 from dhmm.models.model import Model
 from dhmm.models.storage import unpack_model
@@ -17,6 +20,8 @@ from dhmm.training.stages.hold_out import HeldOut
 
 FORMAT = 2
 _HEADER = ".header"
+_FEWEST_WRITTEN_ASIDE = 2000  # components
+_LARGEST_JOINED = 32 << 20  # bytes; more go to a bucket through a temporary file
 
 
 class Checkpoint(NamedTuple):
@@ -40,10 +45,69 @@ def write_checkpoint(location: str, checkpoint: Checkpoint) -> None:
     """Replace the checkpoint. If this fails or is killed, the last one stays."""
     tree, arrays, _ = pack({"model": checkpoint.model, "scratch": checkpoint.scratch})
     header = json.dumps({"format": FORMAT} | checkpoint._asdict() | tree["dict"])
-    content = io.BytesIO()
     arrays[_HEADER] = np.frombuffer(header.encode(), np.uint8)
-    np.savez(content, **arrays)  # type: ignore[arg-type]
-    locations.write_bytes(location, content.getvalue(), durable=True)
+    if locations.is_remote(location) and sum(a.nbytes for a in arrays.values()) < _LARGEST_JOINED:
+        locations.write_bytes(location, b"".join(_archive(arrays)))
+    else:
+        locations.write_bytes(location, _archive(arrays), durable=True)
+
+
+class _Pieces(list[Any]):
+    """A file that only remembers what it is given."""
+
+    def write(self, piece: Any) -> int:
+        self.append(piece)
+        return len(piece)
+
+    def flush(self) -> None:
+        pass
+
+
+def _archive(arrays: dict[str, Array]) -> list[Any]:
+    """What ``np.savez`` writes, in pieces that share the arrays' memory instead of copying it."""
+    pieces = _Pieces()
+    with zipfile.ZipFile(pieces, "w") as archive:  # type: ignore[call-overload]
+        for name, given in arrays.items():
+            array = np.require(given, requirements="C")
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                header = np.lib.format.header_data_from_array_1_0(array)
+                np.lib.format.write_array_header_1_0(member, header)
+                member.write(array.reshape(-1).view(np.uint8).data)
+    return pieces
+
+
+class CheckpointWriter:
+    """Writes each checkpoint while the workers begin the next step, and the last before it ends.
+
+    A failure is raised by the next ``write``, or at the end.
+    """
+
+    def __init__(self, write: Callable[[Checkpoint], None]) -> None:
+        self._write = write
+        self._thread = ThreadPoolExecutor(1, "checkpoint")
+        self._pending: Future[None] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        self._thread.shutdown()
+        if failure is None:
+            self.wait()
+
+    def write(self, checkpoint: Checkpoint) -> None:
+        """At once if it is small, or has scratch, which the next step may change."""
+        self.wait()
+        if checkpoint.scratch or checkpoint.model.emissions.n_components < _FEWEST_WRITTEN_ASIDE:
+            self._write(checkpoint)
+        else:
+            self._pending = self._thread.submit(self._write, checkpoint)
+
+    def wait(self) -> None:
+        """Until all that was given is written."""
+        pending, self._pending = self._pending, None
+        if pending:
+            pending.result()
 
 
 def read_checkpoint(location: str) -> Checkpoint | None:

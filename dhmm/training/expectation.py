@@ -8,6 +8,7 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions, MixtureStatistics
+from dhmm.emissions.scorer import GaussianScorer
 from dhmm.errors import InputError
 from dhmm.graphs.graph import Graph, compile_graph
 from dhmm.graphs.lexicon import Lexicon
@@ -25,7 +26,7 @@ from dhmm.search.best_paths import Alignment, align_graph, why_no_path
 from dhmm.search.scores import scores_of
 from dhmm.statistics import Additive
 from dhmm.store.batch import Batch
-from dhmm.store.cache import cached
+from dhmm.store.cache import cached, cached_dearly, room_for
 from dhmm.store.partition import Partition
 
 BEAM = 100.0
@@ -75,7 +76,8 @@ class Expectation(Additive):
 
 def unadapted_features_of(partition: Partition, model: Model) -> Batch:
     """A partition through the model's front end and transforms."""
-    return _features(partition, model.features)
+    with room_for(_bytes_held(model)):
+        return _features(partition, model.features)
 
 
 def features_of(partition: Partition, model: Model) -> Batch:
@@ -87,7 +89,16 @@ def features_of(partition: Partition, model: Model) -> Batch:
     adapter = model.part(Adapter)
     if adapter is None:
         return unadapted_features_of(partition, model)
-    return _adapted_features(partition, adapter)
+    with room_for(_bytes_held(model)):
+        return _adapted_features(partition, adapter)
+
+
+def _bytes_held(model: Model) -> int:
+    """What a worker holds in a pass: scorers, and statistics that are twice a scorer's size."""
+    adapter = model.part(Adapter)
+    others = [adapter.model.emissions, adapter.model.unadapted] if adapter else []
+    held = [*[model.emissions] * 3, *others]
+    return sum(each.rows.nbytes for each in held if isinstance(each, GaussianScorer))
 
 
 @cached
@@ -101,7 +112,7 @@ def _adapted_features(partition: Partition, adapter: Adapter) -> Batch:
     return transformed(adapter.model, unadapted_features_of(partition, adapter.model), transforms)
 
 
-@cached
+@cached_dearly
 def _speaker_transforms(partition: Partition, adapter: Adapter) -> dict[int, Array]:
     model = adapter.model
     align = partial(align_graph, graph=transcript_graph(partition, model), beam=BEAM)
@@ -110,7 +121,8 @@ def _speaker_transforms(partition: Partition, adapter: Adapter) -> dict[int, Arr
 
 def transcript_graph(partition: Partition, model: Model) -> Graph:
     """The graph of a partition's transcripts. It is compiled again only when its shape changes."""
-    graph = _unweighted_graph(partition, model.lexicon, model.topology.shape, model.tying)
+    with room_for(_bytes_held(model)):
+        graph = _unweighted_graph(partition, model.lexicon, model.topology.shape, model.tying)
     return graph.weighted(model.topology)
 
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.emissions.diagonal import DiagonalMixtures
-from dhmm.emissions.family import MixtureStatistics
+from dhmm.emissions.family import Emissions, MixtureStatistics
 from dhmm.errors import InputError
 from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
-from dhmm.training.expectation import Posteriors, features_of
+from dhmm.training.expectation import features_of
 
 _SMOOTHING_FRAMES = 10.0
 
@@ -37,7 +38,7 @@ def mean_and_variance(sums: Array) -> tuple[Array, Array]:
 
 
 def class_sums(
-    like: DiagonalMixtures, frames: Array, rows: Array, classes: Array, n_classes: int
+    like: Emissions, frames: Array, rows: Array, classes: Array, n_classes: int
 ) -> Array:
     """The sums of the terms of ``frames[rows]`` in each class, standardised as ``like`` does."""
     form = like.linear_form
@@ -53,25 +54,28 @@ def single_gaussians(like: DiagonalMixtures, sums: Array) -> DiagonalMixtures:
     return flat.update(MixtureStatistics(sums), variance_smoothing=_SMOOTHING_FRAMES).emissions
 
 
-def twin_statistics(
-    old: DiagonalMixtures,
-    frames: Array,
-    posteriors: Posteriors,
-    new: DiagonalMixtures,
-    twins: Array,
-) -> MixtureStatistics:
-    """Statistics for ``new`` of ``twins``, which go to the components that ``frames`` belong to.
+def twin_sums(
+    form: LinearForm,
+    both: Array,
+    frame: Array,
+    emission: Array,
+    weight: Array,
+    *,
+    like: LinearForm,
+) -> Array:
+    """The sums of twins of frames, which go to the components that the frames belong to.
 
-    The kernel is given both side by side, with coefficients of zero for the twins.
+    ``both`` has each frame and then its twin, which is standardised as ``like`` does. The kernel
+    is given coefficients of zero for the twins.
     """
-    form, width, both = old.linear_form, frames.shape[1], frames.shape[1] + twins.shape[1]
-    own = np.r_[:width, both : both + width, 2 * both]
-    coefficients = np.zeros((old.n_components, 2 * both + 1), np.float32)
+    width, n_values = len(form.centre), both.shape[1]
+    own = np.r_[:width, n_values : n_values + width, 2 * n_values]
+    coefficients = np.zeros((len(form.coefficients), 2 * n_values + 1), np.float32)
     coefficients[:, own] = form.coefficients
     form = form._replace(
         coefficients=coefficients,
-        centre=np.concatenate([form.centre, new.centre], dtype=np.float32),
-        scale=np.concatenate([form.scale, 1 / new.spread], dtype=np.float32),
+        centre=np.concatenate([form.centre, like.centre]),
+        scale=np.concatenate([form.scale, like.scale]),
     )
-    sums = accumulate(form, np.hstack([frames, twins]), *posteriors[:3])
-    return MixtureStatistics(np.delete(sums, own[:-1], axis=1))
+    sums = accumulate(form, both, frame, emission, weight)
+    return np.hstack([sums[:, width:n_values], sums[:, n_values + width :]])

@@ -6,8 +6,8 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.graphs.lexicon import unstressed
+from dhmm.kernels.mixtures.splits import VARIANCE_FLOOR
 
-_VARIANCE_FLOOR = 0.01
 _MOST_CLUSTERED = 300
 
 
@@ -15,7 +15,7 @@ def gaussian_fit(sums: Array) -> Array:
     """The log-likelihood, but for a constant, of frames with these sums of ``[z, z², 1]``."""
     width, count = sums.shape[-1] // 2, sums[..., -1:]
     moments = sums[..., :-1] / np.maximum(count, 1e-10)
-    variances = np.maximum(moments[..., width:] - moments[..., :width] ** 2, _VARIANCE_FLOOR)
+    variances = np.maximum(moments[..., width:] - moments[..., :width] ** 2, VARIANCE_FLOOR)
     return -0.5 * count[..., 0] * np.log(variances).sum(axis=-1)
 
 

@@ -68,6 +68,6 @@ class RoughTraining(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omi
                 statistics = found.statistics(model.emissions, batch.frames)
                 counts, total = found.transition_counts, found.log_likelihood.sum()
                 expectation = Expectation(statistics, counts, total, len(batch.frames), len(batch))
-                model = stage.improved(model, expectation, step)
+                model = stage.grown(stage.maximise(model, expectation), step)
                 listener, heard = model, batch
         return replace(blank, topology=model.topology, emissions=model.emissions)

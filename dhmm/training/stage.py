@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
+from math import ceil
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
 
 import msgspec
@@ -13,9 +14,11 @@ from dhmm import locations
 from dhmm.engine import Engine, ledger
 from dhmm.errors import DhmmError
 from dhmm.frontend.settings import FrontEnd
+from dhmm.models.adapter import Adapter
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect, Part
-from dhmm.store.partition import Partition
+from dhmm.store.packing import SMALLEST_TARGET
+from dhmm.store.partition import Partition, ThinnedPartition
 from dhmm.store.store import Store
 from dhmm.training.settings import check_limits
 
@@ -57,6 +60,21 @@ class Run:
         """Evenly spaced partitions, with about so many frames in all."""
         ledger.note_sample(most_frames)
         return self.store.partitions[:: max(1, int(self.store.n_frames // most_frames))]
+
+    def spread(self, most_frames: float, model: Model) -> tuple[Partition, ...]:
+        """As much as ``sample`` has, but a part of more partitions where those are large.
+
+        It has more voices, and keeps more workers busy. A model with an adapter gets whole
+        partitions, for which the workers have the speakers' transforms.
+        """
+        partitions, stride = self.store.partitions, int(self.store.n_frames // most_frames)
+        step = min(stride, round(self.store.n_frames / len(partitions) / SMALLEST_TARGET))
+        if step < 2 or model.has(Adapter):
+            return self.sample(most_frames)
+        ledger.note_sample(most_frames)
+        count = ceil(len(partitions) * step / stride)
+        chosen = (partitions[index * len(partitions) // count] for index in range(count))
+        return tuple(ThinnedPartition.of(partition, step) for partition in chosen)
 
     def folder(self, name: str) -> str:
         """A place for a store that the run makes."""

@@ -1,7 +1,7 @@
 """Running a recipe's stages, with a checkpoint after every step."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -18,7 +18,12 @@ from dhmm.graphs.tying import Tying
 from dhmm.models.model import Model
 from dhmm.persistence import digest, pack, unpack
 from dhmm.store.store import Store
-from dhmm.training.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from dhmm.training.checkpoint import (
+    Checkpoint,
+    CheckpointWriter,
+    read_checkpoint,
+    write_checkpoint,
+)
 from dhmm.training.order import check_order, situation_of, without_stale_parts
 from dhmm.training.recipe import Recipe, parse_stages
 from dhmm.training.speakers import for_new_speakers
@@ -72,9 +77,13 @@ def run_stages(stages: Sequence[Stage], model: Model, run: Run, *, restart: bool
         stages = parse_stages(at.stages, str(file))
     stages = [stage for stage in stages if stage.suits(isolated=model.decoding.isolated)]
     run_for = _remembering(run)
-    while at.stage < len(stages):
+    with CheckpointWriter(lambda at: write_checkpoint(file, at) if file else None) as writer:
         try:
-            at = _run_stage(stages, at, run_for, file)
+            while at.stage < len(stages):
+                # Each step's model takes the place of the last, or two would be held.
+                for at in _steps(stages, at, run_for):  # noqa: B020
+                    writer.write(at)
+                at = at._replace(stage=at.stage + 1, step=0, scratch={})
         except Exception as error:
             if not isinstance(error, DhmmError):
                 error.add_note(_where(stages, at.stage, file))
@@ -121,10 +130,10 @@ def _remembering(run: Run) -> Callable[[Model], Run]:
     return run_for
 
 
-def _run_stage(
-    stages: Sequence[Stage], at: Checkpoint, run_for: Callable[[Model], Run], file: str | None
-) -> Checkpoint:
-    """From a step of one stage to the start of the next."""
+def _steps(
+    stages: Sequence[Stage], at: Checkpoint, run_for: Callable[[Model], Run]
+) -> Iterator[Checkpoint]:
+    """Where the run stands after each step that is left of a stage."""
     stage = stages[at.stage]
     title = f"[{at.stage + 1}/{len(stages)}] {stage.name}"
     ledger.heading(title)
@@ -135,13 +144,12 @@ def _run_stage(
             run.scratch.clear()
             run.scratch.update(at.scratch)
             if (after := stage.advance(at.model, run, at.step)) is None:
-                return at._replace(stage=at.stage + 1, step=0, scratch={})
+                return
             bar.describe(title + _news(at.model, after, at.step, stage))
             after = without_stale_parts(at.model, after, stage.name)
             after = replace(_as_saved(replace(after, history=())), history=after.history)
             at = at._replace(step=at.step + 1, model=after, scratch=_as_saved({**run.scratch}))
-            if file:
-                write_checkpoint(file, at)
+            yield at
             bar.advance()
 
 

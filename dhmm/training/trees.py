@@ -1,114 +1,121 @@
-"""Growing a forest of decision trees over contexts, by the gain in likelihood of one Gaussian."""
+"""Growing a forest of decision trees over contexts, by the gain in likelihood of one Gaussian.
+
+The forest always splits the leaf that gains most. No tree's gains depend on another's, so groups
+of trees grow apart, each a little further than it is likely to be needed, and their splits are then
+merged in order of gain. The forest is the same however the trees are grouped.
+"""
 
 import heapq
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from collections.abc import Sequence
+from itertools import islice, repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.graphs.tying import CENTRE, LEAF, LEFT, POSITION, POSITIONS, RIGHT, Tying
-from dhmm.training.questions import gaussian_fit
+from dhmm.kernels.mixtures.splits import best_split, new_questions
+from dhmm.training.contexts import ContextSums
 
 
-@dataclass(frozen=True)
-class ContextSums:
-    """The sums of terms in each context that was seen. They add."""
+class Rules(NamedTuple):
+    """How a forest may grow."""
 
-    contexts: Array  #: [context, 5], as ``Tying.emissions_of`` takes them; sorted
-    sums: Array  #: [context, term]
+    root: Array  #: [state]: its tree, numbered from 0
+    splittable: Array  #: bool [state]
+    table: Array  #: bool [question, unit or position]
+    asked: Array  #: [key, 2]: the range of questions of each key
+    fewest: float  #: No leaf is made with fewer frames.
 
-    def __add__(self, other: Self) -> Self:
-        contexts, row = distinct_rows(np.concatenate([self.contexts, other.contexts]))
-        sums = np.zeros((len(contexts), self.sums.shape[1]))
-        sums[row[: len(self.sums)]] = self.sums
-        sums[row[len(self.sums) :]] += other.sums
-        return type(self)(contexts, sums)
+    @classmethod
+    def of(cls, root: Array, splittable: Array, sets: Array, fewest: float) -> "Rules":
+        """With questions about every set of positions, and about ``sets``, bool [set, unit]."""
+        positions = (np.arange(1, 1 << POSITIONS - 1)[:, None] >> np.arange(POSITIONS)) & 1
+        sets = np.unique(sets[sets.any(axis=1)], axis=0)
+        table = np.zeros((len(positions) + len(sets), max(sets.shape[1], POSITIONS)), bool)
+        table[: len(positions), :POSITIONS] = positions
+        table[len(positions) :, : sets.shape[1]] = sets
+        asked = np.empty((4, 2), np.int64)
+        asked[POSITION] = 0, len(positions)
+        asked[[LEFT, RIGHT, CENTRE]] = len(positions), len(table)
+        return cls(root, splittable, table, asked, float(fewest))
+
+    @property
+    def n_trees(self) -> int:
+        return int(self.root.max()) + 1
 
 
-class _Split(NamedTuple):
-    loss: float  #: The gain, negated for the heap.
+class Split(NamedTuple):
+    """Ordered from the best. A group numbers the roots first, and then two nodes for each split."""
+
+    loss: float  #: The gain, negated.
+    tree: int
     node: int
     key: int
     question: int
 
 
-def distinct_rows(rows: Array) -> tuple[Array, Array]:
-    """The distinct rows of small integers, sorted, and the place of each row among them."""
-    codes = np.ravel_multi_index(tuple(rows.T), tuple(rows.max(axis=0, initial=0) + 1))
-    _, first, place = np.unique(codes, return_index=True, return_inverse=True)
-    return rows[first], place
+class Growth(NamedTuple):
+    """A group's splits in the order of their making, and the sums of each of its nodes."""
+
+    splits: list[Split]
+    sums: Array  #: [node, term]; zeros for the roots of other groups
+    is_finished: bool  #: Whether no leaf could be split any more.
 
 
-def grow_trees(
-    seen: ContextSums, root: Array, sets: Array, splittable: Array, n_leaves: int, fewest: float
-) -> Tying:
-    """Split the leaf that gains most, until there are ``n_leaves`` or none has frames enough.
-
-    ``root`` numbers each state's tree from 0, ``sets`` is bool [question, unit], and
-    ``splittable`` is bool [state]. No leaf is made with fewer than ``fewest`` frames.
-    """
-    questions, asked = _questions(sets)
-    trees = root[seen.contexts[:, 0]]
+def grow(seen: ContextSums, shared: tuple[Rules, int]) -> Growth:
+    """Make up to so many splits in the trees that these contexts belong to."""
+    rules, most = shared
+    contexts = np.require(seen.contexts, np.int64, ("C", "A", "W"))
+    sums = np.require(seen.sums, np.float64, ("C", "A", "W"))
+    questions = new_questions(rules.table, rules.asked, sums.shape[1])
+    trees = rules.root[contexts[:, 0]]
     order = np.argsort(trees, kind="stable")
-    rows = dict(
-        enumerate(np.split(order, np.searchsorted(trees[order], np.arange(root.max()) + 1)))
-    )
-    nodes = [[LEAF, 0, LEAF, LEAF] for _ in rows]
-    heap: list[_Split] = []
+    rows = np.split(order, trees[order].searchsorted(np.arange(1, rules.n_trees)))
+    totals = [sums[own].sum(axis=0) for own in rows]
+    heap, splits = list[Split](), list[Split]()
 
-    def consider(node: int) -> None:
-        contexts, sums = seen.contexts[rows[node]], seen.sums[rows[node]]
-        if len(sums) > 1 and sums[:, -1].sum() >= 2 * fewest:
-            tried = [_best(contexts[:, 1 + k], sums, questions, asked[k], fewest) for k in asked]
-            (gain, question), key = max(zip(tried, asked, strict=True))
+    def consider(tree: int, node: int) -> None:
+        if len(rows[node]) > 1 and totals[node][-1] >= 2 * rules.fewest:
+            gain, question, key = best_split(contexts, sums, rows[node], questions, rules.fewest)
             if gain > 0:
-                heapq.heappush(heap, _Split(-gain, node, key, question))
+                heapq.heappush(heap, Split(-gain, tree, node, key, question))
 
-    for node in np.unique(root[splittable]).tolist():
-        consider(node)
-    while heap and len(rows) < n_leaves:
-        split = heapq.heappop(heap)
-        parent, yes, no = rows.pop(split.node), len(nodes), len(nodes) + 1
-        answers = questions[split.question, seen.contexts[parent, 1 + split.key]]
-        nodes[split.node] = [split.key, split.question, yes, no]
-        for child, chosen in ((yes, answers), (no, ~answers)):
-            nodes.append([LEAF, 0, LEAF, LEAF])
-            rows[child] = parent[chosen]
-            consider(child)
+    for tree in np.unique(rules.root[rules.splittable]).tolist():
+        consider(tree, tree)
+    while heap and len(splits) < most:
+        splits.append(split := heapq.heappop(heap))
+        parent = rows[split.node]
+        answers = rules.table[split.question, contexts[parent, 1 + split.key]]
+        rows += [parent[answers], parent[~answers]]
+        totals.append(sums[rows[-2]].sum(axis=0))
+        totals.append(totals[split.node] - totals[-1])
+        consider(split.tree, len(rows) - 2)
+        consider(split.tree, len(rows) - 1)
+    return Growth(splits, np.array(totals), is_finished=not heap)
+
+
+def joined(groups: Sequence[Growth], rules: Rules, n_leaves: int) -> tuple[Tying, Array] | None:
+    """The forest with up to ``n_leaves``, and their sums; None if a group must grow further."""
+    nodes = [[LEAF, 0, LEAF, LEAF] for _ in range(rules.n_trees)]
+    sums = list(np.sum([group.sums[: len(nodes)] for group in groups], axis=0))
+    numbers = [list(range(len(nodes))) for _ in groups]  # Of each group's nodes, in the forest.
+    queues = (zip(group.splits, repeat(index)) for index, group in enumerate(groups))
+    is_spent = False
+    for split, index in islice(heapq.merge(*queues), max(n_leaves - len(nodes), 0)):
+        if is_spent:
+            return None
+        group, own, yes, no = groups[index], numbers[index], len(nodes), len(nodes) + 1
+        nodes[own[split.node]] = [split.key, split.question, yes, no]
+        nodes += [[LEAF, 0, LEAF, LEAF], [LEAF, 0, LEAF, LEAF]]
+        sums += list(group.sums[len(own) : len(own) + 2])
+        own += [yes, no]
+        is_spent = split is group.splits[-1] and not group.is_finished
     key, value, yes_of, no_of = np.array(nodes, np.int64).T.copy()
-    used = np.unique(np.append(value[key != LEAF], 0))
-    value[key != LEAF] = np.searchsorted(used, value[key != LEAF])
-    value[key == LEAF] = np.arange(len(rows))
-    return Tying(root, key, value, yes_of, no_of, questions[used])
-
-
-def _questions(sets: Array) -> tuple[Array, dict[int, Array]]:
-    """One table of sets of positions and of units, and the rows that each key may be asked."""
-    positions = (np.arange(1, 1 << POSITIONS - 1)[:, None] >> np.arange(POSITIONS)) & 1
-    sets = np.unique(sets[sets.any(axis=1)], axis=0)
-    table = np.zeros((len(positions) + len(sets), max(sets.shape[1], POSITIONS)), bool)
-    table[: len(positions), :POSITIONS] = positions
-    table[len(positions) :, : sets.shape[1]] = sets
-    of_units = np.arange(len(positions), len(table))
-    return table, {POSITION: np.arange(len(positions))} | dict.fromkeys(
-        (LEFT, RIGHT, CENTRE), of_units
-    )
-
-
-def _best(
-    values: Array, sums: Array, questions: Array, asked: Array, fewest: float
-) -> tuple[float, int]:
-    """The greatest gain from asking about these values, and its question."""
-    present, place = np.unique(values, return_inverse=True)
-    if len(present) < 2:
-        return 0.0, 0
-    by_value = (place == np.arange(len(present))[:, None]) @ sums
-    answers, total = questions[:, present][asked], by_value.sum(axis=0)
-    n_yes = answers @ by_value[:, -1]
-    allowed = np.flatnonzero((n_yes >= fewest) & (total[-1] - n_yes >= fewest))
-    if not len(allowed):
-        return 0.0, 0
-    yes = answers[allowed] @ by_value
-    gains = gaussian_fit(yes) + gaussian_fit(total - yes) - gaussian_fit(total)
-    return float(gains.max()), int(asked[allowed[gains.argmax()]])
+    is_leaf = key == LEAF
+    if is_leaf.sum() < n_leaves and not all(group.is_finished for group in groups):
+        return None
+    used = np.unique(np.append(value[~is_leaf], 0))
+    value[~is_leaf] = np.searchsorted(used, value[~is_leaf])
+    value[is_leaf] = np.arange(is_leaf.sum())
+    return Tying(rules.root, key, value, yes_of, no_of, rules.table[used]), np.array(sums)[is_leaf]

@@ -10,9 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.processes import wait_until
-from dhmm.engine import on_demand, open_engine
+from dhmm.engine import ledger, on_demand, open_engine
 from dhmm.engine.cluster import plan
 from dhmm.engine.engine import Engine
+from dhmm.engine.pieces import FAN_IN, merges, on_grid
 from dhmm.engine.tree import Span, fold
 from dhmm.errors import DhmmWarning, InputError
 
@@ -59,6 +60,54 @@ def test_a_large_shared_value_reaches_every_task(workers):
     assert workers.map_reduce(lambda i, s: s[-1 - i], range(9), shared, name="x") == sum(
         shared[-9:]
     )
+
+
+def in_pieces(item, shared):
+    yield (item,)
+    for piece in range(3):
+        yield on_grid(np.random.default_rng([item, piece]).normal(0, 1e4, 50))
+
+
+@pytest.mark.parametrize("n_items", [1, 2, 40])
+def test_pieces_add_exactly_and_in_order(workers, n_items):
+    items = range(n_items)
+    backwards = sum(np.array([*in_pieces(item, None)][1:]) for item in reversed(items))
+    for engine in (Engine(), workers):
+        sums = engine.sum_pieces(in_pieces, items, name="sum", n_pieces=4)
+        assert list(engine.map(lambda each, _: len(each), sums, name="x")) == [n_items, 50, 50, 50]
+        order, *pieces = engine.fetch(sums, name="fetch")
+        assert order == tuple(items)
+        assert np.array(pieces).tobytes() == backwards.tobytes()
+
+
+@given(st.integers(1, 600), st.integers(0, 9))
+def test_a_piece_is_gathered_from_every_stretch_a_few_at_a_time(n_stretches, piece):
+    sums = {Span(index, index + 1): [index] for index in range(n_stretches)}
+    for span, parts, home in merges(n_stretches, piece):
+        assert len(parts) <= FAN_IN
+        assert span.start <= home < span.stop
+        sums[span] = [index for part in parts for index in sums.pop(part)]
+    assert sums == {Span(0, n_stretches): list(range(n_stretches))}
+
+
+def test_what_lasts_is_sent_once_and_arrays_arrive_fit_for_kernels(workers):
+    class Table:
+        LASTING = True
+
+        def __init__(self, value):
+            self.values, self.digest = np.full(100_000, float(value)), f"table of {value}"
+
+    def look(item, shared):
+        assert shared[1].values.flags.aligned
+        assert shared[1].values.flags.writeable
+        return shared[1].values[item]
+
+    with ledger.kept() as kept:
+        for value in (1, 1, 2, 1):
+            shared = ("x" * value, Table(value))
+            assert workers.map_reduce(look, range(6), shared, name="x") == 6 * value
+        assert list(workers.map(look, range(2), shared, name="x")) == [1, 1]
+    assert [call.shared_bytes > 800_000 for call in kept.calls] == [True, False, True, True, False]
 
 
 def test_map_keeps_order_and_runs_only_a_little_ahead(workers):

@@ -7,7 +7,7 @@ from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.vocabulary import first_lexicon
 from dhmm.persistence import digest
 from dhmm.store.batch import Batch
-from dhmm.store.cache import Cache, cached, size_of
+from dhmm.store.cache import Cache, cached, room_for, size_of
 from dhmm.training.recipe import load_recipe
 from dhmm.training.stage import Run
 from dhmm.training.trainer import blank_model, run_stages
@@ -61,6 +61,41 @@ def test_what_is_small_and_costly_displaces_what_is_large_and_cheap():
     assert [key for key in made if key[0] == "transform"] == [("transform", i) for i in range(4)]
     assert len(made) == 8 + 2 * 2
     assert cache.size <= cache.budget
+
+
+def test_what_is_dear_outlasts_any_idleness():
+    cache = Cache(int(4.5 * MEGABYTE))
+    sweep(cache, range(4))
+    transforms = cache.get("transforms", lambda: np.empty(MEGABYTE, np.uint8), dear=True)
+    for keys in ("abcdef", "abcdef", "ghij", "ghij"):
+        sweep(cache, keys)
+    assert cache.get("transforms", object) is transforms
+    cache.get("newer", lambda: np.empty(MEGABYTE, np.uint8), dear=True)
+    for keys in ("klmn", "klmn"):
+        sweep(cache, keys)
+    assert cache.get("transforms", object) is not transforms
+
+
+def test_a_partition_s_new_frames_succeed_its_old_ones_at_once():
+    cache, made = Cache(int(4.5 * MEGABYTE)), []
+
+    def make():
+        made.append(1)
+        return np.empty(MEGABYTE, np.uint8)
+
+    for stage in ("lda", "lda", "mllt", "mllt"):
+        for partition in "abcd":
+            cache.get((stage, partition), make, of=partition)
+    assert len(made) == 8
+
+
+def test_the_cache_makes_room_for_a_large_model():
+    cache = Cache(int(8.5 * MEGABYTE))
+    sweep(cache, range(8))
+    with room_for(5 * MEGABYTE):
+        assert [sweep(cache, range(8)) for _ in range(3)][-1] == 5
+        assert cache.size < 3.5 * MEGABYTE
+    assert [sweep(cache, range(8)) for _ in range(2)] == [5, 0]
 
 
 @cached

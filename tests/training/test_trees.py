@@ -5,11 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dhmm.engine import Engine
+from dhmm.engine.pieces import on_grid
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats.questions import read_questions
+from dhmm.persistence import digest
+from dhmm.training.contexts import ContextSums
 from dhmm.training.questions import clustered_questions, gaussian_fit
-from dhmm.training.stages.tree import _given_questions
-from dhmm.training.trees import ContextSums, grow_trees
+from dhmm.training.stage import Run
+from dhmm.training.stages.tree import _forest, _given_questions
+from dhmm.training.trees import Rules, grow, joined
 
 UNITS = ("sil", "m", "n", "AA0", "AA1", "s")
 
@@ -23,6 +28,46 @@ def seen_with(mean_of, random):
     contexts = np.array([(0, a, b, 1, 1) for a, b in product(range(6), range(5))])
     sums = [sums_of(random.normal(mean_of(row), 1, (40, 2))) for row in contexts]
     return ContextSums(contexts, np.array(sums))
+
+
+def grow_trees(seen, root, sets, splittable, n_leaves, fewest):
+    rules = Rules.of(root, splittable, sets, fewest)
+    return joined([grow(seen, (rules, n_leaves))], rules, n_leaves)[0]
+
+
+@given(st.integers(0, 10**6), st.integers(1, 500))
+def test_a_split_is_the_best_of_all_questions(seed, fewest):
+    random = np.random.default_rng(seed)
+    seen = seen_with(lambda row: random.normal(), random)
+    seen.contexts[:, 3] = random.integers(4, size=30)
+    rules = Rules.of(np.array([0]), np.array([True]), random.random((20, 6)) < 0.5, fewest)
+    gains, whole = {}, seen.sums.sum(axis=0)
+    for key, asked in enumerate(rules.asked):
+        for question in range(*asked):
+            yes = seen.sums[rules.table[question, seen.contexts[:, 1 + key]]].sum(axis=0)
+            if fewest <= yes[-1] <= whole[-1] - fewest:
+                gains[key, question] = gaussian_fit(np.array([yes, whole - yes])).sum()
+    (split,) = grow(seen, (rules, 1)).splits
+    assert gains[split.key, split.question] == pytest.approx(max(gains.values()))
+    assert -split.loss == pytest.approx(max(gains.values()) - gaussian_fit(whole))
+
+
+@given(st.integers(0, 10**6), st.integers(1, 130), st.integers(2, 5))
+def test_a_forest_is_the_same_however_its_trees_are_grouped(seed, n_leaves, n_groups):
+    random = np.random.default_rng(seed)
+    trees = [seen_with(lambda _, s=s: random.normal(0, s), random) for s in (3, 0.1, 1, 0)]
+    contexts = np.vstack([tree.contexts for tree in trees])
+    contexts[:, 0] = state = np.repeat(range(4), 30)
+    sums = on_grid(np.vstack([tree.sums for tree in trees]))
+    rules = Rules.of(np.arange(4), np.ones(4, bool), np.eye(6, dtype=bool), 1)
+    owners = (state % n_groups == group for group in range(n_groups))
+    groups = [ContextSums(contexts[own], sums[own]) for own in owners]
+    whole = _forest(Run(None, Engine()), [ContextSums(contexts, sums)], rules, n_leaves)
+    tying, leaves = _forest(Run(None, Engine()), groups, rules, n_leaves)
+    assert digest(whole) == digest((tying, leaves))
+    expected = np.zeros_like(leaves)
+    np.add.at(expected, tying.emissions_of(contexts), sums)
+    np.testing.assert_array_equal(leaves, expected)
 
 
 def test_the_split_that_made_the_data_is_found_and_unseen_contexts_get_a_state():
@@ -54,6 +99,10 @@ def test_context_sums_add():
     times = np.repeat([1, 2, 1], 10)[:, None]
     np.testing.assert_array_equal((first + second).contexts, seen.contexts)
     np.testing.assert_array_equal((first + second).sums, times * seen.sums)
+    running = ContextSums(first.contexts, first.sums.copy())
+    for _ in range(2):
+        running += second
+    np.testing.assert_array_equal(running.sums, (first + second + second).sums)
 
 
 def test_the_fit_is_a_gaussian_s_log_likelihood():

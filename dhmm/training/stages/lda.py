@@ -7,13 +7,15 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
+from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
-from dhmm.models.projection import Projection, splice
+from dhmm.models.projection import Projection, spliced_blocks
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition, occupy
-from dhmm.training.gaussians import diagonal_mixtures, twin_statistics
+from dhmm.training.gaussians import diagonal_mixtures, twin_sums
+from dhmm.training.passes import for_workers
 from dhmm.training.settings import Count, CountOrZero
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
@@ -46,8 +48,10 @@ class Lda(Stage, frozen=True, tag="lda"):
     def apply(self, model: Model, run: Run) -> Model:
         old = diagonal_mixtures(model, self.name)
         width = len(old.centre) if model.transforms else model.front_end.base_width
-        shared = (model, width, self.context)
-        found = run.gather(_scatter, shared, name="scatter", most_frames=_MOST_FRAMES)
+        sent = for_workers(model)
+        shared = (sent, width, self.context)
+        partitions = run.spread(_MOST_FRAMES, model)
+        found = run.engine.map_reduce(_scatter, partitions, shared, name="scatter")
         n_inputs, n_frames = len(found.scatter) - 1, int(found.scatter[-1, -1])
         n_classes = np.count_nonzero(found.sums[:, -1])
         if n_frames < _FRAMES_A_VALUE * n_inputs or n_classes <= min(self.dimensions, n_inputs):
@@ -57,8 +61,9 @@ class Lda(Stage, frozen=True, tag="lda"):
         projection = Projection(width, self.context, matrix)
         flat = DiagonalMixtures.flat(old.n_components, mean, variance)
         flat = replace(flat, offsets=old.offsets, weights=old.weights)
-        statistics = run.gather(_carry_over, (model, projection, flat), name="new features")
-        emissions = flat.update(statistics, variance_smoothing=20.0).emissions
+        like = DiagonalMixtures.flat(1, mean, variance).linear_form
+        sums = run.gather(_carry_over, (sent, projection, like), name="new features")
+        emissions = flat.update(MixtureStatistics(sums), variance_smoothing=20.0).emissions
         model = replace(model, transforms=(*model.transforms, projection), emissions=emissions)
         return model.noted(self.name, f"{n_inputs} spliced values to {len(matrix)}")
 
@@ -85,18 +90,19 @@ def _scatter(partition: Partition, shared: tuple[Model, int, int]) -> _Scatter:
     batch, alignment = align_partition(partition, model)
     rows = np.flatnonzero(alignment.state >= model.topology.first_state[1])
     rows = rows[np.argsort(alignment.emission[rows], kind="stable")]
-    vectors = np.ones((len(rows), (2 * context + 1) * width + 1))
-    vectors[:, :-1] = splice(batch, width, context)[rows]
-    classes, first = np.unique(alignment.emission[rows], return_index=True)
-    sums = np.zeros((model.emissions.n_emissions, vectors.shape[1]))
-    sums[classes] = np.add.reduceat(vectors, first)
-    return _Scatter(sums, vectors.T @ vectors)
+    emission, n_values = alignment.emission[rows], (2 * context + 1) * width + 1
+    sums, scatter = np.zeros((model.emissions.n_emissions, n_values)), np.zeros((n_values,) * 2)
+    for places, block in spliced_blocks(batch, width, context, rows):
+        vectors = np.ones((len(block), n_values))
+        vectors[:, :-1] = block
+        classes, first = np.unique(emission[places], return_index=True)
+        sums[classes] += np.add.reduceat(vectors, first)
+        scatter += vectors.T @ vectors
+    return _Scatter(sums, scatter)
 
 
-def _carry_over(
-    partition: Partition, shared: tuple[Model, Projection, DiagonalMixtures]
-) -> MixtureStatistics:
-    model, projection, new = shared
+def _carry_over(partition: Partition, shared: tuple[Model, Projection, LinearForm]) -> Array:
+    model, projection, like = shared
     batch, posteriors = occupy(partition, model, viterbi=True)
-    old = diagonal_mixtures(model, "lda")
-    return twin_statistics(old, batch.frames, posteriors, new, projection.apply(batch).frames)
+    both = np.hstack([batch.frames, projection.apply(batch).frames])
+    return twin_sums(model.emissions.linear_form, both, *posteriors[:3], like=like)

@@ -16,6 +16,7 @@ from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.passes import for_workers
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 _MOST_FRAMES = 2e6
@@ -38,8 +39,9 @@ class Mllt(Stage, frozen=True, tag="mllt"):
     )
 
     def apply(self, model: Model, run: Run) -> Model:
-        old = diagonal_mixtures(model, self.name)
-        found = run.gather(_scatters, model, name="scatters", most_frames=_MOST_FRAMES)
+        old, sent = diagonal_mixtures(model, self.name), for_workers(model)
+        partitions = run.spread(_MOST_FRAMES, model)
+        found = run.engine.map_reduce(_scatters, partitions, sent, name="scatters")
         width, count = len(old.centre), found.sums[:, -1].sum()
         if count < _FRAMES_A_VALUE * width:
             return model.noted(self.name, f"left out: {count:,.0f} frames of speech are too few")

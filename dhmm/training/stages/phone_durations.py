@@ -7,6 +7,7 @@ from dhmm.search import phone_durations
 from dhmm.search.phone_durations import DurationSums, spoken_phones
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
+from dhmm.training.passes import for_workers
 from dhmm.training.settings import Positive
 from dhmm.training.stage import Contract, Run, Stage
 
@@ -24,9 +25,9 @@ class PhoneDurations(Stage, frozen=True, tag="phone_durations"):
     weight: Positive = 8.0
 
     def apply(self, model: Model, run: Run) -> Model:
-        part = None
+        sent, part = for_workers(model), None
         for most in (_PACE_FRAMES, _MOST_FRAMES):
-            found = run.gather(_sums, (model, part), name="durations", most_frames=most)
+            found = run.gather(_sums, (sent, part), name="durations", most_frames=most)
             if len(found.keys):
                 part = phone_durations.PhoneDurations.fit(found, model.lexicon.words, self.weight)
         if part is None:

@@ -15,6 +15,7 @@ from dhmm.search.best_paths import Spans
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition
+from dhmm.training.passes import for_workers
 from dhmm.training.settings import (
     within,
 )
@@ -44,7 +45,8 @@ class Pronunciations(Stage, frozen=True, tag="pronunciations"):
 
     def apply(self, model: Model, run: Run) -> Model:
         lexicon, of_symbols = model.lexicon, POSITION in model.tying.key
-        counts = run.gather(_count, (model, self.phone_order, of_symbols), name="pronunciations")
+        shared = (for_workers(model), self.phone_order, of_symbols)
+        counts = run.gather(_count, shared, name="pronunciations")
         said = counts.pronunciations + lexicon.probability
         most = np.maximum.reduceat(said, lexicon.first_pronunciation[:-1])
         paused, met = counts.junctions[:, 1], counts.junctions.sum(axis=1)

@@ -9,8 +9,9 @@ from dhmm.arrays import Array
 from dhmm.errors import InputError
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
-from dhmm.training.expectation import BEAM, Expectation, expect
+from dhmm.training.expectation import BEAM, Expectation
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.passes import expectation_of
 from dhmm.training.settings import Count, Positive, PositiveOrZero
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Situation, Stage
 
@@ -66,13 +67,13 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
         if step >= self.passes:
             return None
         most = self.hours and 3600 * self.hours / model.front_end.frame_shift
-        shared = (model, self.viterbi, self.beam)
-        found = run.gather(expect, shared, name="E-step", most_frames=most)
-        return self.improved(model, found, step)
-
-    def improved(self, model: Model, found: Expectation, step: int) -> Model:
-        """After the M-step of this pass, and any splitting that is due."""
+        found = expectation_of(model, run, viterbi=self.viterbi, beam=self.beam, most_frames=most)
         model = self.maximise(model, found)
+        del found  # The statistics are as large as the model, which splitting copies.
+        return self.grown(model, step)
+
+    def grown(self, model: Model, step: int) -> Model:
+        """After any splitting that is due in this pass."""
         splits_left = min(ceil(_GROWING_SHARE * self.passes), max(self.passes - 1, 1)) - step
         if splits_left > 0 and self.grows:
             model = self._grow(model, splits_left)

@@ -1,26 +1,38 @@
 """Tie the states of units in context, across words, with decision trees."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
+from math import ceil
+from typing import Any
 
 import numpy as np
 
 from dhmm.arrays import Array
+from dhmm.engine.pieces import on_grid
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.formats.questions import read_questions
 from dhmm.graphs.lexicon import unstressed
 from dhmm.graphs.topology import SPOKEN_NOISE, Topology
+from dhmm.graphs.tying import Tying
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect
+from dhmm.store.cache import room_for
 from dhmm.store.partition import Partition
+from dhmm.training.contexts import ContextSums, codes_of
 from dhmm.training.expectation import align_partition
 from dhmm.training.gaussians import class_sums, diagonal_mixtures, single_gaussians
+from dhmm.training.passes import for_workers
 from dhmm.training.questions import clustered_questions, stress_questions
 from dhmm.training.settings import Count, Positive
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
-from dhmm.training.trees import ContextSums, distinct_rows, grow_trees
+from dhmm.training.trees import Rules, grow, joined
 
 _MOST_LEAVES = 6000
+_MOST_FRAMES = 3.6e7  # A hundred hours. More would add only rare contexts, which fill the memory.
+_FRAMES_A_GROUP, _MOST_GROUPS = 400_000, 8  # of trees, which one worker grows
+_SPARE_SPLITS = 1.25  # What a group first makes, over an even share.
+_CONTEXTS_A_ROOT_FRAME = 80  # English has about so many times the square root of the frames.
 
 
 class Tree(Stage, frozen=True, tag="tree"):
@@ -52,41 +64,78 @@ class Tree(Stage, frozen=True, tag="tree"):
         sets = [np.eye(len(units), dtype=bool), stress_questions(units)]
         if self.questions is not None:
             sets.append(_given_questions(self.questions, units))
-        seen = run.gather(_context_sums, model, name="contexts")
+        root = np.unique(model.tying.root, return_inverse=True)[1]
+        groups = _groups_of_trees(model, run, root)
+        surveys = list(run.engine.map(_survey, groups, topology.n_states, name="states"))
+        n_contexts, by_state = (np.sum(each, axis=0) for each in zip(*surveys, strict=True))
         if self.find_questions:
-            sets.append(clustered_questions(units, _views(seen, topology)))
-        n_frames = int(seen.sums[:, -1].sum())
-        sized = round(self.size * len(seen.sums) ** 0.6 * n_frames**0.25)
+            sets.append(clustered_questions(units, _views(by_state, topology)))
+        n_frames = int(by_state[:, -1].sum())
+        sized = round(self.size * n_contexts**0.6 * n_frames**0.25)
         wanted = self.leaves or min(sized, _MOST_LEAVES)
         speech = np.array([unit > 0 and name != SPOKEN_NOISE for unit, name in enumerate(units)])
-        root = np.unique(model.tying.root, return_inverse=True)[1]
-        splittable = speech[topology.unit_of]
-        tying = grow_trees(seen, root, np.concatenate(sets), splittable, wanted, self.fewest_frames)
-        sums = np.zeros((tying.n_emissions, seen.sums.shape[1]))
-        np.add.at(sums, tying.emissions_of(seen.contexts), seen.sums)
+        rules = Rules.of(root, speech[topology.unit_of], np.concatenate(sets), self.fewest_frames)
+        tying, sums = _forest(run, groups, rules, wanted)
         why = "as asked" if self.leaves else f"sized for {n_frames:,} frames"
         if tying.n_emissions < wanted:
             why = f"as many as can have {self.fewest_frames} frames each"
         elif tying.n_emissions > wanted:
             why = "which are too few to split any"
-        note = f"{tying.n_emissions:,} tied states from {len(seen.sums):,} contexts, {why}"
+        note = f"{tying.n_emissions:,} tied states from {n_contexts:,} contexts, {why}"
         model = replace(model, tying=tying, emissions=single_gaussians(like, sums))
         return model.noted(self.name, note)
 
 
-def _context_sums(partition: Partition, model: Model) -> ContextSums:
-    batch, alignment = align_partition(partition, model)
-    contexts, place = distinct_rows(alignment.contexts(model.topology.unit_of))
+def _groups_of_trees(model: Model, run: Run, root: Array) -> list[Any]:
+    """The contexts' sums of each group, which stay on the workers. Trees are dealt in turn."""
+    partitions = run.sample(_MOST_FRAMES)
+    n_frames = sum(partition.n_frames for partition in partitions)
+    n_groups = min(ceil(n_frames / _FRAMES_A_GROUP), _MOST_GROUPS)
+    n_terms = 2 * len(diagonal_mixtures(model, "tree").centre) + 1
+    n_bytes = round(8 * n_terms * _CONTEXTS_A_ROOT_FRAME * n_frames**0.5)
+    shared = (for_workers(model), root % n_groups, n_groups, n_bytes)
+    return run.engine.sum_pieces(
+        _context_sums, partitions, shared, name="contexts", n_pieces=n_groups
+    )
+
+
+def _context_sums(
+    partition: Partition, shared: tuple[Model, Array, int, int]
+) -> Iterator[ContextSums]:
+    model, group_of_state, n_groups, n_bytes = shared
+    with room_for(n_bytes):
+        batch, alignment = align_partition(partition, model)
+    visits = alignment.contexts(model.topology.unit_of)
+    _, first, place = np.unique(codes_of(visits), return_index=True, return_inverse=True)
+    contexts, rows = visits[first], np.flatnonzero(alignment.state >= 0)
     classes = np.repeat(place, alignment.states.stop - alignment.states.start)
-    like, rows = diagonal_mixtures(model, "tree"), np.flatnonzero(alignment.state >= 0)
-    sums = class_sums(like, batch.frames, rows, classes, len(contexts) + 1)[:-1]
-    return ContextSums(contexts, sums)
+    sums = class_sums(model.emissions, batch.frames, rows, classes, len(contexts) + 1)[:-1]
+    for group in range(n_groups):
+        own = group_of_state[contexts[:, 0]] == group
+        yield ContextSums(contexts[own], on_grid(sums[own]))
 
 
-def _views(seen: ContextSums, topology: Topology) -> Array:
+def _survey(seen: ContextSums, n_states: int) -> tuple[int, Array]:
+    """The number of contexts, and the sums of each state."""
+    state = seen.contexts[:, 0]
+    by_state = np.zeros((n_states, seen.sums.shape[1]))
+    for each in np.unique(state):
+        by_state[each] = seen.sums[state == each].sum(axis=0)
+    return len(state), by_state
+
+
+def _forest(run: Run, groups: list[Any], rules: Rules, n_leaves: int) -> tuple[Tying, Array]:
+    """The trees, and the sums of their leaves."""
+    needed, share, forest = max(n_leaves - rules.n_trees, 0), _SPARE_SPLITS / len(groups), None
+    while forest is None:
+        shared = (rules, ceil(min(share, 1) * needed))
+        forest = joined(list(run.engine.map(grow, groups, shared, name="trees")), rules, n_leaves)
+        share *= 2
+    return forest
+
+
+def _views(by_state: Array, topology: Topology) -> Array:
     """The sums of each unit's first state, of its middle one and of its last."""
-    by_state = np.zeros((topology.n_states, seen.sums.shape[1]))
-    np.add.at(by_state, seen.contexts[:, 0], seen.sums)
     first, last = topology.first_state[:-1], topology.first_state[1:] - 1
     return by_state[[first, (first + last) // 2, last]]
 
