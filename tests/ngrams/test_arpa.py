@@ -140,3 +140,12 @@ def test_a_bad_line_of_a_long_file_has_its_number(tmp_path):
     (tmp_path / "lm").write_text(text)
     with pytest.raises(InputError, match=r"line 30: .* is not a 2-gram"):
         read_as_if_long(tmp_path / "lm", tmp_path)
+
+
+def test_the_limit_on_texts_is_none_on_a_stream(tmp_path, monkeypatch):
+    monkeypatch.setattr("dhmm.formats.limits.TEXT_BYTES", 50)
+    (tmp_path / "lm").write_text(SMALL)
+    assert read_as_if_long(tmp_path / "lm", tmp_path).words == ("a", "7")
+    (tmp_path / "lm").write_text(SMALL.replace("a 7", "é 7"), encoding="cp1252")
+    with pytest.raises(InputError, match="UTF-8"):
+        read_as_if_long(tmp_path / "lm", tmp_path)
