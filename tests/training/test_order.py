@@ -149,6 +149,16 @@ def test_a_part_that_goes_stale_is_dropped_with_a_warning(starts, names, part, w
     assert_decodes(model, store, tmp_path)
 
 
+def test_a_stage_that_makes_new_states_does_not_score_them_by_the_old_network(starts):
+    store, blanks = starts
+    stages = stages_of("flat_start", "reestimate", "state_network", "zk_start")
+    with pytest.warns(DhmmWarning, match="makes the part state_network"):
+        model = trainer.run_stages(stages, blanks["words"], Run(store, Engine()))
+    assert "the part state_network no longer fits, and is dropped" in [
+        step.note for step in model.history
+    ]
+
+
 def test_a_rejection_curve_does_not_outlast_the_emissions_that_it_measured(starts):
     store, blanks = starts
     blank = blanks["words"].with_parts(Rejection(1.0, 1.0))

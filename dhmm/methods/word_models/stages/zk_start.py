@@ -16,6 +16,7 @@ from dhmm.methods.word_models.word_starts import (
 )
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
+from dhmm.models.parts import ExtraScores
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import BEAM, expect
 from dhmm.training.kmeans import Clusters, KMeans, Points, kmeans
@@ -55,7 +56,8 @@ class ZkStart(Stage, frozen=True, tag="zk_start"):
             )
         }
         model = rebuilt(model, Topology.from_matrices(matrices), mixtures_of(like, parts))
-        found = run.gather(expect, (model, True, BEAM), name="fit")  # for the record alone
+        mixtures = model.without(ExtraScores)  # A network knows only the old states.
+        found = run.gather(expect, (mixtures, True, BEAM), name="fit")  # for the record alone
         model = model.with_parts(found.fit(model.emissions))
         return model.noted(self.name, log_likelihood=found.log_likelihood / found.n_frames)
 
