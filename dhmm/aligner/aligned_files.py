@@ -1,8 +1,14 @@
-"""The files that ``dhmm align`` writes."""
+"""The files that ``dhmm align`` writes.
 
-from collections import Counter
+A recording's utterances may lie in several partitions. So the job sorts what the workers find by
+recording, unread, and hands it out again to be written.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import msgspec
 
@@ -10,29 +16,57 @@ from dhmm import locations
 from dhmm.aligner.align import Timed, time_utterances
 from dhmm.aligner.doubt import THRESHOLD
 from dhmm.aligner.recording_files import Output, RecordingFiles
+from dhmm.aligner.tiers import file_of_tiers
+from dhmm.aligner.turns import turns_of
 from dhmm.corpus.audio import probe
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.formats.ctm import recording_ctm
 from dhmm.formats.intervals import Interval
-from dhmm.formats.tables import table_text
+from dhmm.formats.tables import table_line
 from dhmm.graphs.missing_words import UnknownWord
+from dhmm.jobs.claim import Claim
+from dhmm.jobs.outputs import Put, write_files
 from dhmm.models.model import Model
+from dhmm.spooling.shards import Counted, Workers, weighed_shards
 from dhmm.spooling.spool import Spool
-from dhmm.spooling.table import Table
+from dhmm.spooling.table import Row, Table
+from dhmm.store import encoding
 from dhmm.store.partition import Partition
 
 UNKNOWN_WORDS = "unknown_words.txt"
 
 _DOUBTFUL_WORDS_SHOWN = 5
+_BYTES_A_TASK = 1 << 20  # of pieces: about a thousand clips, or an hour of sentences
 
 
 class AlignedPartition(msgspec.Struct, frozen=True):
-    """What a worker finds. ``durations`` has those of the recordings that it could open."""
+    """What a worker finds."""
+
+    pieces: list[tuple[str, bytes]]  #: Each recording's name, and its ``_Piece``.
+    skipped: list[Skipped]
+    turns: list[Utterance]  #: Of the utterances that have some, which are aligned again.
+    unseen_files: list[str]  #: Of tiers, which a recording's files repeat.
+
+
+class _Piece(msgspec.Struct, frozen=True):
+    """A recording's utterances in one partition. It has no duration if it could not be opened."""
 
     timed: list[Timed]
-    skipped: list[Skipped]
-    durations: dict[str, float]
+    duration: float | None
+
+    def encoded(self) -> bytes:
+        try:
+            return msgspec.msgpack.encode(self)
+        except UnicodeEncodeError:  # A file's name is not Unicode.
+            return encoding.encode(self)
+
+    @classmethod
+    def of(cls, content: bytes) -> "_Piece":
+        is_json = content.startswith(b"{")
+        return (
+            encoding.decode(content, cls) if is_json else msgspec.msgpack.decode(content, type=cls)
+        )
 
 
 class Verdict(msgspec.Struct, frozen=True):
@@ -58,7 +92,17 @@ def align_partition(partition: Partition, model: Model) -> AlignedPartition:
             durations[recording] = probe(utterance).recording_duration
     found = time_utterances(model, batch)
     timed = [each for each in found if isinstance(each, Timed)]
-    return AlignedPartition(timed, [each for each in found if isinstance(each, Skipped)], durations)
+    by_recording = defaultdict(list)
+    for each in timed:
+        if not each.utterance.turns:
+            by_recording[each.utterance.recording].append(each)
+    files = dict.fromkeys(filter(None, map(file_of_tiers, batch.utterances)))
+    return AlignedPartition(
+        [(name, _Piece(own, durations.get(name)).encoded()) for name, own in by_recording.items()],
+        skipped=[each for each in found if isinstance(each, Skipped)],
+        turns=[turn for each in timed if each.utterance.turns for turn in turns_of(each)],
+        unseen_files=[file for file in files if not locations.exists(file)],
+    )
 
 
 def file_names(utterances: Iterable[Utterance], output: Output) -> Iterator[str]:
@@ -68,78 +112,129 @@ def file_names(utterances: Iterable[Utterance], output: Output) -> Iterator[str]
         yield from (f"{each.output_stem}.{extension}" for extension in output.extensions)
 
 
-class AlignedFiles:
-    """Writes each recording's files as soon as all its utterances are in, and then the tables."""
+@dataclass
+class Totals:
+    """What has been written. ``flagged`` has the utterances that may be wrong, worst first."""
 
-    def __init__(self, folder: str, silence: str, output: Output) -> None:
-        self.verdicts: list[Verdict] = []
+    n_recordings: int = 0
+    n_utterances: int = 0
+    n_words: int = 0
+    n_doubtful_words: int = 0
+    seconds: float = 0.0
+    flagged: list[Verdict] = field(default_factory=list)
+
+
+class _Written(NamedTuple):
+    """Some recordings' lines of the tables."""
+
+    ctm: dict[str, bytes]
+    #: The id, whether it is sound, its score, its seconds, and its line of ``scores.csv``.
+    verdicts: list[tuple[str, bool, float, float, bytes]]
+    totals: Totals
+
+
+class AlignedFiles:
+    """Takes in the partitions' results, which wait on disk, and then has all the files written."""
+
+    def __init__(self, claimed: Claim, silence: str, output: Output) -> None:
         self.skipped: list[Skipped] = []
-        self.n_words = self.n_doubtful_words = 0
-        self._folder, self._silence, self._output = folder, silence, output
-        self._recordings: dict[str, str] = {}
-        self._awaited: Counter[str] = Counter()
-        self._held: dict[str, list[Timed]] = {}
-        self._ctm: dict[str, Spool[tuple[str, bytes]]] = {"words": Spool(), "phones": Spool()}
+        self._claimed, self._style = claimed, (output.pause_label or silence, output)
+        self._pieces, self._n_bytes = Table(2), 0
+        self._workers_see_tiers = True
 
     @property
-    def n_textgrids(self) -> int:
-        return len(self._ctm["words"])
-
-    def expect(self, utterances: Iterable[Utterance]) -> None:
-        """Name utterances that are to come. Those of one recording must be named together."""
-        for each in utterances:
-            self._recordings[each.id] = each.recording
-            self._awaited[each.recording] += 1
+    def is_empty(self) -> bool:
+        return not self._pieces
 
     def add(self, part: AlignedPartition) -> None:
         """Take in a partition's results."""
-        for each in part.timed:
-            self._held.setdefault(each.utterance.recording, []).append(each)
+        self._pieces.extend(part.pieces)
+        self._n_bytes += sum(len(content) for _, content in part.pieces)
         self.skipped += part.skipped
-        ids = [each.utterance.id for each in part.timed] + [each.utterance for each in part.skipped]
-        for recording in map(self._recordings.__getitem__, ids):
-            self._awaited[recording] -= 1
-            if not self._awaited[recording] and recording in self._held:
-                self._write(recording, self._held.pop(recording), part.durations.get(recording))
+        self._workers_see_tiers &= not any(map(locations.exists, part.unseen_files))
 
-    def finish(
-        self, skipped: Sequence[Skipped], unknown: Sequence[UnknownWord], corrected: str
-    ) -> None:
-        """Write the CTM files, the scores, and the unknown words after those ``corrected``."""
-        for level, lines in self._ctm.items():
-            self._put(f"{level}.ctm", (text for _, text in Table(2, lines).sorted()))
-        self.verdicts.sort(key=lambda each: (not each.problem, each.score, each.utterance))
-        left_out = [Verdict(each.utterance, 0.0, f"skipped: {each.reason}") for each in skipped]
-        rows = map(msgspec.structs.astuple, [*left_out, *self.verdicts])
-        self._put("scores.csv", _encoded("\ufeff" + table_text(Verdict.__struct_fields__, rows)))
+    def write(self, skipped: Sequence[Skipped], workers: Workers) -> Totals:
+        """Write each recording's files, the CTM files and the scores."""
+        totals, verdicts = Totals(), Table(5)
+        ctm = {"words": Spool[bytes](), "phones": Spool[bytes]()}
+        for written in self._by_recording(workers if self._workers_see_tiers else None):
+            for level, lines in written.ctm.items():
+                ctm[level].append(lines)
+            verdicts.extend(written.verdicts)
+            totals.n_recordings += written.totals.n_recordings
+            totals.n_words += written.totals.n_words
+            totals.n_doubtful_words += written.totals.n_doubtful_words
+            totals.flagged += written.totals.flagged
+        totals.n_utterances = len(verdicts)
+        totals.flagged.sort(key=lambda each: (each.score, each.utterance))
+
+        def scores() -> Iterator[bytes]:
+            yield _encoded("\ufeff" + table_line(Verdict.__struct_fields__))
+            yield from (_line(Verdict(e.utterance, 0.0, f"skipped: {e.reason}")) for e in skipped)
+            for *_, seconds, line in verdicts.sorted(1, 2, 0):
+                totals.seconds += seconds
+                yield line
+
+        for level, shards in ctm.items():
+            self._put(f"{level}.ctm", shards)
+        self._put("scores.csv", scores())
+        return totals
+
+    def write_unknown_words(self, unknown: Sequence[UnknownWord], corrected: str) -> None:
+        """They follow those that the user has ``corrected``."""
         if entries := dict.fromkeys([*corrected.splitlines(), *_lexicon_lines(unknown)]):
             self._put(UNKNOWN_WORDS, _encoded("".join(f"{line}\n" for line in entries)))
 
-    def _write(self, recording: str, aligned: list[Timed], duration: float | None) -> None:
-        if duration:
+    def _by_recording(self, workers: Workers | None) -> Iterator[_Written]:
+        def size(pieces: list[Row]) -> int:
+            return sum(len(content) for _, content in pieces)
+
+        shards = weighed_shards(self._pieces.grouped(), size, _BYTES_A_TASK)
+        counted = Counted(shards, -(-self._n_bytes // _BYTES_A_TASK))
+        return write_files(workers, _write_recordings, counted, self._style, self._claimed)
+
+    def _put(self, name: str, content: bytes | Iterable[bytes]) -> None:
+        locations.write_bytes(locations.join(self._claimed.location, name), content)
+
+
+def _write_recordings(recordings: list[list[Row]], style: tuple[str, Output], put: Put) -> _Written:
+    (pause, output), verdicts, totals = style, list[Verdict](), Totals(len(recordings))
+    ctm: dict[str, list[str]] = {"words": [], "phones": []}
+    for rows in recordings:
+        recording, pieces = rows[0][0], [_Piece.of(content) for _, content in rows]
+        aligned = [each for piece in pieces for each in piece.timed]
+        if duration := pieces[-1].duration:
             aligned = [_within(each, duration) for each in aligned]
-        for name, text in RecordingFiles(aligned, duration, self._output):
-            self._put(name, _encoded(text))
+        for name, text in RecordingFiles(aligned, duration, output):
+            put(name, _encoded(text))
         channels = [each.utterance.ctm_channel for each in aligned]
         tiers = {
             "words": [each.words for each in aligned],
-            "phones": [tuple(map(self._named, each.phones)) for each in aligned],
+            "phones": [tuple(_named(phone, pause) for phone in each.phones) for each in aligned],
         }
         for level, intervals in tiers.items():
-            lines = recording_ctm(recording, zip(channels, intervals, strict=True))
-            self._ctm[level].append((recording, _encoded(lines)))
+            ctm[level].append(recording_ctm(recording, zip(channels, intervals, strict=True)))
         words = [word for each in aligned for word in each.words]
-        self.verdicts += map(_verdict, aligned)
-        self.n_words += len(words)
-        self.n_doubtful_words += len(_doubtful(words))
+        verdicts += map(_verdict, aligned)
+        totals.n_words += len(words)
+        totals.n_doubtful_words += len(_doubtful(words))
+    totals.flagged = [each for each in verdicts if each.problem]
+    return _Written(
+        {level: _encoded("".join(lines)) for level, lines in ctm.items()},
+        [
+            (v.utterance, not v.problem, v.score, (v.end or 0) - (v.start or 0), _line(v))
+            for v in verdicts
+        ],
+        totals,
+    )
 
-    def _named(self, phone: Interval) -> Interval:
-        return Interval(
-            phone.start, phone.end, phone.label or self._output.pause_label or self._silence
-        )
 
-    def _put(self, name: str, content: bytes | Iterable[bytes]) -> None:
-        locations.write_bytes(locations.join(self._folder, name), content)
+def _named(phone: Interval, pause: str) -> Interval:
+    return Interval(phone.start, phone.end, phone.label or pause)
+
+
+def _line(verdict: Verdict) -> bytes:
+    return _encoded(table_line(msgspec.structs.astuple(verdict)))
 
 
 def _within(timed: Timed, duration: float) -> Timed:

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from dhmm.aligner.align import Timed
 from dhmm.corpus.source import extension
+from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval, Labels
 from dhmm.formats.tiers import Annotation, Tier, distinct_name
@@ -24,11 +25,15 @@ def in_order(aligned: Iterable[Timed]) -> list[Timed]:
     return sorted(aligned, key=lambda each: (each.utterance.start, each.utterance.id))
 
 
+def file_of_tiers(utterance: Utterance) -> str | None:
+    """The file of tiers that the text came from, if it came from one."""
+    file = utterance.source.rsplit(", line ", 1)[0]
+    return file if utterance.tier is not None or extension(file) in _WITH_TIERS else None
+
+
 def given_annotation(ordered: Sequence[Timed], duration: float | None) -> Annotation | None:
     """The file of tiers that the text came from, if it is still there."""
-    utterance = ordered[0].utterance
-    file = utterance.source.rsplit(", line ", 1)[0]
-    if utterance.tier is not None or extension(file) in _WITH_TIERS:
+    if file := file_of_tiers(ordered[0].utterance):
         with suppress(InputError):
             annotation = read_annotation(file)
             return annotation.fitted(duration) if duration else annotation

@@ -18,7 +18,7 @@ from dhmm.aligner.aligned_files import (
 )
 from dhmm.aligner.lines import Cues
 from dhmm.aligner.recording_files import Output
-from dhmm.aligner.turns import turns_of, with_own_voices
+from dhmm.aligner.turns import with_own_voices
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.commands.train import open_corpus
 from dhmm.corpus.reading import Corpus, Tiers, tier_names
@@ -40,6 +40,7 @@ from dhmm.methods.unit_discovery.inventory import in_own_units
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
+from dhmm.spooling.spool import Spool
 from dhmm.store.manifest import nothing_usable
 from dhmm.store.store import Store
 from dhmm.text.number_names import language_named
@@ -147,7 +148,7 @@ def align(
         loaded = replace(loaded, front_end=store.front_end, lexicon=words, history=())
         names = file_names(store.utterances(), output)
         claimed.announce(name for name in names if not (corrected and name == UNKNOWN_WORDS))
-        written = AlignedFiles(claimed.location, loaded.topology.units[0], output)
+        written = AlignedFiles(claimed, loaded.topology.units[0], output)
         skipped, guesses = [*store.skipped], [*found.guesses] if isinstance(found, Corpus) else []
         if turns := _align_store(store, loaded, engine, claimed, written):
             turns, heard = with_own_voices(turns)
@@ -158,21 +159,22 @@ def align(
             _align_store(again, loaded, engine, claimed, written)
             skipped, guesses = [*skipped, *again.skipped], [*guesses, *heard]
         skipped += written.skipped
-        if not written.verdicts:
+        if written.is_empty:
             raise nothing_usable(store.corpus, skipped)
-        written.finish(skipped, unknown, read_text(listed) if corrected else "")
+        totals = written.write(skipped, engine)
+        written.write_unknown_words(unknown, read_text(listed) if corrected else "")
         claimed.finish()
     return Aligned(
         out=claimed.location,
-        recordings=written.n_textgrids,
-        utterances=len(written.verdicts),
-        seconds=round(sum((each.end or 0) - (each.start or 0) for each in written.verdicts), 3),
-        words=written.n_words,
-        doubtful_words=written.n_doubtful_words,
+        recordings=totals.n_recordings,
+        utterances=totals.n_utterances,
+        seconds=round(totals.seconds, 3),
+        words=totals.n_words,
+        doubtful_words=totals.n_doubtful_words,
         guessed={w.word: w.occurrences for w in unknown if w.guesses and not w.readings},
         numbers={each.word: each.occurrences for each in unknown if each.readings},
         unknown={each.word: each.occurrences for each in unknown if not each.guesses},
-        flagged=tuple(each for each in written.verdicts if each.problem),
+        flagged=tuple(totals.flagged),
         skipped=tuple(skipped),
         formats=output.extensions,
         guesses=tuple(f"{file}: {clause}" for file, clause in guesses),
@@ -183,7 +185,7 @@ def _corpus_to_align(location: Location, **reading: Any) -> Corpus | Store:
     """Subtitles are heard again, with what lies between them, even if a store has their frames."""
     found = open_corpus(location, **reading)
     if isinstance(found, Store) and any(each.is_rough for each in found.utterances()):
-        utterances = tuple(found.utterances())
+        utterances = Spool(found.utterances())
         found = Corpus("store", found.corpus or found.location, utterances, found.skipped)
     return with_rough_times_joined(found, ALIGNING_REACH) if isinstance(found, Corpus) else found
 
@@ -191,20 +193,15 @@ def _corpus_to_align(location: Location, **reading: Any) -> Corpus | Store:
 def _align_store(
     store: Store, model: Model, engine: Engine, claimed: Claim, written: AlignedFiles
 ) -> list[Utterance]:
-    """Align and write. Of an utterance that has turns, those are given back with their times."""
+    """Align a store. Of an utterance that has turns, those are given back with their times."""
     turns: list[Utterance] = []
-    with_turns = {each.id for each in store.utterances() if each.turns}
-    written.expect(each for each in store.utterances() if not each.turns)
     for part in map_resumably(
         engine, align_partition, store.partitions, model, AlignedPartition,
         locations.join(claimed.work, digest(model)), name="Aligning",
     ):  # fmt: skip
         claimed.check()
-        turns += (turn for each in part.timed if each.utterance.turns for turn in turns_of(each))
-        written.skipped += (each for each in part.skipped if each.utterance in with_turns)
-        timed = [each for each in part.timed if not each.utterance.turns]
-        skipped = [each for each in part.skipped if each.utterance not in with_turns]
-        written.add(AlignedPartition(timed, skipped, part.durations))
+        turns += part.turns
+        written.add(part)
     return turns
 
 

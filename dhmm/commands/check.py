@@ -1,31 +1,28 @@
 """List everything in a corpus that would go wrong, before any job is run."""
 
 import warnings
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from dhmm import progress
+from dhmm.commands.inspection import inspect, tokens_in
 from dhmm.commands.problems import Case, Problem, audio_problems, transcript_problems
 from dhmm.commands.shown_reading import guesses_made, sample_lines
-from dhmm.corpus.examination import Examined, examine
 from dhmm.corpus.reading import Corpus, Tiers, list_corpus
-from dhmm.corpus.utterance import Utterance
-from dhmm.engine import Engine, open_engine
+from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError, Skipped
 from dhmm.formats.lexicon import Entry, read_lexicon
-from dhmm.locations import Location, exists
+from dhmm.locations import Location
+from dhmm.spooling.spool import Spool, spooled
 from dhmm.store.manifest import is_store
-from dhmm.store.partition import Partition
 from dhmm.store.store import Store
 from dhmm.text.characters import fold
 from dhmm.text.language import language_of
 from dhmm.text.tokeniser import Tokeniser
 
-_UTTERANCES_A_TASK = 100
 _UTTERANCES_SHOWN = 50
 _EFFECTS = ("error", "skipped", "warning")
 
@@ -100,54 +97,61 @@ def check(
 
     Nothing is written. It raises ``InputError`` only if the corpus cannot be listed at all.
     """
-    problems: list[Problem] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DhmmWarning)
-        store = Store.open(corpus) if is_store(corpus) else None
-        if store is None:
-            listed = list_corpus(corpus, pattern=pattern, channel=channel, tier=tier)
-        else:
-            listed = Corpus("store", store.location, tuple(store.utterances()), store.skipped)
-        try:
-            entries = None if lexicon is None else read_lexicon(lexicon)
-        except InputError as error:
-            entries, cases = None, (Case(error.where, error.cause),)
-            problems.append(Problem("error", "an unusable lexicon", error.remedy or "", cases))
-    if guesses := tuple(Case(str(each.message)) for each in caught if each.category is DhmmWarning):
-        remedy = "Correct these files, and save them in UTF-8."
-        problems.append(Problem("warning", "files that were read by a guess", remedy, guesses))
-    tokeniser = _tokeniser(listed, entries or [], language)
-    lengths = None if entries is None else _fewest_phones(entries, tokeniser.language)
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
-        found = _examine(listed.utterances, engine) if store is None else _stored(store, engine)
-        pairs = list(zip(listed.utterances, found, strict=True))
-    heard = [(utterance, each) for utterance, each in pairs if isinstance(each, Examined)]
-    faults = [*audio_problems(heard), *transcript_problems(heard, lengths, tokeniser)]
-    unreadable = [each for _, each in pairs if isinstance(each, Skipped)]
-    problems += [*_left_out([*listed.skipped, *unreadable]), *faults]
+        problems: list[Problem] = []
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DhmmWarning)
+            store = Store.open(corpus) if is_store(corpus) else None
+            if store is None:
+                listed = list_corpus(
+                    corpus, pattern=pattern, channel=channel, tier=tier, workers=engine
+                )
+            else:
+                listed = Corpus("store", store.location, Spool(store.utterances()), store.skipped)
+            try:
+                entries = None if lexicon is None else read_lexicon(lexicon)
+            except InputError as error:
+                entries, cases = None, (Case(error.where, error.cause),)
+                problems.append(Problem("error", "an unusable lexicon", error.remedy or "", cases))
+        if guesses := tuple(
+            Case(str(each.message)) for each in caught if each.category is DhmmWarning
+        ):
+            remedy = "Correct these files, and save them in UTF-8."
+            problems.append(Problem("warning", "files that were read by a guess", remedy, guesses))
+        utterances = spooled(listed.utterances)
+        tokens = tokens_in(utterances, engine)
+        tokeniser = _tokeniser(tokens, entries or [], language)
+        lengths = None if entries is None else _fewest_phones(entries, tokeniser.language)
+        seen = inspect(utterances, store, lengths or {}, tokeniser, engine)
+    found, durations = seen.findings, seen.findings.measures["duration"]
+    faults = [
+        *audio_problems(found, utterances),
+        *transcript_problems(found, utterances, lengths, tokeniser),
+    ]
+    problems += [*_left_out([*listed.skipped, *seen.unreadable]), *faults]
     lost = {case.name for each in faults if each.effect == "skipped" for case in each.cases}
-    sounds = [each for _, each in heard if each.sample_rate]
     return Checked(
         corpus=listed.location,
         layout=listed.layout,
         utterances=len(listed.utterances) + len(listed.skipped),
-        usable=len(heard) - len(lost),
-        speakers=len({turn.speaker for each, _ in heard for turn in each.turns or [each]} - {None}),
-        hours=round(sum(each.duration for _, each in heard) / 3600, 6),
-        longest_seconds=round(max((each.duration for _, each in heard), default=0.0), 3),
-        sample_rates=dict(Counter(each.sample_rate or 0 for each in sounds).most_common()),
-        channels=dict(Counter(each.channels for each in sounds).most_common()),
-        words=sum(len(utterance.words or ()) for utterance, _ in heard),
-        phone_labelled=sum(bool(utterance.phones) for utterance, _ in heard),
+        usable=len(durations) - len(lost),
+        speakers=seen.n_speakers,
+        hours=round(float(durations.sum()) / 3600, 6),
+        longest_seconds=round(float(durations.max(initial=0.0)), 3),
+        sample_rates=dict(seen.sample_rates.most_common()),
+        channels=dict(seen.channels.most_common()),
+        words=seen.n_words,
+        phone_labelled=found.n_phone_labelled,
         problems=tuple(sorted(problems, key=lambda problem: _EFFECTS.index(problem.effect))),
-        lines=sample_lines(listed.utterances, tokeniser),
-        guesses=guesses_made(listed, tokeniser, is_named=bool(language)),
+        lines=sample_lines(utterances, np.concatenate(seen.n_lines), tokeniser),
+        guesses=guesses_made(listed, seen.fates, tokeniser, is_named=bool(language)),
     )
 
 
-def _tokeniser(corpus: Corpus, entries: Sequence[Entry], language: str | None) -> Tokeniser:
+def _tokeniser(
+    tokens: Collection[str], entries: Sequence[Entry], language: str | None
+) -> Tokeniser:
     """As training would have it. With no lexicon, the text itself shows the language."""
-    tokens = {token for each in corpus.utterances for token in each.words or ()}
     words = [entry.word for entry in entries]
     return Tokeniser.of(words, language_of(tokens, words or tokens, named=language))
 
@@ -156,28 +160,6 @@ def _fewest_phones(entries: Sequence[Entry], language: str) -> dict[str, int]:
     """Under each word's key and under its own spelling."""
     ordered = sorted(entries, key=lambda entry: -len(entry.phones))
     return {key: len(e.phones) for e in ordered for key in (e.word, fold(e.word, language))}
-
-
-def _examine(utterances: Sequence[Utterance], engine: Engine) -> Iterator[Examined | Skipped]:
-    if present := next((each.audio for each in utterances[:20] if exists(each.audio)), None):
-        engine.require_visible(present)
-    step = _UTTERANCES_A_TASK
-    tasks = [utterances[start : start + step] for start in range(0, len(utterances), step)]
-    with progress.bar("Reading the audio", len(utterances), patience=2.0) as bar:
-        for found in engine.map(examine, tasks, name="check"):
-            bar.advance(len(found))
-            yield from found
-
-
-def _stored(store: Store, engine: Engine) -> Iterator[Examined | Skipped]:
-    engine.require_visible(store.location)
-    shift = store.front_end.frame_shift
-    for counts in engine.map(_frame_counts, store.partitions, name="check"):
-        yield from (Examined(count * shift) for count in counts)
-
-
-def _frame_counts(partition: Partition, _: None) -> list[int]:
-    return np.diff(partition.read().offsets).tolist()
 
 
 def _left_out(skipped: Sequence[Skipped]) -> Iterator[Problem]:

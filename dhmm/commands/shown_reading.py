@@ -1,7 +1,8 @@
 """What ``dhmm check`` shows of its reading: a few lines, and every guess."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from dhmm.arrays import Array, offsets_of
 from dhmm.commands.problems import Case
 from dhmm.corpus.reading import Corpus
 from dhmm.corpus.utterance import Utterance
@@ -17,25 +18,45 @@ _FATES = {
 }
 
 
-def sample_lines(utterances: Sequence[Utterance], tokeniser: Tokeniser) -> tuple[Case, ...]:
-    """Lines from all over the corpus, each as its place, speaker and times, and then its words."""
-    lines = [line for each in utterances for line in each.turns or [each] if line.words]
-    chosen = lines[:: max(len(lines) // _LINES_SHOWN, 1)][:_LINES_SHOWN]
+def lines_of(utterance: Utterance) -> list[Utterance]:
+    """The lines of text that it was made from."""
+    return [line for line in utterance.turns or [utterance] if line.words]
+
+
+def sample_lines(
+    utterances: Sequence[Utterance], n_lines: Array, tokeniser: Tokeniser
+) -> tuple[Case, ...]:
+    """Lines from all over the corpus, each as its place, speaker and times, and then its words.
+
+    ``n_lines`` has the number of each utterance's.
+    """
+    offsets = offsets_of(n_lines)
+    numbers = range(0, offsets[-1], max(offsets[-1] // _LINES_SHOWN, 1))[:_LINES_SHOWN]
+    rows = offsets.searchsorted(numbers, side="right") - 1
+    chosen = (
+        lines_of(utterances[row])[n - offsets[row]] for n, row in zip(numbers, rows, strict=True)
+    )
     return tuple(Case(_heading(each), _as_read(each, tokeniser)) for each in chosen)
 
 
-def guesses_made(corpus: Corpus, tokeniser: Tokeniser, *, is_named: bool) -> tuple[Case, ...]:
-    """About files, the language unless it ``is_named``, and then each distinct token."""
+def fates_of_tokens(utterances: Iterable[Utterance], tokeniser: Tokeniser) -> dict[str, str]:
+    """What is made of each token of which something is."""
+    return {
+        word.spelling: fate
+        for each in utterances
+        for word in tokeniser.read(each.words or ())
+        for fate in _fates(word, tokeniser)
+    }
+
+
+def guesses_made(
+    corpus: Corpus, tokens: Mapping[str, str], tokeniser: Tokeniser, *, is_named: bool
+) -> tuple[Case, ...]:
+    """About files, the language unless it ``is_named``, and then the fates of ``tokens``."""
     found = [Case(file, clause) for file, clause in corpus.guesses]
     if tokeniser.language and not is_named:
         detail = f"{tokeniser.language}, by its letters or its names of numbers; --language sets it"
         found.append(Case("the language", detail))
-    tokens = {
-        word.spelling: fate
-        for each in corpus.utterances
-        for word in tokeniser.read(each.words or ())
-        for fate in _fates(word, tokeniser)
-    }
     return (*found, *(Case(*pair) for pair in sorted(tokens.items())))
 
 

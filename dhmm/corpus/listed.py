@@ -1,5 +1,6 @@
 """What a layout finds, gathered on disk. Workers put a large corpus's shards together."""
 
+import heapq
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -40,6 +41,16 @@ class Listed:
             else:
                 utterances.append(each)
         return cls(Packed.of(utterances), keys_of(each.id for each in utterances), skipped)
+
+
+def one_by_one(found: Iterable[Found | Listed]) -> Iterator[Found]:
+    """With each shard opened."""
+    for each in found:
+        if isinstance(each, Listed):
+            merged = heapq.merge(each.skipped, enumerate(each.utterances), key=itemgetter(0))
+            yield from map(itemgetter(1), merged)
+        else:
+            yield each
 
 
 def gather(

@@ -1,11 +1,12 @@
 """What the user named as a corpus: a file or a folder, and the audio files that belong to it."""
 
+import copy
 import os
 import posixpath
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
@@ -164,6 +165,14 @@ class Source:
         wider.folder = parent(self.folder)
         return wider
 
+    def detached(self) -> "Source":
+        """A copy for a worker, without the lists of files or anything noted so far."""
+        other = copy.copy(self)
+        for name in ("files", "top_files"):
+            vars(other).pop(name, None)
+        other.workers, other.tiers_found, other.guesses = None, set(), []
+        return other
+
     def guess(self, file: str, clause: str) -> None:
         """Note a choice that was made in reading a file, which its owner should be able to see."""
         self.guesses.append(Guess(file, clause))
@@ -181,9 +190,9 @@ class Source:
         """The location of a relative path."""
         return join(self.folder, path)
 
-    def recording(self, path: str, name: str, folders: Sized) -> Utterance:
-        """An audio file; where they are in several ``folders``, each folder is a speaker."""
-        speaker = as_id(posixpath.dirname(path)) if len(folders) > 1 else ""
+    def recording(self, path: str, name: str, has_several_folders: bool) -> Utterance:
+        """An audio file; where they are in several folders, each folder is a speaker."""
+        speaker = as_id(posixpath.dirname(path)) if has_several_folders else ""
         return replace(whole_recording(name, self.locate(path)), speaker=speaker or None)
 
     def each(

@@ -21,7 +21,7 @@ _FILES_A_PERMIT = 200  # So often a worker looks whether it may still write.
 
 
 def write_files(
-    workers: Workers,
+    workers: Workers | None,
     function: Callable[[Shard, Any, Put], Result],
     shards: Counted[Shard],
     shared: Any,

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from msgspec.structs import replace
 
 from dhmm.corpus.layouts import folder
+from dhmm.corpus.listed import one_by_one
 from dhmm.corpus.source import AUDIO_EXTENSIONS, Found, Source, extension
 from dhmm.corpus.transcripts import sex_of, words_of
 from dhmm.errors import InputError, Skipped
@@ -24,7 +25,7 @@ def read(source: Source) -> tuple[str, Iterable[Found]] | None:
     if recognised is None:
         cause = "--pattern describes the names of audio files, and there are none here"
         raise InputError(cause, file=source.location, remedy="Name a folder of audio.")
-    return "labels in file names", _labelled(recognised[1], expression, source.pattern)
+    return "labels in file names", _labelled(one_by_one(recognised[1]), expression, source.pattern)
 
 
 def _labelled(found: Iterable[Found], expression: re.Pattern[str], pattern: str) -> Iterator[Found]:

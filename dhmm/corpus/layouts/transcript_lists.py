@@ -138,7 +138,7 @@ def _utterances(audio: _Audio, lists: dict[str, list[_Line]]) -> Iterator[Found]
                 reason = f"{where}: no audio file has this name, or several have"
                 yield Skipped(as_id(name), reason, "Add the audio, or name it with its folder.")
             elif claimed.setdefault(path, (file, number))[0] == file:  # else it is a second version
-                whole = source.recording(path, names[path], folders)
+                whole = source.recording(path, names[path], len(folders) > 1)
                 try:
                     words = words_of(text, file=file, line=number)
                     yield replace(whole, words=words, source=where)
@@ -146,4 +146,4 @@ def _utterances(audio: _Audio, lists: dict[str, list[_Line]]) -> Iterator[Found]
                     yield Skipped.because(whole.id, error)
     for path in audio.paths if source.is_folder else ():
         if path not in claimed:
-            yield source.recording(path, names[path], folders)
+            yield source.recording(path, names[path], len(folders) > 1)
