@@ -10,6 +10,7 @@ import time
 import uuid
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import dask.config
@@ -17,6 +18,7 @@ from dask.utils import parse_timedelta
 from distributed import Client, KilledWorker
 from distributed.comm import CommClosedError
 
+from dhmm.engine.holding import HoldWorkers
 from dhmm.engine.pauses import Pauses
 from dhmm.errors import DhmmError, InputError
 from dhmm.locations import Location
@@ -65,6 +67,7 @@ class Connection:
         self._pauses = Pauses(client)
         self._relief: concurrent.futures.Future[Any] | None = None
         self._relief_due = 0.0
+        self._hold: str | None = None
 
     @classmethod
     def to(cls, scheduler: Location, *, check: Callable[[], None] = lambda: None) -> "Connection":
@@ -111,9 +114,16 @@ class Connection:
     def threads(self) -> dict[str, int]:
         """The number of threads of each worker. Waits, and says so, while there are none."""
         self._check()
+        if self._hold is None and not self._is_local:
+            self._hold = f"dhmm-hold-{uuid.uuid4().hex}"
+            self._answer(self._hold_workers)
         threads = self._answer(self.client.nthreads) or self._first_workers()
         self._watch_for_pauses(list(threads))
         return dict(sorted(threads.items()))
+
+    async def _hold_workers(self) -> None:
+        with suppress(Exception):  # A scheduler that lacks dhmm is named by the preflight checks.
+            await self.client.register_plugin(HoldWorkers(self.client.id), name=self._hold)
 
     def _first_workers(self) -> dict[str, int]:
         # An adaptive cluster grows only while a task waits, and ours are cut to fit the workers.
@@ -158,6 +168,10 @@ class Connection:
             with suppress(Exception):  # Dask raises Exception itself once its scheduler is gone.
                 self._pauses.report(self._relief.result(0))
             self._relief.cancel()
+        if self._hold and not self._lost:
+            with suppress(Exception):
+                release = partial(self.client.unregister_scheduler_plugin, self._hold)
+                self._start(release).result(_SECONDS_BETWEEN_CHECKS)
         if self._pauses.lifted and not self._lost:
             with suppress(Exception):
                 self._start(self._pauses.restore).result(_SECONDS_BETWEEN_CHECKS)

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.critical_path import Growth, Measured, Overheads, Own, steps
 from dhmm.engine.ledger import Call, Cost, Time
 
-FREE = Overheads(0.0, 0.0)
+FREE = Overheads(0.0, 0.0, 0.0)
 TENFOLD = Growth(hours=10, partition=1, model=4)
 
 

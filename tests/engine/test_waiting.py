@@ -1,6 +1,7 @@
 """Clusters on which a job would wait for ever: paused workers, and none at all."""
 
 import os
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -37,8 +38,6 @@ def is_paused(client):
 
 def test_a_worker_that_is_paused_in_a_pass_shrinks_its_cache_and_goes_on(limited):
     def fill(item, _):
-        import time
-
         from dhmm.store.cache import _process_cache
 
         time.sleep(0.05)  # Dask looks at the memory ten times a second.
@@ -66,19 +65,19 @@ def test_a_worker_that_can_free_nothing_is_unpaused_for_the_job_alone(limited):
     wait_until(lambda: is_paused(limited.client), 30)
 
 
-def test_an_adaptive_cluster_starts_from_no_worker(tmp_path, caplog):
+def test_an_adaptive_cluster_starts_from_no_worker_and_keeps_it_for_the_job(tmp_path, caplog):
     caplog.set_level("INFO", "dhmm")
     private = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
         n_workers=0, threads_per_worker=1, host="127.0.0.1", local_directory=tmp_path, **private
     ) as cluster:
-        # It also gives its worker up whenever that idles for a second.
-        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=10)
-        with open_engine(scheduler=cluster.scheduler_address) as engine:
-            first = engine.map_reduce(lambda *_: (os.getpid(),), range(3), name="first")
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=2)
+        with Client(cluster, set_as_default=False) as client:
+            with open_engine(client=client) as engine:
+                first = engine.map_reduce(lambda *_: (os.getpid(),), range(3), name="first")
+                time.sleep(1.5)  # Left to itself, the cluster gives up a worker that idles so long.
+                second = tuple(engine.map(lambda *_: os.getpid(), range(3), name="second"))
             wait_until(lambda: not cluster.scheduler.workers, 60)
-            second = list(engine.map(lambda *_: os.getpid(), range(3), name="second"))
-    assert len(first) == len(second) == 3
-    assert len({os.getpid(), first[0], second[0]}) == 3
+    assert first == second == (first[0],) * 3 != (os.getpid(),) * 3
     assert "has none. An adaptive cluster has been asked for one" in caplog.text
     assert "start one with: dask worker tcp://127.0.0.1:" in caplog.text
