@@ -59,7 +59,8 @@ class Overheads(NamedTuple):
     """Seconds of a call that does nothing, and of each further task."""
 
     call: float
-    task: float
+    task: float  #: In a map, where the job sends and fetches each one by itself.
+    node: float  #: A task or an addition in the tree of a sum.
 
 
 class Path(NamedTuple):
@@ -140,11 +141,11 @@ def call_path(call: Call, more: float, growth: Growth, cores: int, overheads: Ov
     shared = call.shared_bytes * growth.model
     path = Path(even=work / cores, uneven=computing - work / cores, work=work)
     if call.reduces:
-        n_tasks = len(plan(Span(0, n_items), cores, item, int(shared)))
+        n_nodes = len(plan(Span(0, n_items), cores, item, int(shared)))
         sums = call.cost.result_bytes / call.cost.n_tasks * growth.model
         return path + Path(
             transfers=depth * (shared + sums) / BYTES_A_SECOND,
-            scheduler=overheads.call + n_tasks * overheads.task,
+            scheduler=overheads.call + n_nodes * overheads.node,
         )
     # `steps` has counted the job's handling of results as its own time, but workers go on in it.
     handling = call.between.processor * more

@@ -14,7 +14,7 @@ import psutil
 from benchmarks import harness
 from benchmarks.critical_path import UNCHANGED, Measured, Overheads, Path, call_path
 from benchmarks.processes import cpu_seconds
-from dhmm.engine import Engine, open_engine
+from dhmm.engine import Engine, ledger, open_engine
 from dhmm.engine.ledger import Call
 
 _EMPTY_TASKS = 100
@@ -39,7 +39,13 @@ def measure_overheads(engine: Engine, *scheduler: psutil.Process) -> Overheads:
         list(engine.map(_sleep, [(0.0, 0)] * _EMPTY_TASKS, name="nothing"))
 
     call = harness.best_time(one, repeats=10)
-    return Overheads(call, harness.best_time(many, repeats=2, clock=used) / _EMPTY_TASKS)
+    task = harness.best_time(many, repeats=2, clock=used) / _EMPTY_TASKS
+    before = used()
+    with ledger.kept() as kept:
+        for letter in "abcde":  # A sum under a new name is cut into the most tasks.
+            engine.map_reduce(_sleep, [(0.0, 0)] * _EMPTY_TASKS, name=f"nothing {letter}")
+    n_nodes = sum(2 * each.cost.n_tasks - 1 for each in kept.calls)
+    return Overheads(call, task, (used() - before) / n_nodes)
 
 
 def _replay(call: Call, engine: Engine) -> float:
@@ -80,7 +86,7 @@ def check(commands: list[Measured], n_workers: int) -> None:
     print(
         f"The measured calls on {n_workers} local workers that sleep in place of computing. An "
         f"empty call takes {1e3 * overheads.call:.0f} ms there, and a task "
-        f"{1e3 * overheads.task:.1f} ms.\n"
+        f"{1e3 * overheads.task:.1f} ms in a map and {1e3 * overheads.node:.1f} ms in a sum.\n"
     )
     seconds = ["Seconds, if even", "Projected", "Replayed"]
     harness.print_table(["", "Calls", *seconds, "Replayed ÷ projected, the median call"], rows)

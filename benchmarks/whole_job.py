@@ -174,7 +174,8 @@ def _print_measured(found: Run) -> None:
     print(
         f"Measured: {found.n_workers} workers under --memory-limit {found.memory_limit}, of which "
         f"{found.workers_lost} died; {commands[0].gaussians:,} Gaussians. An empty call takes "
-        f"{1e3 * found.overheads.call:.0f} ms, and a task {1e3 * found.overheads.task:.1f} ms.\n"
+        f"{1e3 * found.overheads.call:.0f} ms, and a task {1e3 * found.overheads.task:.1f} ms "
+        f"in a map and {1e3 * found.overheads.node:.1f} ms in a sum.\n"
     )
 
     def row(name: str, value) -> tuple:
