@@ -197,7 +197,7 @@ def _align_store(
     turns: list[Utterance] = []
     for part in map_resumably(
         engine, align_partition, store.partitions, model, AlignedPartition,
-        locations.join(claimed.work, digest(model)), name="Aligning",
+        locations.join(claimed.work, f"pieces-{digest(model)}"), name="Aligning",
     ):  # fmt: skip
         claimed.check()
         turns += part.turns

@@ -131,7 +131,7 @@ def decode(
         task = within_reach(task, engine, claimed.work)
         results: Iterable[Lines] = map_resumably(
             engine, recognised_lines, store.partitions, (loaded, task),
-            Lines, locations.join(claimed.work, inputs), name="Decoding",
+            Lines, locations.join(claimed.work, f"lines-{inputs}"), name="Decoding",
         )  # fmt: skip
         found = RecognisedFiles(results)
         claimed.check()

@@ -180,7 +180,8 @@ class Source:
     def named(self, *extensions: str) -> list[str]:
         """The file that the user named, or else the folder's own files, with these extensions."""
         names = self.top_files if self.is_folder else [posixpath.basename(self.location)]
-        return [name for name in names if extension(name) in extensions]
+        likely = (name for name in names if name.lower().endswith(extensions))  # a quicker test
+        return [name for name in likely if extension(name) in extensions]
 
     def is_output(self, path: str) -> bool:
         """Whether a job of dhmm's wrote its results in the folder of this relative path."""

@@ -22,10 +22,10 @@ def map_resumably(
     *,
     name: str,
 ) -> Iterator[Any]:
-    """Results of the type ``kind``, in order. ``folder`` must be named after all of ``shared``."""
-    folder = locations.join(
-        folder, function.__name__
-    )  # Another release may have saved other types.
+    """Results of the type ``kind``, in order.
+
+    ``folder`` must be named after all of ``shared``, and anew whenever ``kind`` is changed.
+    """
     files = [locations.join(folder, partition.key) for partition in partitions]
     present = {locations.join(folder, each) for each in locations.names_in(folder)}
     left = [one for one, file in zip(partitions, files, strict=True) if file not in present]
