@@ -19,6 +19,7 @@ from dhmm.corpus.source import Guess
 from dhmm.corpus.utterance import Utterance
 from dhmm.formats.intervals import Interval
 from dhmm.formats.transcripts.speakers import is_code
+from dhmm.text.tokeniser import Tokeniser
 
 _MARGIN = 0.2  # seconds of the pause at either end of a turn
 # Where two speakers' words touch, they probably overlap, and one alignment cannot show it.
@@ -37,7 +38,10 @@ def turns_of(timed: Timed) -> list[Utterance]:
     starts = [start - _MARGIN for start, _ in spans]
     ends = [end + _MARGIN for _, end in spans]
     for row, ((_, end), (start, _)) in enumerate(pairwise(spans)):
-        if start - end < _TOUCHING and turns[row].tier != turns[row + 1].tier:
+        are_two = turns[row].tier != turns[row + 1].tier
+        # A noise or a fragment may be any sound, so it would take the other's words.
+        are_words = all(map(_is_word, [*shares[row][-1:], *shares[row + 1][:1]]))
+        if start - end < _TOUCHING and are_two and are_words:
             ends[row], starts[row + 1] = end + _OVERLAP, start - _OVERLAP
         elif 0 <= start - end < 2 * _MARGIN:
             ends[row] = starts[row + 1] = (end + start) / 2
@@ -56,7 +60,13 @@ def _span(turn: Utterance, words: Sequence[Interval], reached: float) -> tuple[f
     is_squeezed = not words or words[-1].end - words[0].start < _BRIEFEST_WORD * len(words)
     if turn.is_rough and turn.end and is_squeezed and not is_found:
         return turn.start, turn.end
+    heard = [each for each in words if _is_word(each) or each.end - each.start >= _BRIEFEST_WORD]
+    words = heard or words  # A noise that is not there gets an instant, anywhere.
     return (words[0].start, words[-1].end) if words else (reached, reached)
+
+
+def _is_word(interval: Interval) -> bool:
+    return all(word.kind == "word" for word in Tokeniser().words([interval.label]))
 
 
 def _keep_tiers_apart(turns: Sequence[Utterance], starts: list[float], ends: list[float]) -> None:

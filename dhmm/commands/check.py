@@ -11,6 +11,7 @@ from dhmm import progress
 from dhmm.commands.inspection import inspect, tokens_in
 from dhmm.commands.problems import Case, Problem, audio_problems, transcript_problems
 from dhmm.commands.shown_reading import guesses_made, sample_lines
+from dhmm.commands.too_little import too_little_speech
 from dhmm.corpus.reading import Corpus, Tiers, list_corpus
 from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError, Skipped
@@ -48,6 +49,7 @@ class Checked(msgspec.Struct, frozen=True, kw_only=True):
     problems: tuple[Problem, ...]
     lines: tuple[Case, ...] = ()
     guesses: tuple[Case, ...] = ()
+    advice: str = ""  #: If there is too little to train on. A trained model can align any amount.
 
     @property
     def would_fail(self) -> bool:
@@ -75,6 +77,7 @@ class Checked(msgspec.Struct, frozen=True, kw_only=True):
             lines += [f"  {each.name}  {each.detail}" for each in self.guesses]
         for problem in self.problems:
             lines += ["", *_problem_lines(problem)]
+        lines += ["", f"note: {self.advice}"] * bool(self.advice)
         stops = any(problem.effect == "error" for problem in self.problems)
         fate = "are sound, but training would stop" if stops else "can be trained on and aligned"
         verdict = f"{self.usable:,} of {self.utterances:,} utterances {fate}."
@@ -145,6 +148,7 @@ def check(
         problems=tuple(sorted(problems, key=lambda problem: _EFFECTS.index(problem.effect))),
         lines=sample_lines(utterances, np.concatenate(seen.n_lines), tokeniser),
         guesses=guesses_made(listed, seen.fates, tokeniser, is_named=bool(language)),
+        advice=too_little_speech(float(durations.sum())),
     )
 
 

@@ -9,6 +9,7 @@ import msgspec
 
 from dhmm import locations
 from dhmm.commands.model_info import ModelInfo
+from dhmm.commands.too_little import too_little_speech
 from dhmm.corpus.conditions import with_noisy_copies
 from dhmm.corpus.reading import Corpus, Tiers, read_corpus, require_transcripts, tier_names
 from dhmm.corpus.rough_times import TRAINING_REACH, with_rough_times_joined
@@ -112,6 +113,9 @@ def train(
                     kind, store, entries, file=lexicon, language=language, letters=letters
                 )
             )
+            seconds = store.n_frames * store.front_end.frame_shift
+            if kind in ("phones", "letters") and (advice := too_little_speech(seconds)):
+                warnings.warn(advice, DhmmWarning, stacklevel=2)
             blank = blank_model(plan, store, words)
             inputs = plan.long_recordings.marked(inputs_digest(plan.stages, blank, store))
             cause = "the audio, text, lexicon or recipe has changed since this was trained"

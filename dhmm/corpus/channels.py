@@ -24,15 +24,14 @@ _LIVELY = 10.0  # decibels from the quiet frames of speech to its loud ones; a h
 def on_own_channels(utterances: Sequence[Utterance]) -> tuple[list[Utterance], str]:
     """The utterances of one recording, each on its tier's channel, and a clause that says which.
 
-    Where no channel is clearly a tier's own, it keeps the mix of all.
+    Where no channel is clearly a tier's own, it keeps the mix of all. So does a lone tier, which
+    may hold everyone's words.
     """
-    if not utterances or (header := probe(_all_of(utterances[0]))).channels < 2:
-        return list(utterances), ""
     tiers: dict[str | None, list[Utterance]] = {}
     for each in utterances:
         if (each.end or np.inf) > each.start:
             tiers.setdefault(each.tier, []).append(each)
-    if not tiers:
+    if len(tiers) < 2 or (header := probe(_all_of(utterances[0]))).channels < 2:
         return list(utterances), ""
     times, levels = _sampled_levels(list(tiers.values()), header.channels, header.duration)
     spoken = {name: _is_within(times, members) for name, members in tiers.items()}

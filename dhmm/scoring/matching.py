@@ -129,7 +129,8 @@ def vocabulary_of(tokens: Iterable[str]) -> set[str]:
 def plain_words(transcript: Transcript, heard: Container[str] = ()) -> Transcript:
     """Without letter case, punctuation, silences and noises such as ``[cough]``.
 
-    ``sixty-two`` is two words if its parts are among those ``heard`` and it is not.
+    ``sixty-two`` is two words if its parts are among those ``heard`` and it is not. ``I`` is the
+    capital of ``ı`` in a word that was heard with that.
     """
     timed = transcript.times is not None
     if not timed:
@@ -141,7 +142,11 @@ def plain_words(transcript: Transcript, heard: Container[str] = ()) -> Transcrip
             return ()
         if only_signs:
             return [fold(token)]
-        return [part for word in _TOKENISER.keys(token) for part in parts(word)]
+        keys = _TOKENISER.keys(token)
+        if "I" in token and not all(key in heard for key in keys):
+            dotless = Tokeniser(language="tr").keys(token)
+            keys = dotless if all(key in heard for key in dotless) else keys
+        return [part for word in keys for part in parts(word)]
 
     def parts(word: str) -> Sequence[str]:
         divided = word.split("-")

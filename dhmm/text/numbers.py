@@ -90,7 +90,16 @@ def _bare(text: str, language: str) -> Iterable[str]:
     ordinals = names(number, language, "ordinal") if may_be_ordinal else []
     cardinals = _amount(text, language)
     likeliest = [*years, *cardinals[:1], *pairs, *(digits if len(text) > 2 else ())]
-    return [*likeliest, *_mixed(cardinals, ordinals)]
+    found = [*likeliest, *_mixed(cardinals, ordinals)]
+    if text[0] == "1" and len(text) in (3, 4) and not _is_english(language):
+        return _mixed(found, (_without_one(name, language) for name in found if name not in digits))
+    return found
+
+
+def _without_one(name: str, language: str) -> str:
+    """Many languages say "thousand" where the rules have "one thousand"."""
+    first, *rest = re.split(f"[ {SOFT_HYPHEN}]", name, maxsplit=1)
+    return rest[0] if rest and first in names(1, language) else ""
 
 
 def _amount(text: str, language: str) -> list[str]:

@@ -128,6 +128,8 @@ def test_speakers_noises_and_fragments(talk):
     assert labels(grid["A - words"])[-1] == "(laughs)" and grid["B - words"][0].label == "Si-"
     assert labels(grid["A - phones"])[-1] == "spn" == grid["B - phones"][0].label
     assert talk.error([*grid["A - words"][:6], *grid["B - words"][1:]]) < NEAR
+    assert grid["A - words"][-1].end <= talk.words[6].start
+    assert grid["B - words"][0].start >= talk.words[5].end
     assert (talk.result.utterances, talk.result.unknown) == (2, {})
     checked = dhmm.check(talk.folder, workers=1)
     guesses = {each.name: each.detail for each in checked.guesses}
@@ -216,6 +218,9 @@ def test_each_speaker_is_aligned_on_their_own_channel(talk, order):
     grid = talk.align()
     assert talk.error(grid["Zoe - words"], slice(6)) < NEAR and not talk.result.flagged
     assert {each.channel for each in read_corpus(talk.folder, channel=1).utterances} == {1}
+    assert [each.channel for each in read_corpus(talk.folder, tier="Bob").utterances] == [order[1]]
+    talk.write("TextGrid", textgrid_text({"both": tiers["Bob"]}, len(sound) / RATE))
+    assert read_corpus(talk.folder).utterances[0].channel is None
 
 
 @pytest.mark.parametrize("gain", [0.0, 0.7])
@@ -224,6 +229,12 @@ def test_channels_that_hold_the_same_or_nothing_are_mixed(talk, gain):
     talk.sound(np.column_stack([waveform, gain * waveform]))
     talk.write("TextGrid", textgrid_text({"Zoe": talk.turns[:1], "Bob": talk.turns[1:]}, talk.end))
     assert {each.channel for each in read_corpus(talk.folder).utterances} <= {None, 0}
+
+
+def test_scoring_reads_words_alike(tmp_path):
+    (tmp_path / "said").write_text("u1 İki Işık (laughs) il- ilik\n", encoding="utf-8")
+    (tmp_path / "heard").write_text("u1 iki ışık ilik\n", encoding="utf-8")
+    assert dhmm.score(tmp_path / "said", tmp_path / "heard").error_rate == 0
 
 
 def test_a_festival_voice(talk):
@@ -291,7 +302,9 @@ def test_marks_that_are_letters_are_named_or_reported(talk):
     with pytest.warns(dhmm.DhmmWarning) as caught:
         dhmm.train(talk.folder, talk.out / "plain", **options)
     assert any("' (in ka'), : (in ken:)" in str(each.message) for each in caught)
-    dhmm.train(talk.folder, talk.out / "named", letters="':", **options)
+    with pytest.warns(dhmm.DhmmWarning, match="too little to train.*dhmm adapt"):
+        dhmm.train(talk.folder, talk.out / "named", letters="':", **options)
+    assert "too little to train" in str(dhmm.check(talk.folder, workers=1))
     lexicon = load_model(talk.out / "named").lexicon
     said = {entry.word: " ".join(entry.phones) for entry in lexicon.entries()}
     assert [said[word] for word in ("İki", "Işık", "ka'", "ka", "ken:", "t͡saː")] == [

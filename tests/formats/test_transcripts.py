@@ -141,6 +141,7 @@ def test_entities_are_never_expanded(tmp_path, declaration):
     [
         ("a.srt", "00:01:03,000", "00:01:0x", "line 6: the times"),
         ("a.txt", "1.5\t", "1.5x\t", "line 2: .* has no start and end"),
+        ("a.txt", "0.5\t", "N/A\t", "line 1: .* has no start and end"),
         ("a.cha", "*Bob:", "Bob:", "line 5: .* is not CHAT"),
         ("a.json", '"end": 63.0', '"stop": 63.0', "segment 2 lacks"),
         ("a.eaf", ' TIME_VALUE="1500"', "", "line 12: .* has no time"),
@@ -157,6 +158,7 @@ def test_the_cause_is_named(name, old, new, message):
         "talk 1 ann 0.40 1.58 she had your dark suit\ntalk 1 ann 1.58 3.30 in greasy wash water",
         "0:00\nshe had your dark suit\n0:04\nin greasy wash water",
         "she|0.40|0.66\nhad|0.66|0.91",
+        "AB Ann Brown 0.4 1.58 She had your dark suit",
         "0.125 0.25 0.5 0.75 1.5",
     ],
 )
@@ -198,6 +200,11 @@ def test_prose_is_prose(text):
 )
 def test_speakers_at_the_starts_of_lines(text, speakers):
     assert [line.speaker for line in parse_annotation(text, "a.txt").lines] == speakers
+
+
+def test_columns_as_spreadsheets_and_typists_write_them():
+    text = "A\tAnn\t5E-01\t１.２５\tyes\na\tANN.\t2\t3\tno\n"
+    assert spoken(parse_annotation(text, "a.txt")) == {"Ann": [(0.5, 1.25, "yes"), (2, 3, "no")]}
 
 
 def test_chat_keeps_what_was_said():

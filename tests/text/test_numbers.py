@@ -49,6 +49,8 @@ GERMAN = "eins ein zwei drei vier fünf sechs sieben acht neun zehn und zwanzig 
         ("fr", "5€", "cinq euros"),
         ("es", "1º", "primero"),
         ("ru", "2", "два|две|двух|второго"),
+        ("ru", "1984", "тысяча девятьсот восемьдесят четвертом"),
+        ("de", "120", "hundertzwanzig|einhundertzwanzig"),
         ("ru", "5-го", "пятого"),
         ("ru", "100₽", "сто рублей"),
         ("tr", "%50", "yüzde elli"),

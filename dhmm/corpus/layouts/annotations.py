@@ -32,7 +32,7 @@ def utterances(whole: Utterance, annotation: Annotation, source: Source) -> Iter
         return
     found = list(_of_tiers(whole, annotation, source))
     if not annotation.is_rough and source.channel is None:
-        found = _on_own_channels(found, file, source)
+        found = _on_own_channels(whole, found, annotation, source)
     yield from found
 
 
@@ -148,13 +148,22 @@ def _part(
     return replace(whole, id=name, speaker=speaker, words=None, start=start, end=end, tier=tier)
 
 
-def _on_own_channels(found: list[Found], file: str, source: Source) -> list[Found]:
+def _on_own_channels(
+    whole: Utterance, found: list[Found], annotation: Annotation, source: Source
+) -> list[Found]:
+    """Speakers that the user left out still show whose each channel is."""
     spoken = [each for each in found if isinstance(each, Utterance) and each.tier is not None]
+    if source.tiers and spoken:
+        chosen = {each.tier for each in spoken}
+        tiers = [tier for tier in roles_of(annotation.tiers).spoken if tier.name not in chosen]
+        others = _of_spoken_tiers(whole, tiers, annotation) if tiers else []
+        spoken += (each for each in others if isinstance(each, Utterance))
     placed, guess = on_own_channels(spoken)
-    if guess:
-        source.guess(file, guess)
+    if not guess:
+        return found
+    source.guess(annotation.file, guess)
     by_id = {each.id: each for each in placed}
-    return [by_id.get(e.id, e) if guess and isinstance(e, Utterance) else e for e in found]
+    return [by_id.get(each.id, each) if isinstance(each, Utterance) else each for each in found]
 
 
 def _turns(whole: Utterance, speaker: str, levels: dict[Level, Labels]) -> Iterator[Utterance]:

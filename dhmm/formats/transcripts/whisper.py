@@ -12,6 +12,7 @@ from dhmm.formats.tiers import Annotation, tiers_by_speaker
 
 _LISTS = ("segments", "transcription", "chunks")
 _SIGNS = re.compile(r'"(segments|transcription|chunks)"\s*:\s*\[|^\s*\[\s*\{[^{}]*"start"')
+_UNPRINTED = re.compile(r"\x1b\[[\d;]*[mK]|\x00")  # whisper.cpp can colour its words.
 _WINDOW = 30.0  # seconds: Whisper gives no end where it stops within one
 _FORM = 'Each of its "segments" must have a "start" and an "end" in seconds, and a "text".'
 
@@ -59,4 +60,5 @@ def _segment(segment: Any) -> tuple[str | None, Interval]:
 
 def _plain(text: str) -> str:
     """JSON's escapes can hold what the reader of text would have composed or refused."""
-    return unicodedata.normalize("NFC", " ".join(text.encode(errors="replace").decode().split()))
+    text = _UNPRINTED.sub("", text.encode(errors="replace").decode())
+    return unicodedata.normalize("NFC", " ".join(text.split()))
