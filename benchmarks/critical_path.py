@@ -13,17 +13,20 @@ from dhmm.store.packing import target_frames
 FRAMES_AN_HOUR = 360_000
 BYTES_A_SECOND = 0.5e9
 _SIZE_POWER, _MOST_GAUSSIANS = 0.65, 200_000  # How `auto` sizes its model.
+_ON_THE_MODEL = {"states", "statistics", "trees"}  # Maps over pieces of it, not of the corpus.
 
 ASSUMPTIONS = f"""\
 - Times are the measured processor times, so a core is a whole core and storage keeps up with it.
 - A call's work grows with the hours, but a sample stops at its size, and a call on under half of
   the partitions, such as one on held-out speakers, does not grow. A frame costs what it did.
+  A call on pieces of the model grows with the model.
 - Partitions grow as the store would make them. A call takes whole rounds of its mean item, and at
   least its longest item.
 - The model grows as frames^{_SIZE_POWER}, up to {_MOST_GAUSSIANS:,} Gaussians, as do the bytes.
 - Of the job's own time, what it also takes on two minutes of speech is fixed. The rest grows with
   the model in stages, and with the hours where it reads the corpus or handles results.
 - The model spreads and the sums gather in trees, at {BYTES_A_SECOND / 1e9} GB/s a connection.
+  A sum that travels in pieces is priced, and replayed, as if it were whole.
 - A call and a task cost the job and the scheduler what empty ones did. In a sum that overlaps no
   work; in a map, the scheduler and the job's handling of results overlap it.
 - Workers are up before the job starts, and their kernels are compiled."""
@@ -106,7 +109,7 @@ def steps(
 ) -> dict[tuple[str, str], Path]:
     """The critical path, by heading and call."""
     found: dict[tuple[str, str], Path] = defaultdict(Path)
-    streamed = {call.name for call in measured.calls if not call.reduces}
+    streamed = {call.name for call in measured.calls if not call.reduces} - _ON_THE_MODEL
     on_tiny = {(own.heading, own.after): own.processor for own in tiny.own}
     for own in measured.own:
         fixed = min(on_tiny.get((own.heading, own.after), 0.0), own.processor)
@@ -123,6 +126,8 @@ def steps(
 
 def _more_work(call: Call, measured: Measured, growth: Growth) -> float:
     frames = measured.hours * FRAMES_AN_HOUR
+    if call.name in _ON_THE_MODEL:
+        return growth.model
     if call.most_frames is not None:
         return min(frames * growth.hours, call.most_frames) / min(frames, call.most_frames)
     on_a_few = call.heading != "corpus" and call.cost.n_items < frames / target_frames(frames) / 2

@@ -40,6 +40,12 @@ def test_the_model_grows_to_its_limit_and_spreads_in_a_tree():
     assert path(call(128, shared_bytes=125_000_000), 64).transfers == pytest.approx(7)
 
 
+def test_a_call_on_pieces_of_the_model_grows_with_the_model():
+    trees = call(8, reduces=False)
+    trees.name = "trees"
+    assert steps(job(trees), job(), TENFOLD, 64, FREE)["stage", "trees"].work == 32
+
+
 def test_own_time_grows_beyond_what_a_tiny_job_takes():
     own = [Own("corpus", "", 0, 3), Own("stage", "work", 0, 3)]
     tiny = job(own=[each._replace(processor=2) for each in own])
