@@ -12,6 +12,7 @@ from benchmarks.harness import best_time, fsdd_official, print_table, scratch
 from dhmm.corpus.audio import load_audio
 from dhmm.corpus.reading import read_corpus
 from dhmm.engine import Engine, open_engine
+from dhmm.estimators.data.datasets import Given, dataset
 from dhmm.frontend.settings import FrontEnd
 from dhmm.store.batch import Batch
 
@@ -59,7 +60,7 @@ def peer_step(job: Job, implementation: str) -> Callable[[], float]:
 
 
 def own_step(job: Job) -> Callable[[], float]:
-    data = job.model._data(job.X, job.lengths, None, "")
+    data = dataset(Given(job.X, job.lengths), job.model._needs(None))
     return lambda: job.model._expect(Engine(), data)[0]["log_likelihood"]
 
 

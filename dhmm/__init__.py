@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 from dhmm.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from dhmm import base as base
+    from dhmm import distributions as distributions
     from dhmm import hmm as hmm
     from dhmm.commands.adapt import adapt as adapt
     from dhmm.commands.align import align as align
@@ -43,13 +45,16 @@ if TYPE_CHECKING:
     from dhmm.estimators.categorical import MultinomialHMM as MultinomialHMM
     from dhmm.estimators.chain import MarkovChain as MarkovChain
     from dhmm.estimators.classifier import HMMClassifier as HMMClassifier
-    from dhmm.estimators.datasets import write_sequences as write_sequences
+    from dhmm.estimators.columns.estimator import ColumnHMM as ColumnHMM
+    from dhmm.estimators.conversion import from_hmmlearn as from_hmmlearn
+    from dhmm.estimators.data.writing import write_sequences as write_sequences
     from dhmm.estimators.gaussian import GaussianHMM as GaussianHMM
     from dhmm.estimators.gmm import GMMHMM as GMMHMM
     from dhmm.estimators.poisson import PoissonHMM as PoissonHMM
     from dhmm.estimators.semi_markov import SemiMarkovHMM as SemiMarkovHMM
     from dhmm.reporting.corpus_plots import plot_confusions as plot_confusions
     from dhmm.reporting.corpus_plots import plot_durations as plot_durations
+    from dhmm.reporting.state_plots import plot_states as plot_states
     from dhmm.store.view import open_store as open_store
 
 # The imports above, which type checkers and editors need, are the one list of the public names.

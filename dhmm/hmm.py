@@ -1,5 +1,6 @@
 """The estimators under hmmlearn's name for them: ``from dhmm import hmm``."""
 
+from dhmm.estimators.base import BaseHMM
 from dhmm.estimators.categorical import CategoricalHMM, MultinomialHMM
 from dhmm.estimators.gaussian import GaussianHMM
 from dhmm.estimators.gmm import GMMHMM
@@ -8,6 +9,7 @@ from dhmm.estimators.poisson import PoissonHMM
 
 __all__ = [
     "GMMHMM",
+    "BaseHMM",
     "CategoricalHMM",
     "ConvergenceMonitor",
     "GaussianHMM",

@@ -22,9 +22,12 @@ def parameters(name, function):
 
 
 def surface():
-    for name in dhmm.__all__:
+    public = {name: getattr(dhmm, name) for name in dhmm.__all__}
+    for module in dhmm.base, dhmm.distributions:
+        own = module.__name__.removeprefix("dhmm.")
+        public |= {f"{own}.{name}": getattr(module, name) for name in module.__all__}
+    for name, value in public.items():
         yield name
-        value = getattr(dhmm, name)
         if inspect.isfunction(value):
             yield from parameters(name, value)
         elif inspect.isclass(value):

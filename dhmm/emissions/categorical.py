@@ -12,6 +12,8 @@ from dhmm.emissions.family import Emissions, Evaluation, MixtureStatistics, Upda
 from dhmm.emissions.weights import sample_components
 from dhmm.persistence import persistent
 
+_FEW_SHARES = 10_000  # Fewer are summed sooner than a sparse matrix is built, to the same bits.
+
 
 @persistent("categorical")
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,8 @@ class Categorical(Emissions):
 
     def symbols(self, frames: Array) -> Array:
         """The symbol of each frame; ``n_symbols`` stands for a missing one."""
+        if self.codebook is None and frames.dtype.kind in "iu":
+            return frames[:, 0].astype(np.int64, copy=False)
         if self.codebook is None:
             return np.where(np.isnan(frames[:, 0]), self.n_symbols, frames[:, 0]).astype(np.int64)
         values = frames[:, : self.codebook.centres.shape[1]]
@@ -66,26 +70,36 @@ class Categorical(Emissions):
         return terms
 
     def coefficients(self) -> Array:
-        return np.pad(floored_log(self.probabilities), [(0, 0), (0, 1)])
+        return np.hstack([floored_log(self.probabilities), np.zeros((len(self.probabilities), 1))])
 
     @cached_property
     def _table(self) -> Array:
         """Log-probabilities [symbol, emission], with a last row of zeros for a missing symbol."""
+        table = np.zeros((self.n_symbols + 1, len(self.probabilities)))
         with np.errstate(divide="ignore"):
-            return np.ascontiguousarray(np.pad(np.log(self.probabilities.T), [(0, 1), (0, 0)]))
+            table[:-1] = np.log(self.probabilities.T)
+        return table
 
     def evaluate(self, frames: Array) -> Evaluation:
         from scipy.sparse import csc_array
 
+        from dhmm.kernels.dense.terms import look_up
+
         symbols, n = self.symbols(frames), len(frames)
 
         def sums(shares: Array) -> Array:
-            one_hot = csc_array((np.ones(n), symbols, np.arange(n + 1)), (self.n_symbols + 1, n))
-            counts = one_hot @ shares
+            size = self.n_symbols + 1
+            if shares.size < _FEW_SHARES:
+                counts = np.column_stack([np.bincount(symbols, each, size) for each in shares.T])
+            else:
+                counts = csc_array((np.ones(n), symbols, np.arange(n + 1)), (size, n)) @ shares
             counts[-1] = counts[:-1].sum(axis=0)
             return counts.T
 
-        return Evaluation(self._table.take(symbols, axis=0), sums)
+        scores = np.empty((n, len(self.probabilities)))
+        if not look_up(self._table, np.require(symbols, np.int64, ["C", "W"]), scores):
+            raise IndexError(f"a symbol lies outside 0 to {self.n_symbols - 1}")
+        return Evaluation(scores, sums)
 
     def update(
         self,

@@ -21,11 +21,13 @@ def ambient_client() -> Any:
     return None
 
 
+def is_persisted(collection: Any) -> bool:
+    """Whether parts of a Dask collection lie on a cluster."""
+    return "distributed" in sys.modules and bool(sys.modules["distributed"].futures_of(collection))
+
+
 def compute_here(collection: Any) -> Any:
     """Compute a Dask collection in this thread, unless parts of it are persisted on a cluster."""
-    if "distributed" in sys.modules:
-        from distributed import futures_of, get_client
-
-        if futures_of(collection):
-            return collection.compute(scheduler=get_client())
+    if is_persisted(collection):
+        return collection.compute(scheduler=sys.modules["distributed"].get_client())
     return collection.compute(scheduler="synchronous")

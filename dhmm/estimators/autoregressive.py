@@ -11,8 +11,8 @@ from dhmm.emissions.codebook import LikelihoodRatio
 from dhmm.emissions.family import Emissions
 from dhmm.errors import InputError
 from dhmm.estimators.base import BaseHMM
+from dhmm.estimators.data.sequences import Domain
 from dhmm.estimators.parameters import checked, distributions, whole_number
-from dhmm.estimators.sequences import Domain
 from dhmm.estimators.survey import Survey, cluster, cluster_weights
 from dhmm.frontend.prediction import autocorrelate
 from dhmm.training.kmeans import Points
@@ -22,12 +22,38 @@ class AutoregressiveHMM(BaseHMM):
     """The mixture autoregressive HMM of Juang and Rabiner (1985).
 
     A frame is the autocorrelations, lags 0 to p, of a stretch of signal; ``lags`` makes them.
-    Their gain does not matter. A frame counts as ``effective_length`` independent samples. The
-    ``n_mix`` filters of a state are summed by weight (GAM), or if ``partitioned`` only the nearest
-    counts (PGAM).
+    Their gain does not matter. For a series that depends on its own past, see ``ColumnHMM``.
 
-    It fits ``startprob_``, ``transmat_``, ``weights_`` [state, mix] and the inverse filters
-    ``[1, a1 … ap]`` in ``polynomials_`` [state, mix, lag], whose letter is ``a``.
+    Parameters
+    ----------
+    n_components : int
+        The number of states.
+    n_mix : int
+        The filters of a state.
+    effective_length : float
+        A frame counts as so many independent samples.
+    partitioned : bool
+        Whether only a state's nearest filter counts (PGAM), or all by their weights (GAM).
+    params, init_params : str
+        The letters of what ``fit`` updates, and of what it starts afresh: ``s`` and ``t`` for
+        the chain, ``a`` for ``polynomials_`` and ``w`` for ``weights_``.
+    startprob_prior, transmat_prior, algorithm, random_state, n_iter, tol, verbose
+        As for ``dhmm.base.BaseHMM``.
+    implementation, topology, n_init
+        Likewise.
+
+    Attributes
+    ----------
+    startprob_ : array of shape (n_components,)
+    transmat_ : array of shape (n_components, n_components)
+    weights_ : array of shape (n_components, n_mix)
+    polynomials_ : array of shape (n_components, n_mix, p + 1)
+        The inverse filters, ``[1, a1 … ap]``.
+
+    Examples
+    --------
+    >>> AutoregressiveHMM(1).fit([[1.0, 0.5], [2.0, 1.0]]).polynomials_.round(2)
+    array([[[ 1. , -0.5]]])
     """
 
     _LETTERS: ClassVar = BaseHMM._LETTERS | {"a": "polynomials_", "w": "weights_"}
@@ -62,7 +88,27 @@ class AutoregressiveHMM(BaseHMM):
 
     @staticmethod
     def lags(signal: ArrayLike, *, order: int, length: int, shift: int | None = None) -> Array:
-        """Frames [frame, order + 1] from Hamming windows of ``length`` samples, ``shift`` apart."""
+        """Cut a signal into frames of autocorrelations, under Hamming windows.
+
+        Parameters
+        ----------
+        signal : array of shape (n_samples,)
+        order : int
+            The last lag.
+        length : int
+            The samples of a window.
+        shift : int, optional
+            The samples from one window to the next. By default they do not overlap.
+
+        Returns
+        -------
+        array of shape (n_frames, order + 1)
+
+        Examples
+        --------
+        >>> AutoregressiveHMM.lags(np.sin(np.arange(1000)), order=2, length=200).shape
+        (5, 3)
+        """
         samples = np.asarray(signal, np.float64)
         whole_number("length", length, whole_number("order", order) + 1)
         if samples.ndim != 1 or len(samples) < length:

@@ -11,8 +11,9 @@ from dhmm.emissions.codebook import Codebook
 from dhmm.emissions.family import Emissions
 from dhmm.errors import InputError
 from dhmm.estimators.base import BaseHMM
+from dhmm.estimators.compatibility.statistics import CountStatistics
+from dhmm.estimators.data.sequences import Domain
 from dhmm.estimators.parameters import broadcast, distributions, whole_number
-from dhmm.estimators.sequences import Domain
 from dhmm.estimators.survey import Survey
 
 _MOST_PROBABILITIES = 1 << 27
@@ -22,6 +23,7 @@ class BaseDiscreteHMM(BaseHMM):
     """An HMM whose ``emissionprob_`` [state, symbol] are its emissions."""
 
     _LETTERS: ClassVar = BaseHMM._LETTERS | {"e": "emissionprob_"}
+    _HMMLEARN: ClassVar = CountStatistics()
 
     emissionprob_: Array
     min_probability: float
@@ -45,17 +47,50 @@ class BaseDiscreteHMM(BaseHMM):
             ),
         }
 
+    def _can_race(self) -> bool:
+        return getattr(self, "n_codewords", None) is None
+
     def _get_n_fit_scalars_per_param(self) -> dict[str, int]:
         n, n_symbols = np.shape(self.emissionprob_)
         return super()._get_n_fit_scalars_per_param() | {"e": n * (n_symbols - 1)}
 
 
 class CategoricalHMM(BaseDiscreteHMM):
-    """An HMM of the symbols 0 to ``n_features - 1``, with the arguments of hmmlearn's.
+    """An HMM of the symbols 0, 1, 2…, with the arguments of hmmlearn's.
 
-    It fits ``startprob_``, ``transmat_`` and ``emissionprob_`` [state, symbol], none of the last
-    below about ``min_probability``. With ``n_codewords`` the frames are real vectors: ``fit``
-    first learns ``codebook_`` by k-means, and a frame's symbol is its nearest codeword.
+    Symbols that are words need a ``ColumnHMM``.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of states.
+    emissionprob_prior : float or array of shape (n_components, n_features)
+        Dirichlet parameters.
+    n_features : int, optional
+        The number of symbols. By default, one more than the largest.
+    n_codewords : int, optional
+        With this the frames are real vectors: ``fit`` first learns ``codebook_`` by k-means, and a
+        frame's symbol is its nearest codeword.
+    min_probability : float
+        About the least that any of ``emissionprob_`` may be.
+    params, init_params : str
+        The letters of what ``fit`` updates, and of what it starts afresh: ``s`` and ``t`` for
+        the chain, and ``e`` for ``emissionprob_``.
+    startprob_prior, transmat_prior, algorithm, random_state, n_iter, tol, verbose
+        As for ``dhmm.base.BaseHMM``.
+    implementation, topology, n_init
+        Likewise.
+
+    Attributes
+    ----------
+    startprob_ : array of shape (n_components,)
+    transmat_ : array of shape (n_components, n_components)
+    emissionprob_ : array of shape (n_components, n_features)
+
+    Examples
+    --------
+    >>> CategoricalHMM(1).fit([[0], [1], [1], [1]]).emissionprob_
+    array([[0.25, 0.75]])
     """
 
     emissionprob_prior: Any
@@ -151,8 +186,34 @@ class CategoricalHMM(BaseDiscreteHMM):
 class MultinomialHMM(BaseDiscreteHMM):
     """An HMM whose frames count the symbols in some trials, with the arguments of hmmlearn's.
 
-    It fits ``startprob_``, ``transmat_`` and ``emissionprob_`` [state, symbol]. Frames may differ
-    in their number of trials; ``n_trials`` is that of a sample. A frame with a gap is missing.
+    A frame with a gap is missing. For one symbol a frame, use ``CategoricalHMM``.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of states.
+    n_trials : int, optional
+        The trials of a sampled frame. Those of the data may differ in number.
+    min_probability : float
+        About the least that any of ``emissionprob_`` may be.
+    params, init_params : str
+        The letters of what ``fit`` updates, and of what it starts afresh: ``s`` and ``t`` for
+        the chain, and ``e`` for ``emissionprob_``.
+    startprob_prior, transmat_prior, algorithm, random_state, n_iter, tol, verbose
+        As for ``dhmm.base.BaseHMM``.
+    implementation, topology, n_init
+        Likewise.
+
+    Attributes
+    ----------
+    startprob_ : array of shape (n_components,)
+    transmat_ : array of shape (n_components, n_components)
+    emissionprob_ : array of shape (n_components, n_features)
+
+    Examples
+    --------
+    >>> MultinomialHMM(1).fit([[1, 3], [0, 4]]).emissionprob_
+    array([[0.125, 0.875]])
     """
 
     n_trials: Any
@@ -192,6 +253,12 @@ class MultinomialHMM(BaseDiscreteHMM):
         return Domain("counts", None if emissions is None else emissions.n_symbols)
 
     def _start_emissions(self, found: Survey, letters: str, random: np.random.Generator) -> None:
+        if found.values.shape[1] == 1:
+            raise InputError(
+                "MultinomialHMM takes a column of counts for each symbol, so one column leaves it "
+                "nothing to learn",
+                remedy="For a column of symbols use CategoricalHMM, and for counts PoissonHMM.",
+            )
         totals = found.values.sum(axis=1)
         self._trials_seen = np.unique(totals[~np.isnan(totals)])[:2]
         if "e" in letters:
@@ -206,10 +273,7 @@ class MultinomialHMM(BaseDiscreteHMM):
         for other in others:
             other.min_probability = self.min_probability or 1e-5
 
-    def sample(
-        self, n_samples: int = 1, random_state: Any = None, currstate: int | None = None
-    ) -> tuple[Array, Array]:
-        """One random sequence of counts [frame, symbol], and its states."""
+    def _frames_from(self, emissions: Any, path: Array, random: np.random.Generator) -> Array:
         if self._trials() is None:
             raise InputError("sampling needs n_trials to be one number", remedy="Set n_trials.")
-        return super().sample(n_samples, random_state, currstate)
+        return super()._frames_from(emissions, path, random)

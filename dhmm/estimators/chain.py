@@ -8,16 +8,25 @@ from numpy.typing import ArrayLike
 
 from dhmm.arrays import Array
 from dhmm.errors import InputError
-from dhmm.estimators.markov_trellis import MarkovTrellis
 from dhmm.estimators.parameters import distributions, generator, reestimated, whole_number
 from dhmm.estimators.saving import Saveable
+from dhmm.estimators.trellises.markov import MarkovTrellis
 
 
 class MarkovChain(Saveable):
-    """A chain with the transition matrix ``transmat`` [from, to], whose ``states`` may be named.
+    """A Markov chain, whose states are seen.
 
-    Without ``startprob``, a sequence's first state is taken as given.
+    Parameters
+    ----------
+    transmat : array of shape (n_states, n_states)
+        The probability of going from the row's state to the column's. It is kept as ``transmat_``.
+    startprob : array of shape (n_states,), optional
+        Without it, a sequence's first state is taken as given. It is kept as ``startprob_``.
+    states : iterable, optional
+        The states' names. By default they are numbers.
 
+    Examples
+    --------
     >>> weather = MarkovChain([[0.7, 0.2, 0.1], [0.05, 0.8, 0.15], [0.15, 0.25, 0.6]], states="SCR")
     >>> round(weather.probability("SSCCRS"), 5)
     0.00252
@@ -48,7 +57,25 @@ class MarkovChain(Saveable):
         states: Sequence[Any] | None = None,
         smoothing: float = 0.0,
     ) -> Self:
-        """Count transitions, adding ``smoothing`` to each. A state never left stays as it is."""
+        """Estimate a chain by counting. A state that is never left stays as it is.
+
+        Parameters
+        ----------
+        sequences : iterable of iterables of states
+        states : sequence, optional
+            All the states. By default, those that occur, sorted.
+        smoothing : float
+            What is added to every count.
+
+        Returns
+        -------
+        MarkovChain
+
+        Examples
+        --------
+        >>> MarkovChain.from_sequences(["aab", "bb"]).transmat_.tolist()
+        [[0.5, 0.5], [0.0, 1.0]]
+        """
         listed = [list(each) for each in sequences]
         if not listed:
             raise InputError("there are no sequences to count")
@@ -63,29 +90,98 @@ class MarkovChain(Saveable):
         return cls(reestimated(np.ones((n, n)), steps), starts / starts.sum(), states=names)
 
     def log_probability(self, sequence: Iterable[Any]) -> float:
-        """The log-probability of a sequence of states."""
+        """The log-probability of a sequence of states.
+
+        Parameters
+        ----------
+        sequence : iterable of states
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> weather = MarkovChain([[0.9, 0.1], [0.3, 0.7]], states="SR")
+        >>> round(weather.log_probability("SSR"), 2)
+        -2.41
+        """
         path = _numbered(sequence, self.states, "the sequence")
         first = 1.0 if self.startprob_ is None else self.startprob_[path[0]]
         with np.errstate(divide="ignore"):
             return float(np.log(first) + np.log(self.transmat_[path[:-1], path[1:]]).sum())
 
     def probability(self, sequence: Iterable[Any]) -> float:
-        """The probability of a sequence of states."""
+        """The probability of a sequence of states.
+
+        Parameters
+        ----------
+        sequence : iterable of states
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> weather = MarkovChain([[0.9, 0.1], [0.3, 0.7]], states="SR")
+        >>> round(weather.probability("SSR"), 2)
+        0.09
+        """
         return float(np.exp(self.log_probability(sequence)))
 
     def expected_durations(self) -> Array:
-        """The mean number of steps of a stay in each state; infinite in one that is never left."""
+        """The mean number of steps of a stay in each state.
+
+        Returns
+        -------
+        array of shape (n_states,)
+            Infinite for a state that is never left.
+
+        Examples
+        --------
+        >>> weather = MarkovChain([[0.9, 0.1], [0.3, 0.7]], states="SR")
+        >>> weather.expected_durations().round(1)
+        array([10. ,  3.3])
+        """
         with np.errstate(divide="ignore"):
             return 1 / np.maximum(1 - self.transmat_.diagonal(), 0)
 
     def stationary_distribution(self) -> Array:
-        """The share of steps that each state has in the long run."""
+        """The share of steps that each state has in the long run.
+
+        Returns
+        -------
+        array of shape (n_states,)
+
+        Examples
+        --------
+        >>> weather = MarkovChain([[0.9, 0.1], [0.3, 0.7]], states="SR")
+        >>> weather.stationary_distribution()
+        array([0.75, 0.25])
+        """
         n = len(self.states)
         start = np.full(n, 1 / n) if self.startprob_ is None else self.startprob_
         return stationary_distribution(start, self.transmat_)
 
     def sample(self, n_samples: int, *, random_state: Any = None) -> list[Any]:
-        """A random sequence. Without ``startprob`` it starts from the stationary distribution."""
+        """A random sequence. Without ``startprob`` it starts from the stationary distribution.
+
+        Parameters
+        ----------
+        n_samples : int
+            Its length.
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        list of states
+
+        Examples
+        --------
+        >>> MarkovChain([[0, 1], [1, 0]], [1, 0], states="ab").sample(3)
+        ['a', 'b', 'a']
+        """
         start = self.stationary_distribution() if self.startprob_ is None else self.startprob_
         length, random = whole_number("n_samples", n_samples), generator(random_state)
         path = MarkovTrellis(start, self.transmat_).walk(length, random, None)

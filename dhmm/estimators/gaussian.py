@@ -9,27 +9,56 @@ from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions, Update
 from dhmm.emissions.gaussian import GaussianPrior
 from dhmm.errors import InputError
+from dhmm.estimators.compatibility.statistics import GaussianStatistics
 from dhmm.estimators.gaussian_base import BaseGaussianHMM, check_matrices
 from dhmm.estimators.parameters import broadcast, checked
 from dhmm.estimators.survey import Survey
 
 _PRIOR = 1e-2  # hmmlearn's, which takes no account of the data's scale.
+_TOLERATED_SHARE = 0.02  # Of a variance that is owed to that prior: 1 % of a deviation.
 
 
 class GaussianHMM(BaseGaussianHMM):
     """An HMM with Gaussian emissions, with the arguments of hmmlearn's.
 
-    It fits ``startprob_``, ``transmat_``, ``means_`` [state, feature] and ``covars_``. The last
-    reads as [state, feature, feature]. It may be set so, or in the shape of its
-    ``covariance_type``: ``"spherical"`` [state], ``"diag"`` [state, feature], ``"tied"``
-    [feature, feature].
+    Parameters
+    ----------
+    n_components : int
+        The number of states.
+    covariance_type : {"diag", "spherical", "full", "tied"}
+    min_covar : float
+        No variance falls below this, or a millionth of its column's if that is less.
+    means_prior, means_weight : float or array
+        The mean of the means' prior, and its weight in frames.
+    covars_prior, covars_weight : float or array
+        What is added to each state's scatter, and its weight. The default takes no account of the
+        data's scale: set ``covars_prior=0`` for values as small as daily returns.
+    params, init_params : str
+        The letters of what ``fit`` updates, and of what it starts afresh: ``s`` and ``t`` for
+        the chain, ``m`` for ``means_`` and ``c`` for ``covars_``.
+    startprob_prior, transmat_prior, algorithm, random_state, n_iter, tol, verbose
+        As for ``dhmm.base.BaseHMM``.
+    implementation, topology, n_init
+        Likewise.
 
+    Attributes
+    ----------
+    startprob_ : array of shape (n_components,)
+    transmat_ : array of shape (n_components, n_components)
+    means_ : array of shape (n_components, n_features)
+    covars_ : array of shape (n_components, n_features, n_features)
+        It may be set so, or in the shape of its type: ``"spherical"`` (n_components,), ``"diag"``
+        (n_components, n_features), ``"tied"`` (n_features, n_features).
+
+    Examples
+    --------
     >>> X = np.array([[0.1], [-0.1], [0.0], [5.1], [4.9], [5.0]])
     >>> GaussianHMM(2, topology="left-to-right").fit(X).predict(X)
     array([0, 0, 0, 1, 1, 1])
     """
 
     _LETTERS: ClassVar = BaseGaussianHMM._LETTERS | {"m": "means_", "c": "_covars_"}
+    _HMMLEARN: ClassVar = GaussianStatistics()
 
     means_prior: Any
     means_weight: Any
@@ -121,6 +150,13 @@ class GaussianHMM(BaseGaussianHMM):
             covars = emissions.covariances if self._has_matrices() else emissions.variances
             self._covars_ = covars[0] if self.covariance_type == "tied" else covars
 
+    def _can_race(self) -> bool:
+        return self.covariance_type in ("diag", "full")
+
+    def _reordered(self, name: str, value: Any, order: Array) -> Any:
+        is_common = name == "_covars_" and self.covariance_type == "tied"
+        return value if is_common else super()._reordered(name, value, order)
+
     def _prior(self, width: int) -> GaussianPrior:
         n, matrices = self.n_components, self._has_matrices()
         shares = n if self.covariance_type == "tied" else 1
@@ -132,19 +168,26 @@ class GaussianHMM(BaseGaussianHMM):
             scatter_count=max(self.covars_weight - (width if matrices else 1), 0) / shares,
         )
 
+    def _prior_shares(self) -> Array:
+        """The most [feature] that the default ``covars_prior`` gave to any variance last time."""
+        if self._counts is None or "c" not in self.params or np.any(self.covars_prior != _PRIOR):
+            return np.zeros(self.n_features)
+        frames = self._counts["emissions"][:, -1:]
+        frames = frames.sum() if self.covariance_type == "tied" else frames
+        variances = self._by_state(self.n_features)
+        scatter = frames * (variances.diagonal(0, 1, 2) if self._has_matrices() else variances)
+        return np.where(frames > 0.5, _PRIOR / np.maximum(scatter, _PRIOR), 0.0).max(axis=0)
+
+    def _is_pulled(self) -> bool:
+        return bool(self._prior_shares().max() > _TOLERATED_SHARE)
+
     def _complaints(self, found: Survey, update: Update | None) -> list[str]:
-        messages = super()._complaints(found, update)
-        if update is not None and "c" in self.params and np.array_equal(self.covars_prior, _PRIOR):
-            assert self._counts is not None
-            frames = self._counts["emissions"][:, -1:]
-            frames = frames.sum() if self.covariance_type == "tied" else frames
-            variances = self._by_state(self.n_features)
-            scatter = frames * (variances.diagonal(0, 1, 2) if self._has_matrices() else variances)
-            if len(small := np.flatnonzero(((scatter < 2 * _PRIOR) & (frames > 0.5)).any(axis=0))):
-                messages.append(
-                    f"columns {small.tolist()} vary so little in some state that covars_prior "
-                    "decides their variance; if their scale is small, set covars_prior=0"
-                )
+        messages, shares = super()._complaints(found, update), self._prior_shares()
+        if len(small := np.flatnonzero(shares > _TOLERATED_SHARE)):
+            messages.append(
+                f"columns {small.tolist()} vary so little in some state that covars_prior makes "
+                f"up {shares.max():.0%} of a variance; set covars_prior=0, or rescale them"
+            )
         return messages
 
     def _get_n_fit_scalars_per_param(self) -> dict[str, int]:

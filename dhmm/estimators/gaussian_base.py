@@ -1,5 +1,6 @@
 """What the estimators with Gaussian emissions share, whatever shapes their attributes have."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +12,19 @@ from dhmm.emissions.family import Emissions, Update
 from dhmm.emissions.full import Tied
 from dhmm.emissions.gaussian import GaussianPrior
 from dhmm.errors import InputError
+from dhmm.estimators.analysis import directions
+from dhmm.estimators.analysis.directions import Direction
 from dhmm.estimators.base import BaseHMM
+from dhmm.estimators.data.sequences import Domain
 from dhmm.estimators.parameters import one_of
-from dhmm.estimators.sequences import Domain
-from dhmm.estimators.survey import OUTLYING, Survey, cluster, cluster_weights, smoothed_variances
+from dhmm.estimators.survey import (
+    OUTLYING,
+    Survey,
+    cluster,
+    cluster_weights,
+    groups_of,
+    smoothed_variances,
+)
 from dhmm.training.kmeans import Points
 
 COVARIANCE_TYPES = ("spherical", "diag", "full", "tied")
@@ -71,7 +81,10 @@ class BaseGaussianHMM(BaseHMM):
         if "m" in letters:
             values = found.tamed()
             points = Points(values, self._guess_states(found, values, random))
-            clusters = cluster(points, [n_mix] * n, int(random.integers(1 << 31)), None)
+            seed = int(random.integers(1 << 31))
+            clusters = (
+                groups_of(points, n) if n_mix == 1 else cluster(points, [n_mix] * n, seed, None)
+            )
             weights, means = cluster_weights(clusters), clusters.centres
             variances = smoothed_variances(clusters, spread**2)
         offsets = np.arange(n + 1) * n_mix
@@ -92,6 +105,23 @@ class BaseGaussianHMM(BaseHMM):
             "prior": self._prior(len(emissions.centre)),
             "keep": [name for letter, name in kinds.items() if letter not in self.params],
         }
+
+    def _has_collapsed(self, update: Update) -> bool:
+        return bool(update.floored)
+
+    def _directions_of(self, name: str) -> Iterator[Direction]:
+        if name == "means_":
+            sizes = np.broadcast_to(self._units[1], np.shape(self.means_))
+            return directions.one_by_one((name,), sizes)
+        if name.lstrip("_") != "covars_":
+            return super()._directions_of(name)
+        covars = np.asarray(getattr(self, name))
+        if self._has_matrices():
+            return directions.among_matrices((name,), covars)
+        if self.covariance_type == "spherical" and covars.shape == np.shape(self.means_):
+            # ``GaussianHMM`` holds a copy of a state's variance for each feature.
+            return ({(name,): row[:, None] * covars} for row in np.eye(len(covars)))
+        return directions.one_by_one((name,), covars)
 
     def _complaints(self, found: Survey, update: Update | None) -> list[str]:
         messages = super()._complaints(found, update)

@@ -8,20 +8,57 @@ from numpy.typing import ArrayLike
 from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions
 from dhmm.emissions.gaussian import GaussianPrior
+from dhmm.estimators.compatibility.statistics import MixtureSums
 from dhmm.estimators.gaussian_base import BaseGaussianHMM
 from dhmm.estimators.parameters import broadcast, checked, distributions, whole_number
 
 
 class GMMHMM(BaseGaussianHMM):
-    """An HMM with ``n_mix`` Gaussians a state, with the arguments of hmmlearn's.
+    """An HMM with a mixture of Gaussians in each state, with the arguments of hmmlearn's.
 
-    It fits ``startprob_``, ``transmat_``, ``weights_`` [state, mix], ``means_`` [state, mix,
-    feature] and ``covars_``, whose shape follows ``covariance_type``: ``"spherical"`` [state, mix],
-    ``"diag"`` [state, mix, feature], ``"full"`` [state, mix, feature, feature], ``"tied"`` [state,
-    feature, feature].
+    Parameters
+    ----------
+    n_components : int
+        The number of states.
+    n_mix : int
+        The Gaussians of a state.
+    covariance_type : {"diag", "spherical", "full", "tied"}
+    min_covar : float
+        No variance falls below this, or a millionth of its column's if that is less.
+    means_prior, means_weight : float or array
+        The mean of the means' prior, and its weight in frames.
+    weights_prior : float or array of shape (n_components, n_mix)
+        Dirichlet parameters.
+    covars_prior, covars_weight : float or array, optional
+        Those of an inverse Wishart or inverse gamma prior. By default there is none.
+    params, init_params : str
+        The letters of what ``fit`` updates, and of what it starts afresh: ``s`` and ``t`` for
+        the chain, ``m`` for ``means_``, ``c`` for ``covars_`` and ``w`` for ``weights_``.
+    startprob_prior, transmat_prior, algorithm, random_state, n_iter, tol, verbose
+        As for ``dhmm.base.BaseHMM``.
+    implementation, topology, n_init
+        Likewise.
+
+    Attributes
+    ----------
+    startprob_ : array of shape (n_components,)
+    transmat_ : array of shape (n_components, n_components)
+    weights_ : array of shape (n_components, n_mix)
+    means_ : array of shape (n_components, n_mix, n_features)
+    covars_ : array
+        ``"spherical"`` (n_components, n_mix), ``"diag"`` (n_components, n_mix, n_features),
+        ``"full"`` (n_components, n_mix, n_features, n_features) or ``"tied"`` (n_components,
+        n_features, n_features).
+
+    Examples
+    --------
+    >>> X = np.array([[0.1], [-0.1], [0.0], [5.1], [4.9], [5.0]])
+    >>> np.sort(GMMHMM(1, n_mix=2).fit(X).means_.ravel()).round() + 0
+    array([0., 5.])
     """
 
     _LETTERS: ClassVar = BaseGaussianHMM._LETTERS | {"m": "means_", "c": "covars_", "w": "weights_"}
+    _HMMLEARN: ClassVar = MixtureSums()
 
     n_mix: int
     weights_prior: Any

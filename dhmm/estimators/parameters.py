@@ -1,5 +1,6 @@
 """Checks on the parameters that users set by hand, and the transitions of each topology."""
 
+import math
 from numbers import Integral
 from typing import Any
 
@@ -17,10 +18,9 @@ def checked(name: str, value: Any, shape: tuple[int | None, ...]) -> Array:
         array = np.array(value, np.float64, order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of numbers") from None
-    if array.ndim != len(shape) or any(
-        size == 0 or wanted not in (None, size)
-        for size, wanted in zip(array.shape, shape, strict=True)
-    ):
+    sizes = zip(array.shape, shape, strict=False)
+    fits = array.shape == shape or all(wanted in (None, size) for size, wanted in sizes)
+    if array.ndim != len(shape) or not array.size or not fits:
         expected = str(shape).replace("None", "n_features")
         raise InputError(f"{name} must have the shape {expected}, not {array.shape}")
     if not np.isfinite(array).all():
@@ -42,6 +42,8 @@ def distributions(name: str, value: Any, shape: tuple[int | None, ...]) -> Array
 
 def broadcast(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     """A prior, spread over the parameters that it is for."""
+    if isinstance(value, int | float) and math.isfinite(value):
+        return np.full(shape, float(value))
     try:
         spread = np.broadcast_to(value, shape)
     except ValueError:

@@ -1,5 +1,6 @@
 """HMMs of counts."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,19 +11,46 @@ from dhmm.emissions import Poisson
 from dhmm.emissions.codebook import Euclidean
 from dhmm.emissions.family import Emissions, Update
 from dhmm.errors import InputError
+from dhmm.estimators.analysis.directions import Direction, one_by_one
 from dhmm.estimators.base import BaseHMM
+from dhmm.estimators.compatibility.statistics import CountStatistics
+from dhmm.estimators.data.sequences import Domain
 from dhmm.estimators.parameters import broadcast, checked
-from dhmm.estimators.sequences import Domain
 from dhmm.estimators.survey import Survey
 
 
 class PoissonHMM(BaseHMM):
     """An HMM of independent Poisson counts, with the arguments of hmmlearn's.
 
-    It fits ``startprob_``, ``transmat_`` and the rates ``lambdas_`` [state, feature].
+    Parameters
+    ----------
+    n_components : int
+        The number of states.
+    lambdas_prior, lambdas_weight : float or array of shape (n_components, n_features)
+        The shape and the rate of a gamma prior.
+    params, init_params : str
+        The letters of what ``fit`` updates, and of what it starts afresh: ``s`` and ``t`` for
+        the chain, and ``l`` for ``lambdas_``.
+    startprob_prior, transmat_prior, algorithm, random_state, n_iter, tol, verbose
+        As for ``dhmm.base.BaseHMM``.
+    implementation, topology, n_init
+        Likewise.
+
+    Attributes
+    ----------
+    startprob_ : array of shape (n_components,)
+    transmat_ : array of shape (n_components, n_components)
+    lambdas_ : array of shape (n_components, n_features)
+        The rates.
+
+    Examples
+    --------
+    >>> PoissonHMM(1).fit([[1, 10], [3, 20]]).lambdas_
+    array([[ 2., 15.]])
     """
 
     _LETTERS: ClassVar = BaseHMM._LETTERS | {"l": "lambdas_"}
+    _HMMLEARN: ClassVar = CountStatistics()
 
     lambdas_prior: Any
     lambdas_weight: Any
@@ -80,6 +108,14 @@ class PoissonHMM(BaseHMM):
     def _set_emissions(self, emissions: Any, letters: str) -> None:
         if "l" in letters:
             self.lambdas_ = emissions.rates
+
+    def _can_race(self) -> bool:
+        return True
+
+    def _directions_of(self, name: str) -> Iterator[Direction]:
+        if name == "lambdas_":
+            return one_by_one((name,), np.asarray(self.lambdas_, np.float64))
+        return super()._directions_of(name)
 
     def _complaints(self, found: Survey, update: Update | None) -> list[str]:
         messages = super()._complaints(found, update)

@@ -29,7 +29,18 @@ class Saveable:
             _CLASSES[cls.__name__] = cls
 
     def save(self, location: locations.Location) -> None:
-        """Write settings and parameters to one file, a path or a URL, at one stroke."""
+        """Write settings and parameters to one file, at one stroke and without pickle.
+
+        Parameters
+        ----------
+        location : path or URL
+
+        Examples
+        --------
+        >>> import dhmm, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     dhmm.PoissonHMM().fit([[1], [3]]).save(f"{folder}/model.npz")
+        """
         try:
             tree, arrays, _ = pack(_plain(self))
         except TypeError as error:
@@ -48,7 +59,24 @@ class Saveable:
 
     @classmethod
     def load(cls, location: locations.Location) -> Self:
-        """Read what ``save`` wrote. Nothing in the file is run."""
+        """Read what ``save`` wrote. Nothing in the file is run.
+
+        Parameters
+        ----------
+        location : path or URL
+
+        Returns
+        -------
+        estimator
+
+        Examples
+        --------
+        >>> import dhmm, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     dhmm.PoissonHMM().fit([[1], [3]]).save(f"{folder}/model.npz")
+        ...     dhmm.PoissonHMM.load(f"{folder}/model.npz").lambdas_
+        array([[2.]])
+        """
         content = locations.read_bytes(location)
         try:
             if not zipfile.is_zipfile(io.BytesIO(content)):
@@ -84,10 +112,15 @@ def _plain(value: Any) -> Any:
     """A value in the terms that ``pack`` knows."""
     if isinstance(value, Saveable):
         name = next(k.__name__ for k in type(value).__mro__ if _CLASSES.get(k.__name__) is k)
+        if _CLASSES[name].__name__ == "BaseHMM":
+            raise TypeError("its emissions are code, which is never saved; pickle it instead")
         return {"class": name, "state": {k: _plain(v) for k, v in vars(value).items()}}
     if isinstance(value, ConvergenceMonitor):
         settings = [value.tol, value.n_iter, value.verbose]
-        return {"monitor": settings, "history": np.array(value.history, np.float64)}
+        history = np.array(value.history, np.float64)
+        return {"monitor": settings, "history": history, "fell": value.fell}
+    if isinstance(value, dict):  # Its keys may be the user's, and need not be text.
+        return {"pairs": [[key, _plain(each)] for key, each in value.items()]}
     if isinstance(value, np.random.RandomState | np.random.Generator):
         return None
     if isinstance(value, np.ndarray) and value.dtype.kind in "UO":
@@ -108,8 +141,10 @@ def _restored(value: Any) -> Any:
         case {"monitor": settings, "history": history}:
             monitor = ConvergenceMonitor(*settings)
             monitor.history.extend(history.tolist())
-            monitor.iter = len(history)
+            monitor.iter, monitor.fell = len(history), value.get("fell", False)
             return monitor
+        case {"pairs": pairs}:
+            return {key: _restored(each) for key, each in pairs}
         case {"labels": labels}:
             return np.array(labels)
         case list() | tuple():

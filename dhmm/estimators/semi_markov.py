@@ -1,5 +1,6 @@
 """HMMs whose states have explicit durations."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, get_args
 
 import numpy as np
@@ -7,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from dhmm.arrays import Array
 from dhmm.errors import InputError
-from dhmm.estimators.datasets import Dataset
+from dhmm.estimators.data.datasets import Dataset
 from dhmm.estimators.gaussian import GaussianHMM
 from dhmm.estimators.parameters import allowed_transitions, distributions, one_of, whole_number
-from dhmm.estimators.semi_markov_trellis import SemiMarkovTrellis
-from dhmm.estimators.trellis import Counts, Trellis
+from dhmm.estimators.trellises.semi_markov import SemiMarkovTrellis
+from dhmm.estimators.trellises.trellis import Counts, Trellis
 from dhmm.models.durations import DurationKind, Durations, DurationStatistics
 
 _FIRST_MEAN = 10.0  # frames
@@ -20,20 +21,47 @@ _UNLISTED = 1e-9  # The share of the longest stays, which ``durations_`` leaves 
 
 
 class SemiMarkovHMM(GaussianHMM):
-    """A hidden semi-Markov model, with the emissions and the arguments of ``GaussianHMM``.
+    """A hidden semi-Markov model: each state stays for a time of its own distribution.
 
-    Each state stays for a time drawn from a ``duration`` distribution: ``"gamma"``, ``"gaussian"``
-    or ``"histogram"``. Beyond ``max_duration`` frames it is geometric, so no stay is impossible.
-    ``transmat_`` says which state comes next, and ``durations_[state, d - 1]`` is the probability
-    of a stay of ``d`` frames. It may be set, and its letter in ``params`` is ``d``.
+    ``transmat_`` says which state comes next.
 
+    Parameters
+    ----------
+    n_components : int
+        The number of states.
+    duration : {"gamma", "gaussian", "histogram"}
+    max_duration : int
+        Beyond so many frames the distribution is geometric, so no stay is impossible.
+    covariance_type, min_covar, means_prior, means_weight, covars_prior, covars_weight
+        As for ``GaussianHMM``.
+    params, init_params : str
+        The letters of what ``fit`` updates, and of what it starts afresh: ``s`` and ``t`` for
+        the chain, ``m`` and ``c`` for the Gaussians, and ``d`` for ``durations_``.
+    startprob_prior, transmat_prior, algorithm, random_state, n_iter, tol, verbose
+        As for ``dhmm.base.BaseHMM``.
+    implementation, topology, n_init
+        Likewise.
+
+    Attributes
+    ----------
+    startprob_ : array of shape (n_components,)
+    transmat_ : array of shape (n_components, n_components)
+    means_, covars_
+        As for ``GaussianHMM``.
+    durations_ : array of shape (n_components, longest)
+        ``durations_[state, d - 1]`` is the probability of a stay of ``d`` frames. It may be set.
+
+    Examples
+    --------
     >>> X = np.tile([0.0, 0.1, 5.0, 5.1, 4.9, 5.0], 20)[:, None]
-    >>> model = SemiMarkovHMM(2, random_state=0).fit(X)
-    >>> sorted(model.expected_durations().round().tolist())
-    [2.0, 4.0]
+    >>> model = SemiMarkovHMM(2, random_state=0).fit(X).sort_states()
+    >>> model.durations_.argmax(axis=1) + 1
+    array([2, 4])
     """
 
     _LETTERS: ClassVar = GaussianHMM._LETTERS | {"d": "_durations_"}
+    _IS_MARKOV: ClassVar = False
+    _HMMLEARN: ClassVar[Any] = None
 
     duration: DurationKind
     max_duration: int
@@ -82,14 +110,46 @@ class SemiMarkovHMM(GaussianHMM):
         self._durations_ = Durations.exactly(shares)
 
     def expected_durations(self) -> Array:
-        """The mean number of frames of a stay in each state."""
+        """The mean number of frames of a stay in each state.
+
+        Returns
+        -------
+        array of shape (n_components,)
+
+        Examples
+        --------
+        >>> X = np.tile([0.0, 0.1, 5.0, 5.1, 4.9, 5.0], 20)[:, None]
+        >>> model = SemiMarkovHMM(2, random_state=0).fit(X).sort_states()
+        >>> model.expected_durations().round()
+        array([2., 4.])
+        """
         shares = self.durations_
         return shares @ np.arange(1, shares.shape[1] + 1)
 
     def get_stationary_distribution(self) -> Array:
-        """The share of frames that each state has in the long run."""
+        """The share of frames that each state has in the long run.
+
+        Returns
+        -------
+        array of shape (n_components,)
+
+        Examples
+        --------
+        >>> X = np.tile([0.0, 0.1, 5.0, 5.1, 4.9, 5.0], 20)[:, None]
+        >>> model = SemiMarkovHMM(2, random_state=0).fit(X).sort_states()
+        >>> model.get_stationary_distribution().round(1)
+        array([0.3, 0.7])
+        """
         frames = super().get_stationary_distribution() * self.expected_durations()
         return frames / frames.sum()
+
+    def _mean_stays(self) -> Array:
+        return self.expected_durations()
+
+    def _reordered(self, name: str, value: Any, order: Array) -> Any:
+        if name != "_durations_":
+            return super()._reordered(name, value, order)
+        return replace(value, **{key: getattr(value, key)[order] for key in value.DIMENSIONS})
 
     def _trellis(self) -> Trellis:
         (start, transitions), own = self._chain(), self._durations_

@@ -27,7 +27,7 @@ class Survey:
     high: Array
     stretches: tuple[Array, ...]
     attempt: int = 0
-    _codebooks: dict[int, Codebook] = field(default_factory=dict)
+    kept: dict[Any, Any] = field(default_factory=dict)  #: What all the attempts share.
 
     def __add__(self, other: "Survey") -> "Survey":
         low, high = np.fmin(self.low, other.low), np.fmax(self.high, other.high)
@@ -41,6 +41,10 @@ class Survey:
     @property
     def values(self) -> Array:
         return self.rows[:, :-2]
+
+    @property
+    def positions(self) -> Array:
+        return self.rows[:, -2]
 
     @property
     def labels(self) -> Array:
@@ -68,9 +72,9 @@ class Survey:
 
     def codebook(self, size: int, seed: int) -> Codebook:
         """A vector quantiser. All attempts share the first, so that their scores compare."""
-        if size not in self._codebooks:
-            self._codebooks[size] = cluster(Points(self.tamed()), [size], seed, None).codebook()
-        return self._codebooks[size]
+        if size not in self.kept:
+            self.kept[size] = cluster(Points(self.tamed()), [size], seed, None).codebook()
+        return self.kept[size]
 
     def guess_states(
         self, points: Array, n_states: int, ordered: bool, seed: int, distortion: Distortion | None
@@ -80,7 +84,7 @@ class Survey:
         Ordered states share each sequence evenly. Others are clusters, numbered to agree with the
         labels. A labelled frame keeps its label.
         """
-        positions, labels, random = self.rows[:, -2], self.labels, np.random.default_rng(seed)
+        positions, labels, random = self.positions, self.labels, np.random.default_rng(seed)
         if ordered:
             stays = random.gamma(3, size=n_states) if self.attempt else np.ones(n_states)
             guesses = (stays.cumsum() / stays.sum())[:-1].searchsorted(positions)
@@ -116,7 +120,9 @@ def survey(partition: Any, request: Request) -> Survey:
     """Survey a partition."""
     sequences = partition.read()
     frames, offsets = sequences.frames, sequences.offsets
-    random = np.random.default_rng([request.seed, sequences.first])
+    cut = getattr(partition, "cut", None)
+    piece = [] if cut is None else [cut.start]
+    random = np.random.default_rng([request.seed, sequences.first, *piece])
 
     def draw(n: int, part: float) -> Array:
         return random.choice(n, min(int(n * part + random.random()), n), replace=False)
@@ -125,14 +131,18 @@ def survey(partition: Any, request: Request) -> Survey:
     if sequences.states is not None:
         labelled = np.flatnonzero(sequences.states >= 0)
         chosen = np.union1d(chosen, labelled[draw(len(labelled), request.labelled)])
-    labels = np.full(len(chosen), -1) if sequences.states is None else sequences.states[chosen]
     owners = offsets.searchsorted(chosen, side="right") - 1
-    positions = (chosen - offsets[owners] + 0.5) / np.diff(offsets)[owners]
+    counted = sequences.weighting() > 0
+    chosen, owners = chosen[counted[owners]], owners[counted[owners]]
+    labels = np.full(len(chosen), -1) if sequences.states is None else sequences.states[chosen]
+    lengths = np.diff(offsets)[owners] if cut is None else cut.length
+    positions = (sequences.position + chosen - offsets[owners] + 0.5) / lengths
     rows = np.column_stack([frames[chosen].astype(np.float64), positions, labels])
     cuts = offsets
     if request.stretches < 1:
         cuts = np.union1d(offsets, np.arange(0, len(frames), _STRETCH))
     taken = np.sort(draw(len(cuts) - 1, request.stretches))
+    taken = taken[counted[offsets.searchsorted(cuts[taken], side="right") - 1]]
     stretches = tuple(frames[cuts[i] : cuts[i + 1]].astype(np.float64) for i in taken)
     return Survey(rows, _by_column(np.fmin, frames), _by_column(np.fmax, frames), stretches)
 
@@ -169,6 +179,19 @@ def cluster(points: Points, sizes: Any, seed: int, distortion: Distortion | None
         return float(clusters.counts @ costs)
 
     return min(under(Euclidean()), under(Euclidean(spread)), key=misfit)
+
+
+def groups_of(points: Points, n_groups: int) -> Clusters:
+    """One cluster for each group, which needs no search. An empty one sits at the overall mean."""
+    assert points.groups is not None
+    overall = points.values.mean(axis=0)
+    members, deviations = points.groups == np.arange(n_groups)[:, None], points.values - overall
+    counts = members.sum(axis=1).astype(np.float64)
+    shares = members / np.maximum(counts, 1)[:, None]
+    shifts = shares @ deviations
+    variances = shares @ (deviations - shifts[points.groups]) ** 2
+    distortions, offsets = counts * variances.sum(axis=1), np.arange(n_groups + 1)
+    return Clusters(overall + shifts, offsets, counts, variances, distortions, Euclidean())
 
 
 def smoothed_variances(clusters: Clusters, overall: Array) -> Array:

@@ -37,7 +37,7 @@ def tasks_run(client):
 def test_every_form_gives_the_same_bits_with_or_without_a_client(forms, parameters):
     def fit(form, **where):
         model = dhmm.GMMHMM(3, 2, n_iter=2, random_state=0).fit(*form, **where)
-        return parameters(model), model.decode(*form), model.score(*form)
+        return parameters(model), dask.compute(*model.decode(*form)), model.score(*form)
 
     expected = fit(forms[0])
     for form in forms[1:]:

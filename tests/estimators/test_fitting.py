@@ -159,3 +159,25 @@ def test_frames_with_gaps_do_not_hide_the_number_of_trials(tmp_path):
     dhmm.MultinomialHMM(2, random_state=0).fit(X).save(tmp_path / "model.npz")
     counts, _ = dhmm.MultinomialHMM.load(tmp_path / "model.npz").sample(5)
     assert counts.sum(axis=1).tolist() == [6] * 5
+
+
+@pytest.mark.parametrize("name", ["gaussian-diag", "gaussian-full", "poisson", "categorical"])
+def test_the_winner_of_a_race_has_the_counts_of_a_real_pass(build, monkeypatch, name):
+    """Once a race has settled, the estimators' own E-step finds its counts again."""
+    from dhmm.estimators import race
+
+    won, raced = [], race.raced
+    monkeypatch.setattr(race, "_PASSES", 500)
+    monkeypatch.setattr(race, "_TOLERANCE", 1e-7)
+    monkeypatch.setattr(race, "raced", lambda *given: won.append(raced(*given)) or won[-1])
+    X, model = build(name).sample(600, 0)[0], clone(build(name))
+    model.startprob_ = np.full(3, 1 / 3)
+    model.set_params(n_iter=1, random_state=0, init_params=model.params[1:]).fit(X, [250, 350])
+    for key, counts in won[0].items():
+        assert_allclose(counts, model._counts[key], rtol=0.01, atol=0.1, err_msg=key)
+
+
+def test_levels_with_hardly_any_noise_are_found():
+    X = np.random.default_rng(0).normal(np.tile(np.repeat([0, 1, 5], 20), 5), 1e-6)
+    model = dhmm.GaussianHMM(3, covars_prior=0, min_covar=1e-20, random_state=0).fit(X)
+    assert_allclose(np.sort(model.means_[:, 0]), [0, 1, 5], atol=1e-5)

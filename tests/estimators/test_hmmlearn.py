@@ -149,6 +149,38 @@ def test_init_starts_without_fitting(build):
     assert (model.means_.shape, model.n_iter, model.monitor_.iter) == ((3, 2), 7, 0)
 
 
-def test_a_hook_that_would_be_ignored_is_refused():
-    with pytest.raises(TypeError, match="overrides hmmlearn's _do_mstep"):
-        type("Constrained", (hmm.GaussianHMM,), {"_do_mstep": lambda self, stats: None})
+def test_a_model_of_hmmlearns_is_converted(build, parameters, shared, tmp_path):
+    theirs = build(shared, peer, init_params="", n_iter=2, algorithm="map")
+    theirs.fit(X := build(shared).sample(100, 0)[0])
+    dhmm.from_hmmlearn(theirs).save(tmp_path / "model")
+    ours = type(build(shared)).load(tmp_path / "model")
+    assert_allclose(ours.decode(X)[0], theirs.decode(X)[0])
+    assert list(ours.monitor_.history) == list(theirs.monitor_.history)
+    assert_allclose(ours.fit(X).score(X), theirs.fit(X).score(X))
+
+
+def test_a_variational_model_is_not_converted():
+    from hmmlearn import vhmm
+
+    with pytest.raises(ValueError, match="VariationalGaussianHMM is not one of the five"):
+        dhmm.from_hmmlearn(vhmm.VariationalGaussianHMM())
+
+
+def test_on_raw_returns_the_prior_is_pointed_out_and_a_fall_is_not_convergence(build):
+    market = build("gaussian-spherical", gap=0)
+    market.covars_ = np.array([0.0055, 0.0116, 0.0265]) ** 2
+    X = market.sample(1000, 0)[0][:, :1]
+    with pytest.warns(dhmm.DhmmWarning) as caught:
+        model = hmm.GaussianHMM(3, n_iter=200, random_state=0).fit(X)
+    said = " ".join(str(each.message) for each in caught)
+    assert "set covars_prior=0" in said and "log-likelihood fell" in said
+    gains = np.diff(model.monitor_.history)
+    assert not model.monitor_.converged and np.abs(gains[-2:]).max() < model.tol
+    model.set_params(covars_prior=0).fit(X)
+    assert model.monitor_.converged
+    assert_allclose(np.sort(model.covars_.ravel()) ** 0.5, [0.0055, 0.0116, 0.0265], rtol=0.2)
+
+
+def test_one_column_of_symbols_is_sent_to_the_categorical_model():
+    with pytest.raises(ValueError, match="CategoricalHMM"):
+        hmm.MultinomialHMM(2).fit([[0], [2], [1], [2]])

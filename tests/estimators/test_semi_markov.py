@@ -5,7 +5,7 @@ import pytest
 
 import dhmm
 from dhmm.estimators.semi_markov import SemiMarkovHMM
-from dhmm.estimators.semi_markov_trellis import SemiMarkovTrellis
+from dhmm.estimators.trellises.semi_markov import SemiMarkovTrellis
 from dhmm.models.durations import Durations, DurationStatistics
 
 

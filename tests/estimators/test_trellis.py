@@ -15,7 +15,7 @@ import dhmm
 from dhmm.arrays import offsets_of, owners_of
 from dhmm.emissions import DiagonalMixtures
 from dhmm.emissions.family import Emissions
-from dhmm.estimators import markov_trellis
+from dhmm.estimators.trellises import markov as markov_trellis
 
 
 def random_model(random, n, spread, module=dhmm):

@@ -2,6 +2,7 @@
 
 Blocks and pieces are those of ``dense_scaled``. ``arriving`` is the logarithm of the transposed
 matrix, and ``sources[state]`` is the range of the states from which a state can be reached.
+Matrices and expected transitions have a first axis: one for all frames, or one after each frame.
 """
 
 import math
@@ -28,6 +29,7 @@ def forward(
     for piece in range(len(bounds) - 1):
         log_likelihoods[piece] = 0.0
         for t in range(bounds[piece], bounds[piece + 1]):
+            step = min(t, len(arriving) - 1)
             best, mass = -np.inf, 0.0
             for j in range(n):
                 prior = entering[j] if t == bounds[piece] else predicted[t - 1, j]
@@ -44,10 +46,10 @@ def forward(
             for j in range(n):
                 best, mass = -np.inf, 0.0
                 for i in range(sources[j, 0], sources[j, 1]):
-                    best = max(best, filtered[t, i] + arriving[j, i])
+                    best = max(best, filtered[t, i] + arriving[step, j, i])
                 for i in range(sources[j, 0], sources[j, 1]):
-                    if filtered[t, i] + arriving[j, i] > best - 40:
-                        mass += math.exp(filtered[t, i] + arriving[j, i] - best)
+                    if filtered[t, i] + arriving[step, j, i] > best - 40:
+                        mass += math.exp(filtered[t, i] + arriving[step, j, i] - best)
                 predicted[t, j] = best + math.log(max(mass, 1.0))
 
 
@@ -55,6 +57,7 @@ def forward(
 def backward(
     filtered: Array,
     bounds: Array,
+    weights: Array,
     following: Array,
     continues: bool,
     arriving: Array,
@@ -63,21 +66,25 @@ def backward(
     posteriors: Array,
     transitions: Array,
 ) -> None:
-    """Add to ``posteriors`` and to the expected ``transitions``, which come as zeros."""
+    """Add to ``posteriors`` and to the expected ``transitions``, which come as zeros.
+
+    Both are multiplied by the piece's weight.
+    """
     n = filtered.shape[1]
     for piece in range(len(bounds) - 1):
         last = bounds[piece + 1] - 1
         for t in range(last, bounds[piece] - 1, -1):
+            step = min(t, len(arriving) - 1)
             for j in range(n):
                 if t == last and not continues:
-                    posteriors[t, j] = math.exp(filtered[t, j])
+                    posteriors[t, j] = weights[piece] * math.exp(filtered[t, j])
                     continue
                 posterior = following[j] if t == last else posteriors[t + 1, j]
                 if posterior < 1e-100:
                     continue
                 best, mass = -np.inf, 0.0
                 for i in range(sources[j, 0], sources[j, 1]):
-                    shares[i] = filtered[t, i] + arriving[j, i]
+                    shares[i] = filtered[t, i] + arriving[step, j, i]
                     best = max(best, shares[i])
                 for i in range(sources[j, 0], sources[j, 1]):
                     shares[i] = math.exp(shares[i] - best) if shares[i] > best - 230 else 0.0
@@ -85,7 +92,7 @@ def backward(
                 for i in range(sources[j, 0], sources[j, 1]):
                     flow = shares[i] * (posterior / max(mass, 1.0))
                     posteriors[t, i] += flow
-                    transitions[i, j] += flow
+                    transitions[step, i, j] += flow
 
 
 @kernel
@@ -111,13 +118,14 @@ def viterbi(
         for j in range(n):
             predicted[j] = entering[j]
         for t in range(bounds[piece], bounds[piece + 1]):
+            step = min(t, len(leaving) - 1)
             for j in range(n):
                 current[j] = predicted[j] + scores[t, j]
                 predicted[j] = -np.inf
             for i in range(n):
                 here = current[i]
                 for j in range(np.uintp(targets[i, 0]), np.uintp(targets[i, 1])):
-                    arrival = here + leaving[i, j]
+                    arrival = here + leaving[step, i, j]
                     better = arrival >= predicted[j]
                     predicted[j] = arrival if better else predicted[j]
                     origins[j] = i if better else origins[j]
@@ -133,9 +141,9 @@ def viterbi(
 def trace_back(pointers: Array, bounds: Array, last_states: Array, path: Array) -> None:
     """Follow the pointers back from the last state of each sequence."""
     for sequence in range(len(bounds) - 1):
-        path[bounds[sequence + 1] - 1] = last_states[sequence]
+        state = path[bounds[sequence + 1] - 1] = last_states[sequence]
         for t in range(bounds[sequence + 1] - 2, bounds[sequence] - 1, -1):
-            path[t] = pointers[t, path[t + 1]]
+            state = path[np.uintp(t)] = np.int64(pointers[np.uintp(t), np.uintp(state)])
 
 
 @kernel
@@ -143,6 +151,6 @@ def walk(cumulative: Array, draws: Array, path: Array) -> None:
     """Go on from ``path[0]``, choosing by uniform ``draws`` in rows of cumulative probability."""
     for t in range(1, len(path)):
         state = 0
-        while cumulative[path[t - 1], state] <= draws[t]:
+        while cumulative[min(t, len(cumulative)) - 1, path[t - 1], state] <= draws[t]:
             state += 1
         path[t] = state

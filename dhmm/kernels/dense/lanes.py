@@ -71,7 +71,7 @@ class _DoublesModel(models.PrimitiveModel):
 
 
 def _lanewise(emit: Callable[..., Any]) -> Any:
-    """An operation on two or three vectors of one width. A number stands for a vector of it."""
+    """An operation on two to four vectors of one width. A number stands for a vector of it."""
 
     def typed(*operands: Any) -> Any:
         (kind,) = {each for each in operands if isinstance(each, _DoublesType)}
@@ -83,7 +83,11 @@ def _lanewise(emit: Callable[..., Any]) -> Any:
 
         return kind(*arguments), emit_wide
 
-    typers = {3: lambda _, a, b: typed(a, b), 4: lambda _, a, b, c: typed(a, b, c)}
+    typers = {
+        3: lambda _, a, b: typed(a, b),
+        4: lambda _, a, b, c: typed(a, b, c),
+        5: lambda _, a, b, c, d: typed(a, b, c, d),
+    }
     return intrinsic(typers[emit.__code__.co_argcount])
 
 
@@ -267,6 +271,12 @@ maximum = _lanewise(_greater)
 def if_above(builder: Any, a: Any, b: Any, value: Any) -> Any:
     """``value`` where ``a > b``, else zero."""
     return builder.select(builder.fcmp_ordered(">", a, b), value, a.type(None))
+
+
+@_lanewise
+def either(builder: Any, a: Any, b: Any, if_above: Any, otherwise: Any) -> Any:
+    """``if_above`` where ``a > b``, else ``otherwise``."""
+    return builder.select(builder.fcmp_ordered(">", a, b), if_above, otherwise)
 
 
 @_operation(types.int64, _doubles, _doubles)

@@ -179,6 +179,7 @@ def backward(
     lanes: tuple[int, ...],
     filtered: Array,
     bounds: Array,
+    weights: Array,
     following: Array,
     continues: bool,
     matrix: Array,
@@ -187,7 +188,7 @@ def backward(
     flows: Array,
     posteriors: Array,
 ) -> float:
-    """Fill ``posteriors``, and give the doubt.
+    """Fill ``posteriors``, multiplied by the weight of their piece, and give the doubt.
 
     If the last piece ``continues``, ``following`` holds the posteriors of its next frame.
     The expected transitions are the matrix multiplied, element by element, with ``flows``,
@@ -204,7 +205,8 @@ def backward(
             for t in range(stop - 1, start - 1, -1):
                 at, joint = (t - start) * STATES, load_some(filtered, t * n, n, zero)
                 if t == last and not continues:
-                    ratio, posterior = zero, times(joint, 1 / max(total(joint), FLOOR))
+                    ratio = zero
+                    posterior = times(joint, weights[piece] / max(total(joint), FLOOR))
                 else:
                     ratio = times(posterior, load_like(ratios, at, zero))
                     posterior = times(joint, _multiply(ratio, transposed, n))

@@ -130,6 +130,7 @@ def backward(
     filtered: Array,
     ratios: Array,
     bounds: Array,
+    weights: Array,
     following: Array,
     continues: bool,
     strips: Array,
@@ -140,6 +141,7 @@ def backward(
 ) -> float:
     """Fill ``posteriors``, and give the doubt. ``strips`` are those of the transposed matrix.
 
+    The posteriors of a piece are multiplied by its weight.
     If the last piece ``continues``, ``following`` holds the posteriors of its next frame.
     ``ratios`` come as the forward pass's priors. Afterwards the expected transitions are the matrix
     multiplied, element by element, with ``filtered.T @ ratios``.
@@ -155,7 +157,7 @@ def backward(
                     mass += filtered[t, k]
                     ratios[t, k] = 0.0
                 for k in range(0, n, WIDTH):
-                    store(support, k, splat(1 / max(mass, FLOOR)))
+                    store(support, k, splat(weights[piece] / max(mass, FLOOR)))
             else:
                 for k in range(0, n, WIDTH):
                     prior = maximum(load_some(ratios, t * n + k, n - k, zero), splat(LEAST_PRIOR))

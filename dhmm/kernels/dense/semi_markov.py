@@ -121,3 +121,45 @@ def backward(
                     durations[cut, j, d] += np.exp(before + terms[d])
             onward[j] = _log_sum(terms, count)
             changes[j, t] += np.exp(before + onward[j])
+
+
+@kernel
+def filter_stays(
+    chain: Stays, scores: Array, ages: Array, predicted: Array, filtered: Array
+) -> float:
+    """Fill the log-probabilities [frame, state] before and after each frame of ``scores``.
+
+    ``ages[state, d - 1]`` is the log-probability that the first frame is the ``d``th of a stay,
+    the last age standing for all those in the tail. It is left as that of the frame after the
+    last. Gives the log-likelihood.
+    """
+    n_frames, n_states = scores.shape
+    terms = np.empty(max(n_states, chain.table.shape[1]))
+    ending, total = np.empty(n_states), 0.0
+    for t in range(n_frames):
+        for j in range(n_states):
+            predicted[t, j] = _log_sum(ages[j], chain.lengths[j])
+            filtered[t, j] = predicted[t, j] + scores[t, j]
+        mass = _log_sum(filtered[t], n_states)
+        if mass == -np.inf:
+            return mass
+        total += mass
+        for j in range(n_states):
+            filtered[t, j] -= mass
+            oldest = chain.lengths[j] - 1
+            lingering = ages[j, oldest] + scores[t, j] - mass + chain.tail[j]
+            for d in range(oldest, -1, -1):
+                reached = -np.inf  # The weight of this age, but for the stay's own survival.
+                if chain.survival[j, d] > -np.inf:
+                    reached = ages[j, d] + scores[t, j] - mass - chain.survival[j, d]
+                terms[d] = reached + chain.table[j, d]
+                if d < oldest:
+                    ages[j, d + 1] = reached + chain.survival[j, d + 1]
+            ending[j] = _log_sum(terms, oldest + 1)
+            ages[j, 0] = -np.inf
+            ages[j, oldest] = np.logaddexp(ages[j, oldest], lingering)
+        for j in range(n_states):
+            for i in range(n_states):
+                terms[i] = ending[i] + chain.transitions[i, j]
+            ages[j, 0] = np.logaddexp(ages[j, 0], _log_sum(terms, n_states))
+    return total

@@ -1,7 +1,10 @@
-"""The terms of Gaussian frames, in float64."""
+"""The terms of Gaussian frames, and the scores of symbols, in float64."""
+
+import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import kernel
+from dhmm.kernels.dense.lanes import load_some, store_some, zeros_for
 
 
 @kernel
@@ -31,3 +34,19 @@ def full_terms(frames: Array, centre: Array, scale: Array, terms: Array) -> None
                 target[e] = z * source[e]
             at += width - d
         row[at] = 1.0
+
+
+@kernel
+def look_up(table: Array, symbols: Array, scores: Array) -> bool:
+    """Fill ``scores`` with each symbol's row of the table. Gives whether they all have one."""
+    n, four = table.shape[1], zeros_for((0, 0, 0, 0))
+    for t in range(len(symbols)):
+        symbol = symbols[np.uintp(t)]
+        if np.uintp(symbol) >= np.uintp(len(table)):
+            return False
+        if n <= 4:  # A loop would cost more than so short a row.
+            store_some(scores, t * n, n, load_some(table, symbol * n, n, four))
+            continue
+        for state in range(n):
+            scores[t, state] = table[symbol, state]
+    return True

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.estimators.trellis import Counts, SequenceTrellis
+from dhmm.emissions.family import Emissions
+from dhmm.estimators.data.sequences import Sequences
+from dhmm.estimators.trellises.trellis import Counts, Filtered, SequenceTrellis, choices, evaluate
 from dhmm.graphs.segment_graphs import DurationWeights, unit_loop
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.kernels.dense import semi_markov
@@ -80,18 +83,53 @@ class SemiMarkovTrellis(SequenceTrellis):
         durations = np.pad(counts * tabled, ((0, 0), (0, self.width - ended.shape[1])))
         return {"durations": durations, "long": np.array([counts[tail], frames])}
 
+    def filter(
+        self, emissions: Emissions, sequences: Sequences, belief: Array | None = None
+    ) -> Filtered:
+        """The belief is the log-probability [state, age] of the next frame."""
+        chain, scores = self._chain, evaluate(emissions, sequences, slice(None)).scores
+        belief = self._first_belief() if belief is None else belief
+        found, (predicted, filtered) = np.empty(len(sequences)), np.zeros((2, *scores.shape))
+        for row in range(len(sequences)):
+            rows, ages = slice(*sequences.offsets[row : row + 2]), belief.copy()
+            out = predicted[rows], filtered[rows]
+            found[row] = semi_markov.filter_stays(chain, scores[rows], ages, *out)
+        return Filtered(found, np.exp(predicted), np.exp(filtered), ages)
+
     def best_path(self, scores: Array) -> tuple[float, Array]:
         states, edges, score = best_segments(self._graph, scores)
         if score == -np.inf:
             return score, np.zeros(len(scores), np.int64)
         return score, np.repeat(states, np.diff(edges))
 
-    def walk(self, n_frames: int, random: np.random.Generator, state: int | None) -> Array:
+    def _first_belief(self) -> Array:
+        belief = np.full(self._chain.table.shape, -np.inf)
+        belief[:, 0] = self._chain.start
+        return belief
+
+    def futures(
+        self, belief: Array | None, frames: Array, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        chain, paths = self._chain, []
+        odds = np.exp(self._first_belief() if belief is None else belief)
+        drawn = random.choice(odds.size, n_paths, p=odds.ravel() / odds.sum())
+        states, ages = np.unravel_index(drawn, odds.shape)
+        for _ in frames:
+            paths.append(states)
+            hazards = np.exp(chain.table[states, ages] - chain.survival[states, ages])
+            ending = random.random(n_paths) < hazards
+            ages = np.where(ending, 0, np.minimum(ages + 1, chain.lengths[states] - 1))
+            states = np.where(ending, choices(self.transitions[states], random), states)
+        return np.column_stack(paths)
+
+    def walk(
+        self, n_frames: int, random: np.random.Generator, state: int | None, frames: Any = None
+    ) -> Array:
         path, filled, odds = np.empty(n_frames, np.int64), 0, self.start
         while filled < n_frames:
             if filled or state is None:
                 state = int(random.choice(len(odds), p=odds / odds.sum()))
-            frames = self.durations.sample(state, random)
-            path[filled : filled + frames] = state
-            filled, odds = filled + frames, self.transitions[state]
+            stay = self.durations.sample(state, random)
+            path[filled : filled + stay] = state
+            filled, odds = filled + stay, self.transitions[state]
         return path

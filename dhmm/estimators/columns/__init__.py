@@ -1,0 +1,1 @@
+"""``ColumnHMM``: a distribution for each column of a table, and covariates."""

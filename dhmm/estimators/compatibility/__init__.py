@@ -1,0 +1,1 @@
+"""What programs written for hmmlearn rely on beyond its public methods."""

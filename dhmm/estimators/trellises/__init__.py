@@ -1,0 +1,1 @@
+"""The hidden chains: forward-backward, Viterbi, filtering and sampling for each kind."""
