@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from dhmm.commands.recipes import recipes as recipes
     from dhmm.commands.recogniser import Recogniser as Recogniser
     from dhmm.commands.report import report as report
+    from dhmm.commands.rescore import rescore as rescore
     from dhmm.commands.score import score as score
     from dhmm.commands.train import train as train
     from dhmm.commands.units import units as units

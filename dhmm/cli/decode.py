@@ -37,6 +37,9 @@ def command(
     n_best: Annotated[
         int, Option("--n-best", metavar="N", help="Also write up to N strings to OUT/nbest.")
     ] = 1,
+    lattices: Annotated[
+        bool, Option("--lattices", help="Also write word lattices, for HTK, Kaldi and rescore.")
+    ] = False,
     reject: Annotated[
         float | None,
         Option("--reject", metavar="0..1", help="Accept no isolated word of less confidence."),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
@@ -26,6 +27,8 @@ from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.ngrams.opening import open_ngrams
 from dhmm.persistence import digest
+from dhmm.recognition.lattice_files import FOLDER, lattice_file_names
+from dhmm.recognition.lattice_output import Oracle, require_beam_search, with_lattices
 from dhmm.recognition.output import (
     Lines,
     RecognisedFiles,
@@ -55,6 +58,8 @@ class Decoded(msgspec.Struct, frozen=True, kw_only=True):
     lm_weight: float
     word_penalty: float
     skipped: tuple[Skipped, ...]
+    #: With lattices and transcripts: the word errors, in per cent, of the best choice of paths.
+    oracle_error_rate: float | None = None
 
     def __str__(self) -> str:
         things = "phones" if self.grammar == "phones" else "words"
@@ -63,6 +68,10 @@ class Decoded(msgspec.Struct, frozen=True, kw_only=True):
             "found": f"{self.words:,} {things}",
             "written": f"{', '.join(self.files)} in {self.out}",
         }
+        if self.oracle_error_rate is not None:
+            rows["lattices"] = (
+                f"their most correct paths have {self.oracle_error_rate:.2f} % errors"
+            )
         return "\n".join([*table(rows), *skipped_lines(self.skipped)])
 
 
@@ -80,6 +89,7 @@ def decode(
     beam: float | None = None,
     max_active: int | None = None,
     n_best: int = 1,
+    lattices: bool = False,
     reject: float | None = None,
     search: str | None = None,
     pattern: str | None = None,
@@ -95,7 +105,7 @@ def decode(
     ``grammar`` is ``"loop"``, ``"isolated"``, ``"phones"`` or an SLF file.
     ``lexicon`` adds words. The search's settings default to those that the model holds.
     ``search`` chooses how a segmental model finds phones. An isolated word whose confidence is
-    under ``reject`` is left out.
+    under ``reject`` is left out. With ``lattices``, word lattices are written too.
     """
     loaded = load_model(model)
     settings = {
@@ -109,10 +119,13 @@ def decode(
     task = task_for(loaded, lm=lm, grammar=grammar, lexicon=lexicon, **settings)
     task = task if search is None else with_search(loaded, task, search)
     loaded = replace(loaded, lexicon=task.lexicon, history=())
+    if lattices:
+        require_beam_search(loaded, task)
     files = {"model": model, "corpus": corpus, "lm": lm, "lexicon": lexicon}
     job = {name: file and locations.resolve(file) for name, file in files.items()}
     job["grammar"] = grammar if grammar in (None, *GRAMMARS) else locations.resolve(grammar or "")
     job |= settings | {"search": search, "pattern": pattern, "channel": channel}  # type: ignore[arg-type]
+    job |= {"lattices": "yes"} if lattices else {}  # A job that the release began is the same job.
     with (
         open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
         claim(out, "decode", job, overwrite=overwrite) as claimed,
@@ -126,16 +139,25 @@ def decode(
         loaded = replace(loaded, front_end=store.front_end)  # Features may state their shift.
         level = "phones" if task.grammar == "phones" else "words"
         in_textgrids = store.utterances() if loaded.has(Inventory) else ()
-        claimed.announce(file_names(level, n_best=n_best > 1, in_textgrids=in_textgrids))
+        more = lattice_file_names(store.utterances(), len(store.partitions)) if lattices else ()
+        claimed.announce(
+            chain(file_names(level, n_best=n_best > 1, in_textgrids=in_textgrids), more)
+        )
         inputs = digest([loaded, task.digest])
         task = within_reach(task, engine, claimed.work)
-        results: Iterable[Lines] = map_resumably(
-            engine, recognised_lines, store.partitions, (loaded, task),
-            Lines, locations.join(claimed.work, f"lines-{inputs}"), name="Decoding",
-        )  # fmt: skip
+        done, oracle = locations.join(claimed.work, f"lines-{inputs}"), Oracle()
+        results: Iterable[Lines]
+        if lattices:
+            results = with_lattices(engine, store.partitions, loaded, task, claimed, done, oracle)
+        else:
+            results = map_resumably(
+                engine, recognised_lines, store.partitions, (loaded, task), Lines, done,
+                name="Decoding",
+            )  # fmt: skip
         found = RecognisedFiles(results)
         claimed.check()
         names = found.write(claimed.location, store.skipped, level, n_best=n_best > 1)
+        names += (f"{FOLDER}/",) * lattices
         if loaded.has(Inventory):
             names += (f"{found.write_textgrids(claimed, 'units', engine):,} TextGrids",)
         lost = [Skipped(id, _NO_PATH, _WIDEN) for id in found.lost]
@@ -150,6 +172,7 @@ def decode(
         lm_weight=task.lm_weight,
         word_penalty=task.word_penalty,
         skipped=(*store.skipped, *lost),
+        oracle_error_rate=oracle.error_rate,
     )
 
 
@@ -166,6 +189,15 @@ _ALLOWED: dict[str, tuple[Callable[[Any], bool], str]] = {
 }
 
 
+def checked_settings(**settings: Any) -> dict[str, Any]:
+    """Those that are not None. One that is out of its range is refused."""
+    settings = {name: value for name, value in settings.items() if value is not None}
+    for name, value in settings.items():
+        if name in _ALLOWED and not _ALLOWED[name][0](value):
+            raise InputError(f"--{name.replace('_', '-')} must be {_ALLOWED[name][1]}, not {value}")
+    return settings
+
+
 def task_for(
     model: Model,
     *,
@@ -177,10 +209,7 @@ def task_for(
     """Read what a recogniser listens for. A setting that is None keeps the model's."""
     if lm is not None and grammar is not None:
         raise InputError("--lm and --grammar exclude one another", remedy="Give one of them.")
-    settings = {name: value for name, value in settings.items() if value is not None}
-    for name, value in settings.items():
-        if name in _ALLOWED and not _ALLOWED[name][0](value):
-            raise InputError(f"--{name.replace('_', '-')} must be {_ALLOWED[name][1]}, not {value}")
+    settings = checked_settings(**settings)
     added = None
     if lexicon is not None:
         model, added = with_entries(model, read_in_units(lexicon, model.lexicon.units))

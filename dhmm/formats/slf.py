@@ -19,11 +19,14 @@ _LONG_NAMES = {
     "START": "S",
     "END": "E",
     "SUBLAT": "S",
+    "UTTERANCE": "U",
     "time": "t",
     "acoustic": "a",
     "language": "l",
 }
 _NULL = "!NULL"
+#: Begins the comment in which our lattices say where their utterances lie.
+NOTES = "# dhmm "
 _MOST_EXPANDED_ARCS = 5_000_000
 
 _Scores: TypeAlias = tuple[float, float]
@@ -79,13 +82,55 @@ class _Section:
     header: dict[str, _Line] = field(default_factory=dict)
     nodes: list[_Line] = field(default_factory=list)
     links: list[_Line] = field(default_factory=list)
+    notes: _Line | None = None
+
+
+class TimedSlf(NamedTuple):
+    """A recogniser's lattice. What its header leaves out is None."""
+
+    network: Slf
+    seconds: list[float]  #: [node]
+    utterance: str
+    lm_weight: float | None
+    word_penalty: float | None  #: Nats taken off for each word.
+    notes: _Line
 
 
 def read_slf(location: Location) -> Slf:
     """Read a network or a lattice. Sub-networks are expanded; words on nodes move to arcs."""
+    return _network(*_main_section(location), location)
+
+
+def read_timed_slf(location: Location) -> TimedSlf:
+    """Read a lattice whose nodes have times. A word on a node ends there."""
+    section, _ = _main_section(location)
+    size = _count(section, "N", section.nodes, "I", location)
+    seconds, words = [0.0] * size, dict[str, str]()
+    for node in section.nodes:
+        if "t" not in node.fields or "L" in node.fields:
+            raise node.error("this node has no time (t=)", "Is this a lattice, and not a grammar?")
+        seconds[node.number_under("I")] = node.real("t")
+        words[node.fields["I"]] = node.fields.pop("W", _NULL)
+    for link in section.links:
+        link.fields.setdefault("W", words.get(link.fields.get("E", ""), _NULL))
+    header, name = section.header, str(location).rpartition("/")[2].rpartition(".")[0]
+    return TimedSlf(
+        _network(section, {}, location),
+        seconds,
+        header["U"].fields["U"] if "U" in header else name,
+        header["lmscale"].real("lmscale") if "lmscale" in header else None,
+        0.0 - header["wdpenalty"].real("wdpenalty") if "wdpenalty" in header else None,
+        section.notes or _Line({}, location, 0),
+    )
+
+
+def _main_section(location: Location) -> tuple[_Section, dict[str, Slf]]:
+    """The last network of a file, and the sub-networks that are defined before it."""
     defined: dict[str, Slf] = {}
     section = _Section()
     for count, text in read_lines(location):
+        if text.startswith(NOTES) and "=" in text.removeprefix(NOTES).partition(" ")[0]:
+            section.notes = _parse(text.removeprefix(NOTES).rstrip(), location, count)
         if text.strip() == ".":
             if "S" in section.header:
                 name = section.header["S"].fields["S"]
@@ -102,7 +147,7 @@ def read_slf(location: Location) -> Slf:
             raise line.error(cause, "Keep one lattice in a file, with its header first.")
         else:
             section.header |= dict.fromkeys(line.fields, line)
-    return _network(section, defined, location)
+    return section, defined
 
 
 def _parse(text: str, location: Location, count: int) -> _Line:

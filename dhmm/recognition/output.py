@@ -19,6 +19,7 @@ from dhmm.jobs.claim import Claim
 from dhmm.jobs.outputs import Put, write_files
 from dhmm.models.model import Model
 from dhmm.recognition.recognise import recognise
+from dhmm.search.beam import Hypothesis
 from dhmm.search.task import Task
 from dhmm.spooling.shards import Workers, counted_shards, shard_size
 from dhmm.spooling.table import Row, Table
@@ -38,22 +39,25 @@ class Recognised(msgspec.Struct, frozen=True):
     stem: str = ""  #: Of files about the recording.
     channel: str = "1"  #: As a CTM names it.
 
-
-_PIECE = msgspec.msgpack.Decoder(list[Recognised])
-
-
-def recognise_partition(partition: Partition, shared: tuple[Model, Task]) -> list[Recognised]:
-    """Decode a partition."""
-    (model, task), batch, results = shared, partition.read(), []
-    for utterance, found in zip(batch.utterances, recognise(model, batch, task), strict=True):
+    @classmethod
+    def of(cls, utterance: Utterance, found: list[Hypothesis], task: Task) -> "Recognised":
         spans = [
             span._replace(start=utterance.start + span.start, end=utterance.start + span.end)
             for span in (found[0].spans or () if found else ())
         ]
         candidates = [(each.score, [task.lexicon.words[w] for w in each.words]) for each in found]
         names = utterance.output_stem, utterance.ctm_channel
-        results.append(Recognised(utterance.id, utterance.recording, spans, candidates, *names))
-    return results
+        return cls(utterance.id, utterance.recording, spans, candidates, *names)
+
+
+_PIECE = msgspec.msgpack.Decoder(list[Recognised])
+
+
+def recognise_partition(partition: Partition, shared: tuple[Model, Task]) -> list[Recognised]:
+    """Decode a partition."""
+    (model, task), batch = shared, partition.read()
+    found = zip(batch.utterances, recognise(model, batch, task), strict=True)
+    return [Recognised.of(utterance, hypotheses, task) for utterance, hypotheses in found]
 
 
 def file_names(level: str, *, n_best: bool, in_textgrids: Iterable[Utterance]) -> Iterator[str]:
@@ -106,6 +110,10 @@ class RecognisedFiles:
     @property
     def n_utterances(self) -> int:
         return len(self._utterances)
+
+    def ids_among(self, ids: Sequence[str]) -> set[str]:
+        """Those of these utterances that it has."""
+        return {row[0] for row in self._utterances.rows_of(ids)}
 
     def write(
         self, folder: str, skipped: Sequence[Skipped], level: str, *, n_best: bool

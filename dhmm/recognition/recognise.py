@@ -1,64 +1,86 @@
 """Recognising a batch: adaptation, search, rescoring, and then times and confidences."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from dhmm.graphs.graph import Graph
+from dhmm.models.calibration import Calibration
 from dhmm.models.model import Model
+from dhmm.recognition.confidence import confidences_of
 from dhmm.recognition.isolated import judged, ranked_words, ranks_every_word
+from dhmm.recognition.lattices import NO_WORD, Weights, WordLattice
+from dhmm.recognition.traces import lattice_of
 from dhmm.search.adaptation import adapted
-from dhmm.search.beam import Hypothesis, WordLattice, search
+from dhmm.search.beam import Hypothesis, Trace, lattice_beam, search, search_graph
 from dhmm.search.best_paths import Alignment, align_words
 from dhmm.search.parts import Rescorer, Searcher
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
 
 _FIRST_PASS_BEAM, _FIRST_PASS_PATHS = 0.7, 0.2  # shares of the last pass's
+_CROWDED_PATHS = 0.1  # With acoustic look-ahead, half as many paths hear well enough to adapt.
+_LEEWAY = 1.0  # nats, for rounding
 _RESCORED_NATS = 60.0  # A string further behind is not worth scoring again.
 _SPARE = 8  # strings of symbols for each string of units that is wanted
 _RIVALS = 10  # among which an isolated word's confidence is shared
 
 
+class Heard(NamedTuple):
+    """One utterance."""
+
+    hypotheses: list[Hypothesis]  #: Best first; none where there is no path.
+    lattice: WordLattice | None = None  #: Its best path is the first hypothesis.
+
+
 def recognise(model: Model, batch: Batch, task: Task) -> list[list[Hypothesis]]:
     """Each utterance's hypotheses, best first, from base frames; none where there is no path."""
+    return [each.hypotheses for each in listen(model, batch, task, lattices=False)]
+
+
+def listen(model: Model, batch: Batch, task: Task, *, lattices: bool) -> Iterator[Heard]:
+    """As ``recognise``, and with ``lattices`` if the beam search is used."""
     model = replace(model, lexicon=task.lexicon)
     batch = adapted_by_listening(model, model.features(batch), task)
     for searcher in model.parts_like(Searcher):
         if (found := searcher.recognise(model, batch, task)) is not None:
-            return found
+            yield from map(Heard, found)
+            return
     rescorers, repeats = model.parts_like(Rescorer), _may_repeat(task)
     n_best = task.n_best * (_SPARE if repeats else 1)
     n_best = max([n_best, *(rescorer.n_best(task) for rescorer in rescorers)])
     ranking = ranks_every_word(task)
     judging = ranking or (task.isolated and (n_best > 1 or task.reject > 0))
     n_best = max(n_best, _RIVALS) if judging else n_best
-    lattices: list[WordLattice | None] = [None] * len(batch)
+    traces: list[Trace | None] = [None] * len(batch)
     if ranking:
-        candidates = ranked_words(model, batch, task, n_best)
+        searched = ranked_words(model, batch, task, n_best)
     else:
         wanted = n_best if judging else task.n_best
-        lattices = search(model, batch, replace(task, n_best=wanted), lattices=True)
+        traces = search(model, batch, replace(task, n_best=wanted), lattices=True)
         within = np.inf if wanted > 1 else _RESCORED_NATS
-        candidates = [lattice.best(n_best, within) if lattice else [] for lattice in lattices]
-    if repeats:
-        candidates = [distinct(each, task) for each in candidates]
+        searched = [trace.best(n_best, within) if trace else [] for trace in traces]
+    candidates = searched = [distinct(each, task) for each in searched] if repeats else searched
     for rescorer in rescorers:
         candidates = rescorer.rescore(model, batch, task, candidates)
-    alignment = align_words(model, batch, [each[0].words if each else () for each in candidates])
     if judging:
-        candidates = judged(model, batch, task, candidates, alignment)
-    for utterance, (lattice, each) in enumerate(zip(lattices, candidates, strict=True)):
-        if each:
-            each[0] = _timed(each[0], lattice, alignment, utterance, model, task)
-    return [each[: task.n_best] for each in candidates]
+        yield from _isolated(model, batch, task, candidates)
+        return
+    graph = search_graph(model, task).graph
+    for trace, before, after in zip(traces, searched, candidates, strict=True):
+        if trace is None or not after:
+            yield Heard([])
+        else:
+            yield _from_lattice(model, task, graph, trace, before, after, keep=lattices)
 
 
 def adapted_by_listening(model: Model, batch: Batch, task: Task) -> Batch:
     """Adapt frames to a speaker-adapted model, from the words that it recognises."""
-    paths = math.ceil(_FIRST_PASS_PATHS * task.max_active)
+    paths = math.ceil((_CROWDED_PATHS if task.crowded else _FIRST_PASS_PATHS) * task.max_active)
     quick = replace(task, beam=_FIRST_PASS_BEAM * task.beam, max_active=paths)
     return adapted(replace(model, lexicon=task.lexicon), batch, partial(_align_best, task=quick))
 
@@ -87,28 +109,43 @@ def _align_best(model: Model, batch: Batch, task: Task) -> Alignment:
     return align_words(model, batch, best_strings(model, batch, task))
 
 
-def _timed(
-    best: Hypothesis,
-    lattice: WordLattice | None,
-    alignment: Alignment,
-    utterance: int,
+def _from_lattice(
     model: Model,
     task: Task,
-) -> Hypothesis:
-    if not best.words:
-        return replace(best, spans=())
-    spans, origin = alignment.words, alignment.offsets[utterance]
-    rows = slice(*spans.offsets[utterance : utterance + 2])
-    scale = 1 / max(task.lm_weight, 8.0)
-    last = alignment.phones.start[alignment.first_phone[1:][rows] - 1]
-    frames = np.array([spans.start[rows], last, spans.stop[rows]]) - origin
-    confidences: Sequence[float | None] = [best.confidence] * len(last)
-    if lattice and len(last) and best.confidence is None:
-        words = spans.item[rows]
-        if task.grammar == "phones":  # A phone may be several words, one for each position.
-            alike = np.array([*(task.lexicon.index[word] for word in task.lexicon.words), -1])
-            lattice, words = replace(lattice, word=alike[lattice.word]), alike[words]
-        confidences = lattice.confidences(words, frames, scale)
-    intervals = alignment.intervals(spans, utterance, task.lexicon.words, model.front_end)
-    scored = (i._replace(score=c) for i, c in zip(intervals, confidences, strict=True) if i.label)
-    return replace(best, spans=tuple(scored))
+    graph: Graph,
+    trace: Trace,
+    searched: list[Hypothesis],
+    rescored: list[Hypothesis],
+    *,
+    keep: bool,
+) -> Heard:
+    """Times and confidences for the best words; with ``keep``, a lattice that has them as best."""
+    weights, winner = Weights(task.lm_weight, task.word_penalty), rescored[0]
+    before, after = ({each.words: each.score for each in some} for some in (searched, rescored))
+    trailed = trace.score - before[winner.words]
+    lattice = lattice_of(trace, graph, task, max(lattice_beam(task), trailed + _LEEWAY))
+    path = lattice.path_saying(winner.words, weights)
+    spelled, calibration = lattice, model.part(Calibration)
+    if task.grammar == "phones":  # A phone may be several words, one for each position.
+        alike = np.array([*(task.lexicon.index[word] for word in task.lexicon.words), NO_WORD])
+        spelled, calibration = replace(lattice, word=alike[lattice.word]), None
+    confidences = confidences_of(spelled, path, weights, task.lexicon, calibration)
+    spans = lattice.intervals(path, task.lexicon.words, confidences, model.front_end)
+    hypotheses = [replace(winner, spans=tuple(spans)), *rescored[1 : task.n_best]]
+    lead = winner.score - after.get(searched[0].words, winner.score)
+    return Heard(hypotheses, lattice.choosing(path, trailed + lead) if keep else None)
+
+
+def _isolated(
+    model: Model, batch: Batch, task: Task, candidates: list[list[Hypothesis]]
+) -> Iterator[Heard]:
+    """A word's confidence is its share among the candidates, and its times are an alignment's."""
+    alignment = align_words(model, batch, [each[0].words if each else () for each in candidates])
+    for utterance, each in enumerate(judged(model, batch, task, candidates, alignment)):
+        if each:
+            found = alignment.intervals(
+                alignment.words, utterance, task.lexicon.words, model.front_end
+            )
+            spans = [one._replace(score=each[0].confidence) for one in found if one.label]
+            each[0] = replace(each[0], spans=tuple(spans) if each[0].words else ())
+        yield Heard(each[: task.n_best])

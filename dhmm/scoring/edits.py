@@ -61,6 +61,12 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorCo
     return ErrorCounts.of_pairs(tokens_of(pairs, reference, hypothesis))
 
 
+def right_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[bool]:
+    """Whether each token of the hypothesis is correct."""
+    pairs = tokens_of(pair_up(reference, hypothesis), reference, hypothesis)
+    return [said == found for said, found in pairs if found is not None]
+
+
 def tokens_of(
     pairs: Iterable[Pair], reference: Sequence[str], hypothesis: Sequence[str]
 ) -> list[tuple[str | None, str | None]]:

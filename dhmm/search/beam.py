@@ -1,6 +1,7 @@
-"""The beam search of a batch, and the strings of words and posteriors in its lattices."""
+"""The beam search of a batch, and the strings of words that it finds."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,14 @@ from dhmm.graphs.graph import Graph, compile_graph
 from dhmm.graphs.kept_graphs import kept_graph
 from dhmm.graphs.look_ahead import look_ahead_of
 from dhmm.graphs.merging import merged
+from dhmm.graphs.outline import outline_of
 from dhmm.graphs.topology import Topology
 from dhmm.graphs.tying import Tying
-from dhmm.kernels.search.lattice import MERGE, Lattice, record_posteriors
+from dhmm.graphs.word_ends import word_ends_of
+from dhmm.kernels.search.candidates import WordEnds
+from dhmm.kernels.search.lattice import MERGE, Lattice
 from dhmm.kernels.search.look_ahead import LookAhead
+from dhmm.kernels.search.outlook import Outline
 from dhmm.kernels.search.strings import cheapest_strings
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
@@ -23,8 +28,9 @@ from dhmm.search.task import Language, Task
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
 
-_LATTICE_NATS = 8.0  # after scaling by the language model's weight
-_REACH = 10  # frames by which another path may begin a word earlier
+_LATTICE_NATS = 8.0  # after the acoustic scale
+_LEAST_WEIGHT = 8.0
+_NATS_A_UNIT = 2.0  # About what a language model takes from a path for each phone.
 
 
 @dataclass(frozen=True)
@@ -38,11 +44,13 @@ class Hypothesis:
 
 
 @dataclass(frozen=True)
-class WordLattice:
-    """One utterance's lattice, with the word of each record, or -1."""
+class Trace:
+    """What the search of one utterance left."""
 
     records: Lattice
-    word: Array
+    label: Array  #: [record]: of the graph, or -1
+    word: Array  #: [record], or -1
+    ends_word: Array  #: [record]: whether a word or a pause ends there; traced for lattices alone
     score: float
 
     def best(self, n: int, within: float = np.inf) -> list[Hypothesis]:
@@ -50,54 +58,74 @@ class WordLattice:
         strings = cheapest_strings(self.records, self.word, n, within)
         return [Hypothesis(words, self.score - cost) for words, cost in strings]
 
-    def confidences(self, words: Array, frames: Array, scale: float) -> list[float]:
-        """The posterior of each word. ``frames`` has its start, its last unit's start, and its end.
 
-        A record marks the start of a word's last unit. It counts for the nearest like word, if it
-        lies in that word or just outside.
-        """
-        rows = np.flatnonzero(self.word >= 0)
-        word, frame = self.word[rows], self.records.frame[rows]
-        (start, last, stop), span = frames, 2 * (int(frames.max()) + 1)
-        order = np.argsort(words * span + last)
-        marks = (words * span + last)[order]
-        place = order[np.searchsorted((marks[1:] + marks[:-1]) / 2, word * np.int64(span) + frame)]
-        counts = (words[place] == word) & (start[place] - _REACH <= frame) & (frame < stop[place])
-        posterior = record_posteriors(self.records, scale)[rows] * counts
-        return np.minimum(np.bincount(place, posterior, len(words)), 1.0).tolist()
+class SearchGraph(NamedTuple):
+    """A task's language under its weights, and the tables for looking ahead in it."""
+
+    graph: Graph
+    ahead: LookAhead
+    outline: Outline | None
+    word_ends: WordEnds
 
 
-def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[WordLattice | None]:
-    """Each utterance's lattice, or its best path alone; None where there is no path."""
-    graph, ahead = search_graph(model, task)
-    lattice_beam = min(_LATTICE_NATS * max(task.lm_weight, 8.0), task.beam) if lattices else 0.0
-    if lattices and task.n_best > 1:
-        lattice_beam = task.beam
+def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[Trace | None]:
+    """Each utterance's likely paths, or its best path alone; None where there is no path."""
+    graph, ahead, outline, word_ends = search_graph(model, task)
+    listing = task.n_best > 1  # An N-best list is exact, as far as the beam goes.
+    width = (task.beam if listing else lattice_beam(task)) if lattices else 0.0
     settings = SearchSettings(
-        task.beam, 9 * task.beam, task.max_active, lattice_beam, task.lm_weight
+        task.beam, 9 * task.beam, task.max_active, width, task.lm_weight, every_way=listing
     )
     arcs = graph.arcs_for(len(batch))
-    traces = viterbi(arcs, scores_of(model, batch), settings, task.language.ngrams, ahead)
-    label = np.where(traces.lattice.arc == MERGE, -1, arcs.label[traces.lattice.arc])
-    word, first = np.where(label >= 0, arcs.word[label], -1), traces.offsets.tolist()
-    word[traces.offsets[:-1][np.diff(traces.offsets) > 0]] = -1
+    traces = viterbi(
+        arcs, scores_of(model, batch), settings, task.language.ngrams, ahead,
+        outline=outline, word_ends=word_ends if lattices else None,
+    )  # fmt: skip
+    arc, took_arc = traces.lattice.arc, traces.lattice.arc != MERGE
+    took_arc[traces.offsets[:-1][np.diff(traces.offsets) > 0]] = False  # Nor did a start.
+    label = np.where(took_arc, arcs.label[arc], -1)
+    word, ends = np.where(label >= 0, arcs.word[label], -1), took_arc & word_ends.leaves_word[arc]
+    first = traces.offsets.tolist()
     return [
-        WordLattice(traces.lattice.part(begin, stop), word[begin:stop], score)
+        Trace(
+            traces.lattice.part(begin, stop),
+            label[begin:stop],
+            word[begin:stop],
+            ends[begin:stop],
+            score,
+        )
         if stop > begin
         else None
         for begin, stop, score in zip(first, first[1:], traces.score.tolist(), strict=False)
     ]
 
 
-def search_graph(model: Model, task: Task) -> tuple[Graph, LookAhead]:
-    """The task's language under its weights, with its look-ahead; compiled once in each process."""
-    return _compiled(task.language, task.lm_weight, task.word_penalty, model.topology, model.tying)
+def lattice_beam(task: Task) -> float:
+    """The nats by which a path of a lattice may trail the best."""
+    return min(_LATTICE_NATS / acoustic_scale(task.lm_weight), task.beam)
+
+
+def acoustic_scale(lm_weight: float) -> float:
+    """What makes a path's score about a log-probability. Frames are far from independent."""
+    return 1 / max(lm_weight, _LEAST_WEIGHT)
+
+
+def search_graph(model: Model, task: Task) -> SearchGraph:
+    """It is compiled once in each process."""
+    weights = task.lm_weight, task.word_penalty
+    return _compiled(task.language, *weights, model.topology, model.tying, crowded=task.crowded)
 
 
 @cached
 def _compiled(
-    language: Language, lm_weight: float, word_penalty: float, topology: Topology, tying: Tying
-) -> tuple[Graph, LookAhead]:
+    language: Language,
+    lm_weight: float,
+    word_penalty: float,
+    topology: Topology,
+    tying: Tying,
+    *,
+    crowded: bool,
+) -> SearchGraph:
     """Which states merge depends on the weights, so the look-ahead serves this graph alone."""
     lexicon, network = language.lexicon, language.network
     weight = lm_weight * network.weight - word_penalty
@@ -107,4 +135,7 @@ def _compiled(
         graph = kept_graph(network, lexicon, topology, tying)
     else:
         graph = merged(compile_graph(network, lexicon, topology, tying))
-    return graph, look_ahead_of(graph, lexicon, topology, language.lm, language.of_word)
+    ahead = look_ahead_of(graph, lexicon, topology, language.lm, language.of_word)
+    unit_cost = _NATS_A_UNIT * lm_weight
+    outline = outline_of(graph, topology, tying.n_emissions, unit_cost) if crowded else None
+    return SearchGraph(graph, ahead, outline, word_ends_of(graph, topology))

@@ -33,6 +33,8 @@ GRAMMARS = ("loop", "isolated", "phones")
 _LARGEST_LOOP = 10_000
 _FLAT_NATS = 0.5
 _PHONE_SHARE = 0.35  # of the beam for words: a loop of triphones is crowded, and its weights small
+_CROWD = 500  # words
+_CROWDED_BEAM, _CROWDED_PATHS = 0.75, 0.3  # With acoustic look-ahead, these shares find as much.
 _SENTENCE_MARKS = ("!enter", "!exit", "sent-start", "sent-end", "!sent_start", "!sent_end")
 
 
@@ -68,6 +70,7 @@ class Task:
     max_active: int
     n_best: int = 1
     reject: float = 0.0  #: An isolated word of less confidence is not accepted.
+    crowded: bool = False  #: Whether it has so many words that acoustic look-ahead pays.
     search: str | None = None  #: The search of a segmental model, if not its own.
 
     @property
@@ -117,7 +120,7 @@ def lm_task(model: Model, lm: NgramModel | Arpa, *, file: object = None) -> Task
     lm = HeldModel.of(lm) if isinstance(lm, Arpa) else lm
     order = np.argsort(-lm.unigrams, kind="stable").tolist()
     wanted = {i: lm.words[i] for i in order if _is_spoken(lm.words[i])}
-    lexicon = _spelling_out(model.lexicon, wanted.values())
+    lexicon = spelling_out(model.lexicon, wanted.values())
     numbers = {i: lexicon.find(word) for i, word in wanted.items()}
     found = {i: n for i, n in numbers.items() if n is not None and lexicon.spoken[n]}
     missing = [wanted[i] for i, number in numbers.items() if number is None]
@@ -151,7 +154,7 @@ def slf_task(model: Model, grammar: Slf, *, file: object = None) -> Task:
     """A network of words, all of which the lexicon must have."""
     labels = dict.fromkeys(arc.word for arc in grammar.arcs if arc.word is not None)
     wanted = [word for word in labels if _is_spoken(word) and word.lower() not in ("sil", "sp")]
-    lexicon = _spelling_out(model.lexicon, wanted)
+    lexicon = spelling_out(model.lexicon, wanted)
     numbers = {word: lexicon.find(word) for word in labels}
     if absent := [word for word in wanted if numbers[word] is None]:
         cause = f"{len(absent):,} words are not in the model's lexicon: {' '.join(absent[:8])}"
@@ -170,7 +173,7 @@ def _is_spoken(word: str) -> bool:
     return not (word[0] in "<[{+" and is_noise(word)) and word.lower() not in _SENTENCE_MARKS
 
 
-def _spelling_out(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
+def spelling_out(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     """A lexicon of letters can say any word that is written in them."""
     if lexicon.kind != "letters":
         return lexicon
@@ -233,4 +236,8 @@ def _task(
         weights = (given.phone_weight, given.phone_penalty)
     if grammar == "phones" and model.tying.contextual.any():
         beam, max_active = _PHONE_SHARE * beam, math.ceil(_PHONE_SHARE * max_active)
-    return Task(grammar, language, *weights, beam, max_active)
+    crowded = grammar in ("lm", "loop") and len(lexicon.words) >= _CROWD
+    if crowded:  # In a flat loop each word costs much of the beam, all at once.
+        beam *= 1.0 if flat else _CROWDED_BEAM
+        max_active = math.ceil(_CROWDED_PATHS * max_active)
+    return Task(grammar, language, *weights, beam, max_active, crowded=crowded)

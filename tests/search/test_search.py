@@ -9,6 +9,7 @@ import arpa
 import numpy as np
 import pytest
 
+from dhmm.arrays import owners_of
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.errors import InputError
 from dhmm.formats.arpa import write_arpa
@@ -18,12 +19,17 @@ from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import LEAF, LEFT, POSITION, POSITIONS, RIGHT, SINGLE, Tying
-from dhmm.kernels.search.lattice import record_posteriors
+from dhmm.kernels.search.outlook import outlook_at
+from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
 from dhmm.ngrams.arpa_reading import read_arpa
 from dhmm.ngrams.estimation import estimate_ngrams
+from dhmm.recognition.lattices import Weights
 from dhmm.recognition.recognise import best_strings
+from dhmm.recognition.traces import lattice_of
 from dhmm.search.beam import search, search_graph
+from dhmm.search.best_paths import read_traces
+from dhmm.search.scores import scores_of
 from dhmm.search.task import grammar_task, lm_task, slf_task
 from dhmm.store.batch import Batch
 from dhmm.store.cache import Cache
@@ -195,13 +201,87 @@ def test_a_network_with_loops_and_empty_links(seed, contexts):
     assert_exhaustive(model, batch, acoustics, task, log_probability)
 
 
-def test_posteriors_of_single_words_sum_to_one():
-    model, batch = toy(1, contexts=True)
-    task = replace(grammar_task(model, "isolated"), beam=np.inf)
-    for lattice in search(model, batch, task, lattices=True):
-        posteriors = record_posteriors(lattice.records, 0.3)[lattice.word >= 0]
-        assert posteriors.max() < 0.99
-        assert posteriors.sum() == pytest.approx(1)
+def ngram_case(seed, order=3):
+    model, batch, acoustics = case(seed, True)
+    random = np.random.default_rng(order)
+    text = [list(map(str, random.choice(WORDS, random.integers(1, 5)))) for _ in range(40)]
+    task = lm_task(model, estimate_ngrams(text, order=order))
+    task = replace(task, lm_weight=1.7, word_penalty=-0.8, beam=np.inf, n_best=2)
+    return replace(model, lexicon=task.lexicon), batch, acoustics, task
+
+
+def strings_in(lattice, weights):
+    """Each string's best score, by going through the links with every string so far."""
+    found = [{(): 0.0}, *({} for _ in lattice.frame[1:])]
+    for source, target, word, score in zip(
+        lattice.source, lattice.target, lattice.word, lattice.scores(weights), strict=True
+    ):
+        for before, so_far in found[source].items():
+            words = (*before, word) if word >= 0 else before
+            found[target][words] = max(found[target].get(words, -np.inf), so_far + score)
+    return found[-1]
+
+
+@pytest.mark.parametrize(("seed", "crowded"), [(1, False), (2, True), (3, True)])
+def test_a_lattice_has_every_string_with_its_acoustic_score(seed, crowded):
+    model, batch, acoustics, task = ngram_case(seed)
+    task = replace(task, crowded=crowded)
+    graph = search_graph(model, task).graph
+    for trace, acoustic in zip(search(model, batch, task, lattices=True), acoustics, strict=True):
+        found = strings_in(lattice_of(trace, graph, task, 1e4), Weights(0.0, 0.0))
+        spelled = {tuple(task.lexicon.words[w] for w in words): s for words, s in found.items()}
+        possible = {words: score for words, score in acoustic.items() if score > -np.inf}
+        assert spelled == pytest.approx(possible, abs=5e-3)
+
+
+@pytest.mark.parametrize("crowded", [False, True])
+def test_a_lattice_has_the_times_and_scores_of_an_alignment(crowded):
+    model, _, _, task = ngram_case(2)
+    task = replace(task, crowded=crowded, n_best=1)
+    batch = Batch.of([1.5 * np.random.default_rng(0).normal(size=(1100, 3))])  # Several blocks.
+    (trace,) = search(model, batch, task, lattices=True)
+    lattice, weights = (
+        lattice_of(trace, search_graph(model, task).graph, task, 5.0),
+        Weights(1.7, -0.8),
+    )
+    path = lattice.best_path(weights)
+    assert lattice.words_on(path) == trace.best(1)[0].words
+    assert lattice.scores(weights)[path].sum() == pytest.approx(trace.score)
+    plain = search(model, batch, replace(task, crowded=False), lattices=False)[0]
+    assert trace.score == pytest.approx(plain.score, abs=0.01)
+
+    graph = search_graph(model, task)
+    settings = SearchSettings(np.inf, np.inf, lm_weight=1.7, trace_states=True)
+    arcs, scores = graph.graph.arcs_for(1), scores_of(model, batch)
+    traces = viterbi(arcs, scores, settings, task.language.ngrams, graph.ahead)
+    alignment = read_traces(model, batch.offsets, graph.graph, traces)
+    np.testing.assert_array_equal(lattice.frame[lattice.source[path[:-1]]], alignment.words.start)
+    emitted = scores.dense()[np.arange(1100), alignment.emission]
+    moves = lattice.acoustic[path[:-1]] - np.add.reduceat(emitted, alignment.words.start)
+    frames = alignment.words.stop - alignment.words.start
+    assert (moves < 0.01).all() and (moves > frames * math.log(0.2)).all()  # Transitions alone.
+
+
+def test_an_outlook_is_a_backward_pass_over_the_outline():
+    model, _, _, task = ngram_case(1)
+    outline = search_graph(model, replace(task, crowded=True)).outline
+    scores = scores_of(model, Batch.of([1.5 * np.random.default_rng(0).normal(size=(16, 3))]))
+    n_emissions, n_nodes = outline.n_emissions, len(outline.first_arc) - 1
+    weights = np.full((n_nodes, n_nodes), -1e9)
+    weights[owners_of(outline.first_arc), outline.target] = outline.weight
+    table, prospect = (
+        np.vstack([scores.dense(), np.zeros((16, n_emissions))]),
+        outlook_at(scores, outline, 0).prospect,
+    )
+    for t in range(16):
+        ahead = np.zeros(n_emissions)
+        for row in table[t : t + 17][::-1]:
+            value = row + ahead - (row + ahead).max()
+            value = np.append(value, (weights[n_emissions:, :n_emissions] + value).max(axis=1))
+            ahead = (weights[:n_emissions] + value).max(axis=1)
+        np.testing.assert_allclose(
+            prospect[t, :n_nodes][value > -1e8], value[value > -1e8], atol=1e-3
+        )
 
 
 def test_a_lattice_too_large_is_narrowed_for_that_utterance_alone(monkeypatch):
@@ -210,7 +290,7 @@ def test_a_lattice_too_large_is_narrowed_for_that_utterance_alone(monkeypatch):
     task = replace(grammar_task(model, "loop"), beam=np.inf, lm_weight=1.0, n_best=2)
     monkeypatch.setattr("dhmm.kernels.search.viterbi._MOST_RECORDS", 1)
     first, long, last = search(model, batch, task, lattices=True)
-    assert long.records.margin.max() <= 100
+    assert long.records.margin[long.records.arc < 0].max() <= 100
     assert len(long.word) < 1 << 19
     assert len(first.word) == len(last.word)
     assert long.best(2)[0].words == best_strings(model, batch, task)[1]

@@ -20,7 +20,7 @@ from dhmm.training.stages.lda import Lda, discriminants
 from dhmm.training.stages.mllt import Mllt
 from dhmm.training.stages.reestimate import Reestimate, share_out
 from dhmm.training.stages.sat import Sat
-from dhmm.training.stages.tune import Tune, best_step
+from dhmm.training.stages.tune import Tune, best_steps
 from dhmm.training.trainer import run_stages
 
 
@@ -115,8 +115,10 @@ def test_components_are_shared_out_within_limits(states, total):
 
 
 def test_tuning_follows_clear_evidence_and_not_noise():
-    assert best_step(np.array([1900, 1400, 1100, 1000, 1100])) == pytest.approx(1, abs=0.11)
-    assert abs(best_step(np.array([41, 40, 40, 41, 39]))) < 0.5
+    weight, penalty = np.meshgrid(np.arange(-2, 5) - 1.5, np.arange(-2, 5) - 3, indexing="ij")
+    errors = 1000 + 100 * weight**2 + 50 * penalty**2 + 40 * weight * penalty
+    assert best_steps(errors) == pytest.approx([1.5, 3], abs=0.26)
+    assert best_steps(np.array([41, 40, 41, 39, 38, 40, 41])) == [0]
 
 
 @pytest.mark.parametrize("name", shipped_recipes())

@@ -17,7 +17,7 @@ from dhmm.kernels.search.look_ahead import LanguageModel, look_ahead
 from dhmm.kernels.search.ngrams import follow
 from dhmm.kernels.simd.lanes import LANES, load, splat, splat_bits, store
 
-# An arc's *code* is its target's emission, under these flags.
+# An arc's *code* is its target's emission, or its node in an outline, under these flags.
 ALWAYS = 1 << 30  #: It takes the slow path from any token.
 WITH_HISTORY = 1 << 29  #: It does so from a token that has an n-gram history.
 TRACED = 1 << 28  #: It leaves a record in the lattice.
@@ -36,6 +36,8 @@ class Tokens(NamedTuple):
     record: Array  #: The last of its path in the lattice.
     score: Array  #: Relative to the best of its frame.
     look_ahead: Array  #: The part of the score that words yet to come have lent it.
+    promise: Array  #: The part that frames yet to come have lent it.
+    acoustic: Array  #: The sum of its emissions and transitions, if the ends of words are traced.
     shift: Array  #: From the index of one of its candidates to that of the arc.
 
 
@@ -49,21 +51,33 @@ class Candidates(NamedTuple):
     parent: Array
 
 
+class WordEnds(NamedTuple):
+    """What it takes to trace where words end, and their acoustic scores."""
+
+    leaves_word: Array  #: bool [arc]: whether it leaves the last unit of a word or a pause
+    transition: Array  #: float32 [arc]: the part of its weight that is an HMM's transition
+
+
 class ArcTable(NamedTuple):
     """Padded, so that a vector can be read from any arc."""
 
     weight: Array
     code: Array
+    transition: (
+        Array  #: The acoustic part of each weight; empty unless the ends of words are traced.
+    )
     farthest: int  #: With so many frames left, every state can end in time.
 
 
 @kernel
-def _encode(graph: Arcs, language: LanguageModel, trace_states: bool, codes: Array) -> None:
+def _encode(
+    graph: Arcs, language: LanguageModel, node: Array, trace_states: bool, codes: Array
+) -> None:
     ngrams, hmm = language.ngrams, language.ahead.hmm
     for state in range(len(graph.emission)):
         for arc in range(graph.first_arc[state], graph.first_arc[state + 1]):
             target, label = graph.target[arc], graph.label[arc]
-            code = graph.emission[target] if graph.emission[target] >= 0 else NULL | ALWAYS
+            code = max(node[target], 0) | (0 if graph.emission[target] >= 0 else NULL | ALWAYS)
             if graph.distance[target] == 0:
                 code |= END | TRACED
             if label >= 0 or (trace_states and target != state):
@@ -76,19 +90,25 @@ def _encode(graph: Arcs, language: LanguageModel, trace_states: bool, codes: Arr
             codes[arc] = code
 
 
-def arc_table(graph: Arcs, language: LanguageModel, trace_states: bool) -> ArcTable:
+def arc_table(
+    graph: Arcs, language: LanguageModel, node: Array, trace_states: bool, ends: WordEnds | None
+) -> ArcTable:
     """With ``trace_states``, every change of state is traced, and not labelled arcs alone."""
     codes = np.zeros(len(graph.target) + LANES, np.int32)
-    _encode(graph, language, trace_states, codes)
+    _encode(graph, language, node, trace_states, codes)
+    if ends is not None:
+        codes[: len(graph.target)][ends.leaves_word] |= TRACED
+    transitions = np.zeros(0, np.float32) if ends is None else ends.transition
     weights = np.concatenate([graph.weight, np.zeros(LANES, np.float32)])
-    return ArcTable(weights, codes, int(graph.distance.max(initial=0)))
+    return ArcTable(weights, codes, transitions, int(graph.distance.max(initial=0)))
 
 
 def new_tokens(capacity: int) -> Tokens:
     """Room for so many in each frame."""
     state, history, record = np.empty((3, 2 * capacity), np.uint32)
-    score, ahead = np.empty((2, 2 * capacity), np.float32)
-    return Tokens(state, history, record, score, ahead, np.empty(2 * capacity, np.int32))
+    score, ahead, promise, acoustic = np.zeros((4, 2 * capacity), np.float32)
+    shift = np.empty(2 * capacity, np.int32)
+    return Tokens(state, history, record, score, ahead, promise, acoustic, shift)
 
 
 def new_candidates(capacity: int) -> Candidates:
@@ -113,6 +133,7 @@ def propagate(
         score, state = tokens.score[token], np.uintp(tokens.state[token])
         if score < lowest:
             continue
+        score -= tokens.promise[token]
         arc, last = np.intp(graph.first_arc[state]), np.intp(graph.first_arc[state + np.uintp(1)])
         tokens.shift[token] = shift = arc - size
         size = last - shift  # type: ignore[assignment]
@@ -172,4 +193,5 @@ def apply_ngrams(
     at, candidates.parent[candidate] = np.uintp(spare), spare
     tokens.history[at], tokens.look_ahead[at] = history, lent
     tokens.record[at], tokens.shift[at] = tokens.record[parent], tokens.shift[parent]
+    tokens.acoustic[at] = tokens.acoustic[parent]
     return np.float32(score)

@@ -2,18 +2,19 @@
 
 Record 0 is the start, and the last record the end. A record either says that the path took ``arc``
 to reach frame ``frame``, or is a ``MERGE``: there a second path, ending in record ``frame``,
-joined the best one and was ``margin`` worse.
+joined the best one and was ``margin`` worse. In a search that traces the ends of words, the
+``margin`` of any other record is the acoustic score of its path so far.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dhmm.arrays import Array
-from dhmm.kernels.compiler import kernel, leaf
+from dhmm.kernels.compiler import leaf
 
 MERGE = -1
+_MIXER = 0x2545F4914F6CDD1D
 
 
 class Lattice(NamedTuple):
@@ -23,21 +24,20 @@ class Lattice(NamedTuple):
     arc: Array  #: int32 [record]
     frame: Array  #: int32 [record]
     margin: Array  #: float32 [record]
+    string: Array  #: uint32 [record]: a hash of the words on the best path to it
     size: Array  #: [1]: the records in use
 
     def part(self, begin: int, stop: int) -> "Lattice":
         """One utterance's records."""
-        rows = slice(begin, stop)
-        size = np.array([stop - begin])
-        return Lattice(
-            self.previous[rows], self.arc[rows], self.frame[rows], self.margin[rows], size
-        )
+        columns = (column[begin:stop] for column in self[:-1])
+        return Lattice._make([*columns, np.array([stop - begin])])
 
 
 def new_lattice(capacity: int) -> Lattice:
     """Room for so many records."""
     previous, arc, frame = (np.empty(capacity, np.int32) for _ in range(3))
-    return Lattice(previous, arc, frame, np.empty(capacity, np.float32), np.zeros(1, np.int64))
+    margin, string = np.empty(capacity, np.float32), np.zeros(capacity, np.uint32)
+    return Lattice(previous, arc, frame, margin, string, np.zeros(1, np.int64))
 
 
 @leaf
@@ -46,8 +46,16 @@ def append_record(lattice: Lattice, previous: int, arc: int, frame: int, margin:
     at = min(lattice.size[0], len(lattice.arc) - 1)
     lattice.previous[at], lattice.arc[at] = previous, arc
     lattice.frame[at], lattice.margin[at] = frame, margin
+    lattice.string[at] = lattice.string[np.uintp(previous)]
     lattice.size[0] = at + 1
     return at
+
+
+@leaf
+def add_word(lattice: Lattice, record: int, word: int) -> None:
+    """Note that a record's arc says a word."""
+    mixed = (np.int64(lattice.string[record]) + word + 1) * _MIXER
+    lattice.string[record] = mixed ^ mixed >> 32
 
 
 @leaf
@@ -78,31 +86,8 @@ def collect(lattice: Lattice, roots: Array, beam: float, spare: Lattice) -> None
                 moved[i] = previous
             else:
                 frame = moved[frame] if arc == MERGE else frame
+                string = lattice.string[i]
                 moved[i] = append_record(lattice, previous, arc, frame, lattice.margin[i])
+                lattice.string[moved[i]] = string
     for i in range(len(roots)):
         roots[i] = moved[roots[i]]
-
-
-@kernel
-def _posteriors(lattice: Lattice, scale: float, forward: Array, posterior: Array) -> None:
-    """Forward-backward. ``forward`` is the log-sum of the paths to a record, less the best one."""
-    last = len(forward) - 1
-    for i in range(1, last + 1):
-        forward[i] = forward[lattice.previous[i]]
-        if lattice.arc[i] == MERGE:
-            other = forward[lattice.frame[i]] - scale * lattice.margin[i]
-            forward[i] = max(forward[i], other) + math.log1p(math.exp(-abs(forward[i] - other)))
-    # A merge shares its posterior between its two paths, as their forward sums stand.
-    posterior[last] = 1.0
-    for i in range(last, 0, -1):
-        share = posterior[i] * math.exp(forward[lattice.previous[i]] - forward[i])
-        posterior[lattice.previous[i]] += share
-        if lattice.arc[i] == MERGE:
-            posterior[lattice.frame[i]] += posterior[i] - share
-
-
-def record_posteriors(lattice: Lattice, scale: float) -> Array:
-    """The probability that the path passes each record, with scores multiplied by ``scale``."""
-    posterior = np.zeros(len(lattice.arc))
-    _posteriors(lattice, float(scale), np.zeros(len(posterior)), posterior)
-    return posterior

@@ -13,7 +13,7 @@ from dhmm.arrays import Array
 from dhmm.kernels.compiler import leaf
 from dhmm.kernels.search.arcs import Arcs
 from dhmm.kernels.search.candidates import INDEX, SLACK, TRACED, Candidates, Tokens, origin_of
-from dhmm.kernels.search.lattice import MERGE, Lattice, append_record
+from dhmm.kernels.search.lattice import MERGE, Lattice, add_word, append_record
 from dhmm.kernels.search.look_ahead import HASH_FACTOR
 from dhmm.kernels.simd.lanes import LANES, bits_above, choose, load, lowest_bit, splat
 
@@ -111,15 +111,23 @@ def recombine(
         survivors.key[own], survivors.score[own], survivors.slot[own] = key, score, slot
         survivors.record[own] = tokens.record[parent]
         if candidates.code[candidate] & TRACED:
-            survivors.record[own] = append_record(lattice, tokens.record[parent], arc, t, 0.0)
+            record = append_record(lattice, tokens.record[parent], arc, t, tokens.acoustic[parent])
+            survivors.record[own], label = record, graph.label[arc]
+            if label >= 0 and graph.word[label] >= 0:
+                add_word(lattice, record, graph.word[label])
         survivors.taken[np.uintp(n_winners)] = slot
         n_winners += rival == 0
     return n_winners
 
 
 @leaf
-def keep_losers(survivors: Survivors, n_survivors: int, lattice: Lattice, beam: float) -> None:
-    """Merge into each winner's lattice the paths that lost to it narrowly, and came another way."""
+def keep_losers(
+    survivors: Survivors, n_survivors: int, lattice: Lattice, beam: float, every_way: bool
+) -> None:
+    """Merge into each winner's lattice the paths that lost to it narrowly, and came another way.
+
+    Most of them have the winner's words at other times, and are kept only for ``every_way``.
+    """
     record, score, n_losers = survivors.record, survivors.score, 0
     losers = survivors.taken[len(survivors.taken) // 2 :]  # Winners never fill more than half.
     for own in range(np.uintp(1), np.uintp(n_survivors)):
@@ -130,7 +138,8 @@ def keep_losers(survivors: Survivors, n_survivors: int, lattice: Lattice, beam: 
         loser = losers[i]
         winner = survivors.best[survivors.slot[loser]]
         margin = score[winner] - score[loser]
-        record[winner] = append_record(lattice, record[winner], MERGE, record[loser], margin)
+        if every_way or lattice.string[record[loser]] != lattice.string[record[winner]]:
+            record[winner] = append_record(lattice, record[winner], MERGE, record[loser], margin)
 
 
 @leaf

@@ -3,12 +3,15 @@
 The tokens inside the beam yield ``candidates``, which are scored. Those that reach null states
 recombine at once, and yield candidates in their turn. Then all that reach emitting states are
 pruned and recombined (``recombination``), and the winners are the next frame's tokens.
+
+A search of a large vocabulary has an ``Outlook``, and scores its candidates in ``prospects``.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from dhmm.arrays import Array
 from dhmm.kernels.compiler import leaf
 from dhmm.kernels.mixtures.scoring import Tile
 from dhmm.kernels.search import recombination
@@ -37,6 +40,8 @@ from dhmm.kernels.search.outcomes import (
     NO_ROOM_FOR_RECORDS,
     PAUSED,
 )
+from dhmm.kernels.search.outlook import Outlook
+from dhmm.kernels.search.prospects import note_promises, score_prospects
 from dhmm.kernels.simd.lanes import LANES
 
 _WIDENING = 0.03  # The share of the beam that is given back in a frame, after a crowded one.
@@ -69,6 +74,7 @@ class SearchSettings(NamedTuple):
     lattice_beam: float = 0.0  #: Paths this close to the best are kept beside it.
     lm_weight: float = 1.0
     trace_states: bool = False  #: Record every change of state, and not labelled arcs alone.
+    every_way: bool = True  #: Keep in the lattice even the paths that differ only in their times.
 
 
 class Work(NamedTuple):
@@ -87,7 +93,7 @@ def start_utterance(state: int, history: int, work: Work, progress: np.record) -
     """One token, in the start state, with the lattice's first record."""
     tokens, work.lattice.size[0] = work.tokens, 0
     tokens.state[0], tokens.history[0] = state, history
-    tokens.score[0] = tokens.look_ahead[0] = 0.0
+    tokens.score[0] = tokens.look_ahead[0] = tokens.promise[0] = tokens.acoustic[0] = 0.0
     tokens.record[0] = append_record(work.lattice, 0, 0, 0, 0.0)
     progress.begin, progress.stop, progress.leader = 0, 1, 0
     progress.cutoff, progress.score, progress.trailed = -progress.beam, 0.0, 0.0
@@ -171,11 +177,26 @@ def _score_candidates(
 
 
 @leaf
+def _carry_acoustics(
+    graph: Arcs, table: ArcTable, scores: Array, stride: int, work: Work, n_winners: int, begin: int
+) -> None:
+    """For the tokens that the winners will be. Emission ``e`` scores ``scores[e * stride]``."""
+    tokens, survivors = work.tokens, work.survivors
+    for i in range(n_winners):
+        winner = survivors.best[survivors.taken[i]]
+        parent, arc = origin_of(tokens, work.candidates, survivors.candidate[winner])
+        emission = graph.emission[graph.target[arc]]
+        emitted = scores[emission * stride] if emission >= 0 else 0.0
+        tokens.acoustic[begin + i] = tokens.acoustic[parent] + table.transition[arc] + emitted
+
+
+@leaf
 def pass_tokens(
     graph: Arcs,
     table: ArcTable,
     language: LanguageModel,
     block: Block,
+    outlook: Outlook,
     first: int,
     n_frames: int,
     settings: SearchSettings,
@@ -186,6 +207,7 @@ def pass_tokens(
     tile, tokens, candidates, survivors, lattice, spare_lattice = work
     t, begin, stop, beam = progress.frame, progress.begin, progress.stop, progress.beam
     lane, left = t % LANES, n_frames - t
+    row, foreseen = first + t - outlook.begin, len(outlook.score) > 0 and left > 0
     if lane == 0 and left:
         if not load_tile(block, tile, first + t, first + n_frames) or progress.allowance < 0:
             return PAUSED
@@ -196,7 +218,8 @@ def pass_tokens(
         tokens.score, begin, stop, width, settings.max_active, survivors.histogram
     )
     # The leader is sure to yield a candidate, which bounds the beam before any emission is scored.
-    floor = np.float32(cutoff + _best_weight(graph, tokens.state[progress.leader], left))
+    leading = _best_weight(graph, tokens.state[progress.leader], left)
+    floor = np.float32(cutoff + leading - tokens.promise[progress.leader])
     lowest, other_half = np.float32(cutoff), len(tokens.state) // 2 - begin
     best = timely = late = _NEVER
     n_candidates, to_null = 1, True
@@ -208,10 +231,16 @@ def pass_tokens(
         if left < table.farthest:
             too_late, in_time = _drop_late(graph, tokens, candidates, made, n_candidates, left)
             late, timely = max(late, too_late), max(timely, in_time)
-        top, n_survivors, begin = _score_candidates(
-            graph, language, block, first + t - lane, lane, left == 0, floor, work,
-            made, n_candidates, stop,
-        )  # fmt: skip
+        if foreseen:
+            top, n_survivors, begin = score_prospects(
+                graph, language, outlook.prospect[row], best, cutoff, tokens, candidates, survivors,
+                made, n_candidates, stop,
+            )  # fmt: skip
+        else:
+            top, n_survivors, begin = _score_candidates(
+                graph, language, block, first + t - lane, lane, left == 0, floor, work,
+                made, n_candidates, stop,
+            )  # fmt: skip
         best = max(best, top)
         to_null = n_survivors > 1
         if not to_null:  # Tokens in null states follow this frame's; the next frame's lie apart.
@@ -219,12 +248,19 @@ def pass_tokens(
             n_survivors = recombination.prune(candidates, n_candidates, best + cutoff, survivors)
         n = recombination.recombine(graph, tokens, candidates, survivors, n_survivors, t, lattice)
         if settings.lattice_beam > 0:
-            recombination.keep_losers(survivors, n_survivors, lattice, settings.lattice_beam)
+            recombination.keep_losers(
+                survivors, n_survivors, lattice, settings.lattice_beam, settings.every_way
+            )
+        if len(table.transition):
+            scores, stride = (outlook.score[row], 1) if foreseen else (tile.scores[lane:], LANES)
+            _carry_acoustics(graph, table, scores, stride, work, n, begin)
         zero = np.float32(0) if to_null else best
         progress.leader = recombination.make_tokens(survivors, n, candidates, zero, tokens, begin)
         for i in range(1, n_survivors if to_null else 0):
             candidates.score[survivors.candidate[i]] = _NEVER  # They have had their turn.
         stop, lowest = begin + n, _NEVER
+        if len(outlook.score):
+            note_promises(graph, outlook, row, foreseen and not to_null, tokens, begin, stop)
         to_null = to_null and left > 0
 
     if lattice.size[0] >= len(lattice.arc):

@@ -15,7 +15,14 @@ from dhmm.kernels.compiler import kernel
 from dhmm.kernels.mixtures.scoring import new_tile
 from dhmm.kernels.search import outcomes
 from dhmm.kernels.search.arcs import Arcs
-from dhmm.kernels.search.candidates import INDEX, ArcTable, arc_table, new_candidates, new_tokens
+from dhmm.kernels.search.candidates import (
+    INDEX,
+    ArcTable,
+    WordEnds,
+    arc_table,
+    new_candidates,
+    new_tokens,
+)
 from dhmm.kernels.search.decodable import Block, Decodable
 from dhmm.kernels.search.lattice import Lattice, append_record, new_lattice
 from dhmm.kernels.search.look_ahead import (
@@ -25,6 +32,7 @@ from dhmm.kernels.search.look_ahead import (
     new_language_model,
 )
 from dhmm.kernels.search.ngrams import NO_NGRAMS, NgramTables
+from dhmm.kernels.search.outlook import NO_OUTLOOK, Outline, Outlook, outlook_at
 from dhmm.kernels.search.recombination import new_survivors
 from dhmm.kernels.search.token_passing import (
     PROGRESS,
@@ -65,6 +73,7 @@ def _search(
     table: ArcTable,
     language: LanguageModel,
     block: Block,
+    outlook: Outlook,
     spans: Array,
     settings: SearchSettings,
     work: Work,
@@ -84,7 +93,16 @@ def _search(
             outcome = outcomes.GOING
             while outcome == outcomes.GOING:
                 outcome = pass_tokens(
-                    graph, table, language, block, first, n_frames, settings, work, progress
+                    graph,
+                    table,
+                    language,
+                    block,
+                    outlook,
+                    first,
+                    n_frames,
+                    settings,
+                    work,
+                    progress,
                 )
             if outcome >= outcomes.PAUSED:
                 return outcome
@@ -112,22 +130,29 @@ def viterbi(
     ahead: LookAhead = NO_LOOK_AHEAD,
     *,
     utterances: Array | None = None,
+    outline: Outline | None = None,
+    word_ends: WordEnds | None = None,
 ) -> Traces:
     """Search a batch, or these of its ``utterances``, which may repeat.
 
     The graph has a start and an end for each. N-grams beyond unigrams need their look-ahead.
+    With an ``outline`` of the graph, pruning looks ahead acoustically too.
     """
     if len(ngrams.backoff) > 1 and len(ahead.hmm) != len(graph.emission):
         raise ValueError("the look-ahead tables are those of another graph")
     kinds = SearchSettings.__annotations__.values()  # An int for a float would compile it again.
     settings = SearchSettings(*(kind(value) for kind, value in zip(kinds, settings, strict=True)))
     language = new_language_model(ngrams, ahead, settings.lm_weight)
-    table = arc_table(graph, language, settings.trace_states)
+    node = graph.emission if outline is None else outline.node
+    table = arc_table(graph, language, node, settings.trace_states, word_ends)
     spans = np.column_stack([decodable.offsets[:-1], decodable.offsets[1:]])
     spans = spans if utterances is None else spans[utterances]
     lengths, scores = np.zeros(len(spans), np.int64), np.full(len(spans), -np.inf)
     n_candidates, n_records = _FIRST_CANDIDATES, _FIRST_RECORDS
     progress, block = np.zeros(1, PROGRESS).view(np.recarray)[0], decodable.first_block()
+    outlook = NO_OUTLOOK
+    if outline is not None:  # The outlook has the scores, and the block only says how far it goes.
+        block = block._replace(stop=0)
     pieces, own = [new_lattice(0)], settings
     while progress.utterance < len(spans):  # Begin, or begin an utterance again with more room.
         work = _new_work(decodable, n_candidates, n_records)
@@ -135,8 +160,15 @@ def viterbi(
         progress.frame, progress.beam, progress.allowance = 0, settings.beam, outcomes.PATHS_A_CALL
         some = spans if own is settings else spans[: progress.utterance + 1]
         rest = some, own, work, progress, pieces[-1], lengths, scores
-        while (outcome := _search(graph, table, language, block, *rest)) == outcomes.PAUSED:
-            block = decodable.next_block(block, spans[progress.utterance, 0] + progress.frame)
+        while (
+            outcome := _search(graph, table, language, block, outlook, *rest)
+        ) == outcomes.PAUSED:
+            frame = spans[progress.utterance, 0] + progress.frame
+            if outline is None:
+                block = decodable.next_block(block, frame)
+            elif not outlook.begin <= frame < outlook.stop:
+                outlook = outlook_at(decodable, outline, frame)
+                block = block._replace(begin=outlook.begin, stop=outlook.stop)
             progress.allowance = outcomes.PATHS_A_CALL
         if outcome == outcomes.DONE:
             own = settings
@@ -147,7 +179,6 @@ def viterbi(
                 own = own._replace(lattice_beam=min(own.lattice_beam, 3 * _WIDEST_NARROWED) // 3)
             else:
                 n_records *= 4
-    columns = (np.concatenate([piece[i][: piece.size[0]] for piece in pieces]) for i in range(4))
-    previous, arc, frame, margin = columns
-    lattice = Lattice(previous, arc, frame, margin, np.array([len(arc)]))
+    columns = (np.concatenate([piece[i][: piece.size[0]] for piece in pieces]) for i in range(5))
+    lattice = Lattice._make([*columns, np.array([lengths.sum()])])
     return Traces(lattice, offsets_of(lengths), scores)

@@ -75,7 +75,7 @@ class Inventory(Searcher, DataPart):
         """
         if task.n_best > 1 or task.grammar != "phones" or model.has(PhoneNgrams):
             return None
-        path = align_graph(model, batch, search_graph(model, task)[0], beam=task.beam)
+        path = align_graph(model, batch, search_graph(model, task).graph, beam=task.beam)
         found = []
         for row, score in enumerate(path.score.tolist()):
             units = path.words.item[slice(*path.words.offsets[row : row + 2])]
