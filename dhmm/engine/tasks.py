@@ -12,7 +12,7 @@ from distributed import get_worker
 
 from dhmm import progress
 from dhmm.engine.ledger import Cost, Time, pickled_size
-from dhmm.engine.memory import keep_freed_memory
+from dhmm.engine.memory import keep_freed_memory, return_freed_memory
 from dhmm.engine.parcels import Parcel, opened
 from dhmm.engine.pieces import add_pieces
 from dhmm.engine.threads import limit_threads
@@ -21,6 +21,7 @@ from dhmm.errors import DhmmError, DhmmWarning
 from dhmm.version import VERSION
 
 ITEM_DONE = "item done"  #: The kind of event by which a long task moves the progress bar.
+_LARGE_BYTES = 16 << 20  # With such a model, memory is scarcer than the time for page faults.
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,6 +62,8 @@ def compute_pieces(parcel: Parcel, pickled_items: bytes, _: None, *lasting: Parc
     watch, sums = _Stopwatch(), list[Any]()
     with _serving(parcel, lasting) as (function, shared):
         for item in pickle.loads(pickled_items):
+            if parcel.__sizeof__() > _LARGE_BYTES:
+                return_freed_memory()
             watch.item(partial(add_pieces, function, sums), item, shared)
             get_worker().log_event(parcel.topic, [ITEM_DONE, parcel.token])
     return watch.outcome(sums)

@@ -37,7 +37,8 @@ _MISSES_REMEMBERED = 1 << 16
 _ITEMS_SAMPLED = 32
 _FAR_CHEAPER = 0.25
 _LEAST_SECONDS = 1e-3
-_SURE_SHARE = 0.25  # of the budget: for what is dear, and whatever else wants the memory
+_DEAR_SHARE = 0.25  # of the budget
+_SURE_SHARE = 0.125  # of the budget, whatever else wants the memory
 
 _wanted_elsewhere = ContextVar("bytes wanted elsewhere", default=0)
 
@@ -107,7 +108,7 @@ class Cache:
 
     def _admit(self, key: Hashable, entry: _Entry, dear: bool) -> None:
         last_asked, room = self._missed.pop(hash(key), 0), self._limit() - entry.size
-        dear &= entry.size <= _SURE_SHARE * self.budget
+        dear &= entry.size <= _DEAR_SHARE * self.budget
         if 0 <= room < self.size and entry.place in self._latest:
             self._drop(self._latest[entry.place])
         if 0 <= room < self.size:
@@ -126,7 +127,7 @@ class Cache:
         if dear:
             self._dear[key] = entry.size
             self._dear_size += entry.size
-            while self._dear_size > _SURE_SHARE * self.budget:
+            while self._dear_size > _DEAR_SHARE * self.budget:
                 self._dear_size -= self._dear.pop(next(iter(self._dear)))
 
     def _displace(self, room: int, *, idle_since: int, worth: float) -> None:
