@@ -13,7 +13,7 @@ from benchmarks.processes import wait_until
 from dhmm.engine import ledger, on_demand, open_engine
 from dhmm.engine.cluster import plan
 from dhmm.engine.engine import Engine
-from dhmm.engine.pieces import FAN_IN, merges, on_grid
+from dhmm.engine.pieces import FAN_IN, Held, merges, on_grid
 from dhmm.engine.tree import Span, fold
 from dhmm.errors import DhmmWarning, InputError
 
@@ -212,3 +212,15 @@ def test_a_kernel_is_compiled_once_for_all_workers_and_the_user_is_told(workers,
     )
     assert (doubled, len(set(pids)), sum(compiled)) == ((0, 2, 4), 3, 1)
     wait_until(lambda: "Compiling kernels" in caplog.text, 10)
+
+
+@pytest.mark.parametrize("seconds_to_switch", [1e9, 0.0])
+def test_the_default_engine_sums_pieces_here_or_on_workers(workers, monkeypatch, seconds_to_switch):
+    monkeypatch.setattr(on_demand, "_SECONDS_TO_SWITCH", seconds_to_switch)
+    monkeypatch.setattr(on_demand, "_SHORTEST_CALL", 0.0)
+    monkeypatch.setattr(on_demand, "LocalEngine", lambda count: workers)
+    engine = on_demand.OnDemandEngine(3)
+    sums = engine.sum_pieces(in_pieces, range(9), name="sum", n_pieces=4)
+    assert isinstance(sums[0], Held) == (not seconds_to_switch)
+    assert list(engine.map(lambda each, _: len(each), sums[:1], name="x")) == [9]
+    assert next(engine.fetch(sums, name="fetch")) == tuple(range(9))
