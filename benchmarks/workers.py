@@ -13,6 +13,8 @@ from dhmm.engine.cluster import plan
 from dhmm.engine.tree import Span
 from dhmm.models.storage import load_model
 from dhmm.training.expectation import BEAM, expect
+from dhmm.training.passes import expectation_of, for_workers
+from dhmm.training.stage import Run
 
 
 def run() -> None:
@@ -33,7 +35,7 @@ def run() -> None:
             def watched_pass() -> tuple[float, float]:
                 before = _loopback_bytes()
                 with ledger.kept() as kept:
-                    engine.map_reduce(expect, store.partitions, (model, False, BEAM), name="E-step")
+                    expectation_of(model, Run(store, engine))
                 (call,) = kept.calls
                 return 1 - call.cost.time.wall / call.waited.wall / 2, _loopback_bytes() - before
 
@@ -59,7 +61,7 @@ def run() -> None:
         ("A pass that does nothing", f"{1e3 * empty:.0f} ms"),
         ("A task, in the client and scheduler", f"{1e3 * task:.1f} ms"),
         ("Gaussians", f"{model.emissions.n_components:,}"),
-        ("The model, as sent", f"{len(pickle.dumps(model)) / 1e6:.1f} MB"),
+        ("The model, as sent", f"{len(pickle.dumps(for_workers(model))) / 1e6:.1f} MB"),
         ("Statistics, as sent", f"{len(pickle.dumps(statistics)) / 1e6:.1f} MB"),
         ("Moved over sockets in a pass", f"{moved / 1e6:.0f} MB"),
         ("Frames in the store", f"{4 * store.n_frames * store.width / 1e6:.0f} MB"),
