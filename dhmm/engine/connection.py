@@ -8,6 +8,7 @@ import logging
 import os
 import time
 import uuid
+from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
@@ -24,6 +25,7 @@ from dhmm.errors import DhmmError, InputError
 from dhmm.locations import Location
 from dhmm.progress import notice
 
+_MESSAGES_KEPT = 4
 _SECONDS_BETWEEN_CHECKS = 2.0
 _CHECKS_BETWEEN_WAKINGS = 15
 _SECONDS_BEFORE_A_NOTICE = 5.0
@@ -62,6 +64,8 @@ class Connection:
             raise InputError(f"client must be a running, blocking distributed.Client: {client!r}")
         self.client: Any = client
         self.address = client.scheduler.address
+        # The client would keep its last 1,000 messages, and so the shards that they carried.
+        client.scheduler_comm.recent_message_log = deque(maxlen=_MESSAGES_KEPT)
         self._owned, self._is_local, self._check = owned, is_local, check
         self._lost = False
         self._pauses = Pauses(client)

@@ -19,6 +19,8 @@ from typing import Any
 _DEATHS_A_WORKER = 10
 
 SETTINGS = {
+    # Dask keeps its last 1,000 messages for debugging, and with them the shards that they carried.
+    "distributed.admin.low-level-log-length": 4,
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "500ms",
