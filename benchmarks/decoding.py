@@ -1,10 +1,9 @@
-"""What the beam, MMI, durations and adaptation do to word errors; and confidences."""
+"""What MMI, durations and adaptation do to word errors."""
 
 from pathlib import Path
 
 import numpy as np
 from scipy.signal import fftconvolve
-from sklearn.metrics import roc_auc_score
 
 import dhmm
 from benchmarks.harness import an4, fsdd_unseen_speakers, print_table
@@ -12,47 +11,18 @@ from benchmarks.recognisers import (
     RATE,
     Recogniser,
     an4_recogniser,
-    cmudict_recogniser,
     folders,
     trained,
     write_clips,
 )
 from dhmm.corpus.reading import read_corpus
 from dhmm.models.storage import load_model, save_model
-from dhmm.scoring.edits import pair_up
 from dhmm.search.phone_durations import PhoneDurations
-
-WIDE = {"beam": 260, "max_active": 15_000}
 
 
 def errors(model: Path, corpus: Path, out: Path, **options: object) -> float:
     dhmm.decode(model, corpus, out, workers=1, overwrite=True, **options)
     return dhmm.score(corpus, out / "text").error_rate
-
-
-def confidences(corpus: Path, out: Path) -> list[object]:
-    """The mean of right words and of wrong ones, and the area under the ROC curve."""
-    heard: dict[str, list[list[str]]] = {}
-    for recording, *fields in map(str.split, (out / "words.ctm").read_text().splitlines()):
-        heard.setdefault(recording, []).append(fields[3:])
-    marks = []
-    for each in read_corpus(corpus).utterances:
-        said, found = [word.lower() for word in each.words], heard.get(each.recording, [])
-        words = [word.lower() for word, _ in found]
-        pairs = (pair for pair in pair_up(said, words) if pair[1] is not None)
-        marks += [(i is not None and said[i] == words[j], float(found[j][1])) for i, j in pairs]
-    right, score = map(np.array, zip(*marks, strict=True))
-    return [len(right), score[right].mean(), score[~right].mean(), roc_auc_score(right, score)]
-
-
-def searches(recognisers: dict[str, Recogniser], out: Path) -> None:
-    beams, scores = [], []
-    for name, (model, _, lm, test) in recognisers.items():
-        default = errors(model, test, out, lm=lm)
-        scores.append([name, *confidences(test, out)])
-        beams.append([name, default, errors(model, test, out, lm=lm, **WIDE)])
-    print_table(["Word errors, %", "Default beam", "`--beam 260 --max-active 15000`"], beams)
-    print_table(["Confidences", "Words", "Mean if right", "Mean if wrong", "Area"], scores)
 
 
 def last_stages(recogniser: Recogniser, kept: Path, folder: Path) -> None:
@@ -107,8 +77,7 @@ def new_voices(kept: Path, folder: Path) -> list[object]:
 
 def run() -> None:
     with folders() as (kept, folder):
-        small, large = an4_recogniser(kept), cmudict_recogniser(kept, every=6)
-        searches({"AN4": small, "LibriSpeech, CMUdict": large}, folder / "out")
+        small = an4_recogniser(kept)
         last_stages(small, kept, folder)
         rows = [
             ["AN4 in a new room", *new_room(small, folder / "room")],

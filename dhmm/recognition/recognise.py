@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dhmm.arrays import Array
 from dhmm.graphs.graph import Graph
 from dhmm.models.calibration import Calibration
 from dhmm.models.model import Model
@@ -23,7 +24,8 @@ from dhmm.search.task import Task
 from dhmm.store.batch import Batch
 
 _FIRST_PASS_BEAM, _FIRST_PASS_PATHS = 0.7, 0.2  # shares of the last pass's
-_CROWDED_PATHS = 0.1  # With acoustic look-ahead, half as many paths hear well enough to adapt.
+_CROWDED_PATHS = 0.05  # With acoustic look-ahead, far fewer paths hear well enough to adapt.
+_FIRST_HEARD = 6000  # frames of a speaker: enough for a transform that only serves the next pass
 _LEEWAY = 1.0  # nats, for rounding
 _RESCORED_NATS = 60.0  # A string further behind is not worth scoring again.
 _SPARE = 8  # strings of symbols for each string of units that is wanted
@@ -106,7 +108,21 @@ def _may_repeat(task: Task) -> bool:
 
 
 def _align_best(model: Model, batch: Batch, task: Task) -> Alignment:
-    return align_words(model, batch, best_strings(model, batch, task))
+    rows = np.arange(len(batch))
+    if task.crowded and model.emissions is model.unadapted:
+        rows = _samples_of_voices(batch)
+    found = dict(zip(rows.tolist(), best_strings(model, batch.take(rows), task), strict=True))
+    return align_words(model, batch, [found.get(row, ()) for row in range(len(batch))])
+
+
+def _samples_of_voices(batch: Batch) -> Array:
+    """Each speaker's first utterances. The others count as silence, which no transform uses."""
+    lengths, heard, rows = np.diff(batch.offsets), np.zeros(len(batch), np.int64), []
+    for row, speaker in enumerate(batch.speakers):
+        if heard[speaker] < _FIRST_HEARD:
+            heard[speaker] += lengths[row]
+            rows.append(row)
+    return np.array(rows, np.int64)
 
 
 def _from_lattice(

@@ -34,7 +34,7 @@ _LARGEST_LOOP = 10_000
 _FLAT_NATS = 0.5
 _PHONE_SHARE = 0.35  # of the beam for words: a loop of triphones is crowded, and its weights small
 _CROWD = 500  # words
-_CROWDED_BEAM, _CROWDED_PATHS = 0.75, 0.3  # With acoustic look-ahead, these shares find as much.
+_CROWDED_PATHS = 0.6  # With acoustic look-ahead, this share of the paths finds as much.
 _SENTENCE_MARKS = ("!enter", "!exit", "sent-start", "sent-end", "!sent_start", "!sent_end")
 
 
@@ -237,7 +237,6 @@ def _task(
     if grammar == "phones" and model.tying.contextual.any():
         beam, max_active = _PHONE_SHARE * beam, math.ceil(_PHONE_SHARE * max_active)
     crowded = grammar in ("lm", "loop") and len(lexicon.words) >= _CROWD
-    if crowded:  # In a flat loop each word costs much of the beam, all at once.
-        beam *= 1.0 if flat else _CROWDED_BEAM
+    if crowded:
         max_active = math.ceil(_CROWDED_PATHS * max_active)
     return Task(grammar, language, *weights, beam, max_active, crowded=crowded)

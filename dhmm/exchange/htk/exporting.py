@@ -25,7 +25,9 @@ from dhmm.models.model import Model
 
 ADAPTATION = "adaptation"
 #: Parts that refer to no state and change no likelihood. The supplement keeps them.
-_UNUSED_BY_HTK = (*supplement.BY_UNIT, "rejection", "detectors", "segmentation", "inventory")
+_UNUSED_BY_HTK = (
+    *supplement.BY_UNIT, "rejection", "calibration", "detectors", "segmentation", "inventory",
+)  # fmt: skip
 _CARRIED = (*_UNUSED_BY_HTK, "origin", "grammar")
 _ABOUT_TRAINING = ("fit",)
 

@@ -37,7 +37,7 @@ from dhmm.training.stages.hold_out import HeldOut
 _LARGEST_LOOP = 1000
 _MOST_SENTENCES = 100_000
 # A frame costs about as much to search as to train on, so only a share of the corpus is searched.
-_SHARE, _FEWEST_FRAMES = 0.05, 40_000
+_SHARE, _FEWEST_FRAMES = 0.04, 40_000
 _FRAMES_A_TASK = 2500
 _PATHS = 700  # Fewer than users get: enough to tell one weight from another.
 
