@@ -24,7 +24,7 @@ from dhmm.search.task import Task
 from dhmm.store.batch import Batch
 
 _FIRST_PASS_BEAM, _FIRST_PASS_PATHS = 0.7, 0.2  # shares of the last pass's
-_CROWDED_PATHS = 0.05  # With acoustic look-ahead, far fewer paths hear well enough to adapt.
+_CROWDED_PATHS = 150  # With acoustic look-ahead, so few hear well enough to adapt.
 _FIRST_HEARD = 6000  # frames of a speaker: enough for a transform that only serves the next pass
 _LEEWAY = 1.0  # nats, for rounding
 _RESCORED_NATS = 60.0  # A string further behind is not worth scoring again.
@@ -82,7 +82,8 @@ def listen(model: Model, batch: Batch, task: Task, *, lattices: bool) -> Iterato
 
 def adapted_by_listening(model: Model, batch: Batch, task: Task) -> Batch:
     """Adapt frames to a speaker-adapted model, from the words that it recognises."""
-    paths = math.ceil((_CROWDED_PATHS if task.crowded else _FIRST_PASS_PATHS) * task.max_active)
+    paths = math.ceil(_FIRST_PASS_PATHS * task.max_active)
+    paths = min(paths, _CROWDED_PATHS) if task.crowded else paths
     quick = replace(task, beam=_FIRST_PASS_BEAM * task.beam, max_active=paths)
     return adapted(replace(model, lexicon=task.lexicon), batch, partial(_align_best, task=quick))
 

@@ -34,7 +34,9 @@ _LARGEST_LOOP = 10_000
 _FLAT_NATS = 0.5
 _PHONE_SHARE = 0.35  # of the beam for words: a loop of triphones is crowded, and its weights small
 _CROWD = 500  # words
-_CROWDED_PATHS = 0.6  # With acoustic look-ahead, this share of the paths finds as much.
+# With acoustic look-ahead, fewer paths find as much. Those needed grow about as the square root of
+# the vocabulary, up to all that the model allows at this many words.
+_WORDS_FOR_ALL_PATHS, _LEAST_SHARE = 50_000, 0.2
 _SENTENCE_MARKS = ("!enter", "!exit", "sent-start", "sent-end", "!sent_start", "!sent_end")
 
 
@@ -238,5 +240,6 @@ def _task(
         beam, max_active = _PHONE_SHARE * beam, math.ceil(_PHONE_SHARE * max_active)
     crowded = grammar in ("lm", "loop") and len(lexicon.words) >= _CROWD
     if crowded:
-        max_active = math.ceil(_CROWDED_PATHS * max_active)
+        share = min(max(math.sqrt(len(lexicon.words) / _WORDS_FOR_ALL_PATHS), _LEAST_SHARE), 1.0)
+        max_active = math.ceil(share * max_active)
     return Task(grammar, language, *weights, beam, max_active, crowded=crowded)
