@@ -57,7 +57,7 @@ def time_utterances(
 ) -> list[Timed | Skipped]:
     """Align base frames, of any length, with transcripts that may be wrong."""
     results: list[Timed | Skipped] = []
-    short, fewest = [], _fewest_frames(model)
+    short, fewest = [], fewest_word_frames(model)
     for row, utterance in enumerate(batch.utterances):
         frames, transcript = batch.frames_of(row), transcript_of(utterance, model.lexicon)
         seconds = len(frames) * model.front_end.frame_shift
@@ -95,7 +95,7 @@ def _time_short(
         yield own[0] if len(own) == 1 else _joined(utterance, own)
 
 
-def _fewest_frames(model: Model) -> Array:
+def fewest_word_frames(model: Model) -> Array:
     """For each word of the lexicon."""
     lexicon, by_unit = model.lexicon, fewest_frames(model.topology)
     said = np.add.reduceat(by_unit[lexicon.symbols // POSITIONS], lexicon.first_symbol[:-1])

@@ -100,7 +100,7 @@ def align_partition(partition: Partition, model: Model) -> AlignedPartition:
     return AlignedPartition(
         [(name, _Piece(own, durations.get(name)).encoded()) for name, own in by_recording.items()],
         skipped=[each for each in found if isinstance(each, Skipped)],
-        turns=[turn for each in timed if each.utterance.turns for turn in turns_of(each)],
+        turns=[turn for each in timed if each.utterance.turns for turn in turns_of(each, model)],
         unseen_files=[file for file in files if not locations.exists(file)],
     )
 

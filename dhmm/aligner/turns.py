@@ -11,7 +11,7 @@ from itertools import groupby, pairwise
 
 from msgspec.structs import replace
 
-from dhmm.aligner.align import Timed
+from dhmm.aligner.align import Timed, fewest_word_frames
 from dhmm.aligner.doubt import THRESHOLD
 from dhmm.aligner.lines import shared_out
 from dhmm.corpus.channels import on_own_channels
@@ -19,15 +19,18 @@ from dhmm.corpus.source import Guess
 from dhmm.corpus.utterance import Utterance
 from dhmm.formats.intervals import Interval
 from dhmm.formats.transcripts.speakers import is_code
+from dhmm.graphs.transcripts import transcript_of
+from dhmm.models.model import Model
 from dhmm.text.tokeniser import Tokeniser
 
 _MARGIN = 0.2  # seconds of the pause at either end of a turn
 # Where two speakers' words touch, they probably overlap, and one alignment cannot show it.
 _TOUCHING, _OVERLAP = 0.2, 0.3  # seconds
 _BRIEFEST_WORD = 0.1  # seconds, on average
+_SPARE = 0.06  # seconds beyond the least in which a turn can be said
 
 
-def turns_of(timed: Timed) -> list[Utterance]:
+def turns_of(timed: Timed, model: Model) -> list[Utterance]:
     """The turns of an aligned utterance, with times that hold their words."""
     turns = timed.utterance.turns or ()
     first, last = timed.phones[0].start, timed.phones[-1].end
@@ -46,6 +49,7 @@ def turns_of(timed: Timed) -> list[Utterance]:
         elif 0 <= start - end < 2 * _MARGIN:
             ends[row] = starts[row + 1] = (end + start) / 2
     _keep_tiers_apart(turns, starts, ends)
+    _make_room(turns, starts, ends, model)
     return [
         replace(
             turn, start=round(max(start, first), 4), end=round(min(end, last), 4), is_rough=False
@@ -77,6 +81,27 @@ def _keep_tiers_apart(turns: Sequence[Utterance], starts: list[float], ends: lis
         if before is not None and 0 < ends[before] - starts[row] <= 2 * max(_OVERLAP, _MARGIN):
             ends[before] = starts[row] = (ends[before] + starts[row]) / 2
         latest[turn.tier] = row
+
+
+def _make_room(
+    turns: Sequence[Utterance], starts: list[float], ends: list[float], model: Model
+) -> None:
+    """A turn that was talked over may have been given less time than its phones need.
+
+    It takes that from both sides. Neighbours in its tier give way, if they have time to spare.
+    """
+    fewest = fewest_word_frames(model) * model.front_end.frame_shift
+    said = (transcript_of(turn, model.lexicon).numbers for turn in turns)
+    needs = [float(fewest[numbers].sum()) + _SPARE for numbers in said]
+    for row, turn in enumerate(turns):
+        if (lack := needs[row] - (ends[row] - starts[row])) <= 0:
+            continue
+        starts[row], ends[row] = starts[row] - lack / 2, ends[row] + lack / 2
+        before, after = row - 1, row + 1
+        if before >= 0 and turns[before].tier == turn.tier:
+            ends[before] = min(ends[before], max(starts[row], starts[before] + needs[before]))
+        if after < len(turns) and turns[after].tier == turn.tier:
+            starts[after] = max(starts[after], min(ends[row], ends[after] - needs[after]))
 
 
 def with_own_voices(turns: Sequence[Utterance]) -> tuple[list[Utterance], list[Guess]]:

@@ -160,6 +160,14 @@ def test_subtitles_that_are_late_and_cut_through_words(talk):
     assert talk.result.utterances == 3
 
 
+def test_a_subtitle_that_was_not_said_is_kept_and_doubted(talk):
+    first, second = (Cue(*turn[:3]) for turn in talk.turns)
+    talk.write("srt", srt_text([first, Cue(talk.middle, talk.middle + 0.1, "seven seven"), second]))
+    talk.align()
+    assert not talk.result.skipped
+    assert [each.utterance for each in talk.result.flagged] == ["talk-text-0002"]
+
+
 def test_codes_and_translations_are_kept_and_not_aligned(talk):
     whole = Interval(0, talk.end, " ".join(talk.said))
     tiers = {"MA1": [whole], "xds@MA1": [whole._replace(label="A")]}
