@@ -81,7 +81,12 @@ def time_utterances(
 
 
 def _parted(model: Model, pieces: Sequence[_Piece]) -> list[_Piece]:
-    return [part for piece in pieces for part in without_interludes(model, *piece)]
+    """A recording often begins and ends with music."""
+    return [
+        part
+        for row, piece in enumerate(pieces)
+        for part in without_interludes(model, *piece, is_likely=row in (0, len(pieces) - 1))
+    ]
 
 
 def _time_short(

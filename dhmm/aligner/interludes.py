@@ -14,12 +14,13 @@ from dhmm.aligner.cutting import Anchor, pieces_between
 from dhmm.aligner.placement import place
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
+from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.tolerance import Costs
 from dhmm.graphs.transcripts import Transcript, transcript_of
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch, speaker_of
 
-_SHORTEST = 2.5  # seconds
+_SHORTEST = 1.5  # seconds
 _SLOW_UNIT = 0.12  # seconds that a phone takes in slow speech, pauses included
 _MARGIN = 0.2  # seconds that stay with the words
 _STRETCHES = (4.0, 2.0)  # seconds that are normalised alone; a brief sentence needs the second
@@ -32,10 +33,18 @@ _Interlude = tuple[Anchor, Anchor]
 _Piece = tuple[Utterance, Array]
 
 
-def without_interludes(model: Model, utterance: Utterance, frames: Array) -> list[_Piece]:
-    """Pieces that together have every frame and every word; just one, if there is no interlude."""
+def without_interludes(
+    model: Model, utterance: Utterance, frames: Array, *, is_likely: bool = False
+) -> list[_Piece]:
+    """Pieces that together have every frame and every word; just one, if there is no interlude.
+
+    Unless one ``is_likely``, it is looked for only where the words leave time to spare.
+    """
     transcript, shift = transcript_of(utterance, model.lexicon), model.front_end.frame_shift
-    if not _has_time_to_spare(model, transcript, len(frames) * shift):
+    # Labels name the silences themselves, and whole words vary too much in length.
+    if model.lexicon.kind in ("labels", "words") or not transcript.numbers:
+        return [(utterance, frames)]
+    if not is_likely and len(frames) * shift < _slow_seconds(model.lexicon, transcript) + _SHORTEST:
         return [(utterance, frames)]
     if not (found := _interludes(model, frames, transcript)):
         return [(utterance, frames)]
@@ -48,12 +57,9 @@ def without_interludes(model: Model, utterance: Utterance, frames: Array) -> lis
     return pieces_between(cuts, voices, utterance, frames, transcript, shift)
 
 
-def _has_time_to_spare(model: Model, transcript: Transcript, seconds: float) -> bool:
-    lexicon = model.lexicon
-    if lexicon.kind in ("labels", "words"):  # Labels name the silences; whole words vary too much.
-        return False
+def _slow_seconds(lexicon: Lexicon, transcript: Transcript) -> float:
     n_units = np.diff(lexicon.first_symbol)[lexicon.first_pronunciation[transcript.numbers]].sum()
-    return bool(transcript.numbers) and seconds > _SLOW_UNIT * n_units + _SHORTEST
+    return _SLOW_UNIT * float(n_units)
 
 
 def _interludes(model: Model, frames: Array, transcript: Transcript) -> list[_Interlude] | None:

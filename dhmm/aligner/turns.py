@@ -36,8 +36,13 @@ def turns_of(timed: Timed, model: Model) -> list[Utterance]:
     first, last = timed.phones[0].start, timed.phones[-1].end
     spans: list[tuple[float, float]] = []
     shares = shared_out(timed.words, [turn.words or () for turn in turns])
-    for turn, words in zip(turns, shares, strict=True):
-        spans.append(_span(turn, words, spans[-1][1] if spans else first))
+    lost = [len(turns) == 1, *map(_is_lost, shares), False]
+    for row, (turn, words) in enumerate(zip(turns, shares, strict=True)):
+        # One subtitle may be talked over. If several are lost, their own times are the best guide.
+        if turn.is_rough and turn.end and lost[row + 1] and (lost[row] or lost[row + 2]):
+            spans.append((turn.start, turn.end))
+        else:
+            spans.append(_span(words, spans[-1][1] if spans else first))
     starts = [start - _MARGIN for start, _ in spans]
     ends = [end + _MARGIN for _, end in spans]
     for row, ((_, end), (start, _)) in enumerate(pairwise(spans)):
@@ -58,12 +63,13 @@ def turns_of(timed: Timed, model: Model) -> list[Utterance]:
     ]
 
 
-def _span(turn: Utterance, words: Sequence[Interval], reached: float) -> tuple[float, float]:
-    """A subtitle of which no word was found is looked for again where it is shown."""
+def _is_lost(words: Sequence[Interval]) -> bool:
     is_found = any((word.score or 0.0) >= THRESHOLD for word in words)
     is_squeezed = not words or words[-1].end - words[0].start < _BRIEFEST_WORD * len(words)
-    if turn.is_rough and turn.end and is_squeezed and not is_found:
-        return turn.start, turn.end
+    return is_squeezed and not is_found
+
+
+def _span(words: Sequence[Interval], reached: float) -> tuple[float, float]:
     heard = [each for each in words if _is_word(each) or each.end - each.start >= _BRIEFEST_WORD]
     words = heard or words  # A noise that is not there gets an instant, anywhere.
     return (words[0].start, words[-1].end) if words else (reached, reached)
