@@ -31,6 +31,7 @@ LONG = 60.0
 _WINDOW, _WINDOW_WORDS = 40.0, 250
 _SEARCH, _SEARCH_WORDS = 12.0, 2500
 _ANCHOR_WORDS, _ANCHOR_SECONDS = 3, 0.5  # on either side
+_LONGEST_SIDE = 3.0  # seconds: words that last longer are being drawn out over music
 _CONVINCING = 4  # anchors in a window
 _ANCHOR_FIT = FILLER_FIT + 0.5
 _SHORTEST_PIECE, _LONGEST_PIECE = 5.0, 25.0
@@ -70,22 +71,25 @@ def batches_of(pieces: Sequence[tuple[Utterance, Array]]) -> Iterator[Batch]:
 def find_anchors(model: Model, frames: Array, words: Sequence[int]) -> list[Anchor]:
     """The anchors of base frames, in order. The words may go on after the audio."""
     model = first_pass_model(model)
-    window, search = (round(each / model.front_end.frame_shift) for each in (_WINDOW, _SEARCH))
+    shift = model.front_end.frame_shift
+    window, search = (round(each / shift) for each in (_WINDOW, _SEARCH))
     anchors: list[Anchor] = []
     frame = word = misses = 0
     while True:
         heard, first = frames[frame : frame + window], word
         found = _anchors(model, heard, words[first : first + _WINDOW_WORDS])
-        if found and found[0].word > _BREAK_WORDS and len(heard) == window:
+        if found and _is_break(Anchor(0, 0), found[0], shift) and len(heard) == window:
             # Music may have spoiled the window, and a later phrase be like the one that is said.
             later = _anchors(model, heard[window // 2 :], words[first : first + _WINDOW_WORDS])
-            if len(later) > len(found):
+            if len(later) >= len(found):
                 found = [each._replace(frame=each.frame + window // 2) for each in later]
+        n_found, found = len(found), _before_break(found, shift)
+        is_cut_short = len(found) < n_found
         if len(found) < _CONVINCING:
             first = _where_to_search(word, len(words), misses)
             found = _anchors(model, heard[:search], words[first : first + _SEARCH_WORDS], _ANYWHERE)
         found = [Anchor(frame + at, first + before, pause) for at, before, pause in found]
-        last = frame + window >= len(frames)
+        last = frame + window >= len(frames) and not is_cut_short
         if len(found) >= _CONVINCING:
             anchors += found
             if last and first == word:
@@ -99,6 +103,19 @@ def find_anchors(model: Model, frames: Array, words: Sequence[int]) -> list[Anch
     for left, right in pairwise([Anchor(0, 0), *chain]):
         chain += _going_back(model, frames, words, left, right)
     return sorted(chain)
+
+
+def _is_break(left: Anchor, right: Anchor, frame_shift: float) -> bool:
+    seconds = (right.frame - left.frame) * frame_shift
+    return seconds > _BREAK or right.word - left.word > _BREAK_WORDS
+
+
+def _before_break(anchors: list[Anchor], frame_shift: float) -> list[Anchor]:
+    """What follows a break is heard again, in a window that holds less of what made the break."""
+    for count in range(_CONVINCING, len(anchors)):
+        if _is_break(anchors[count - 1], anchors[count], frame_shift):
+            return anchors[:count]
+    return anchors
 
 
 def _going_back(
@@ -156,9 +173,8 @@ def _anchors(
         sliding_window_view(values, side).sum(axis=1)
         for values in (stop - start, placement.span_fits()[span])
     )
-    good = (fits > _ANCHOR_FIT * lengths) & (
-        lengths * model.front_end.frame_shift > _ANCHOR_SECONDS
-    )
+    seconds = lengths * model.front_end.frame_shift
+    good = (fits > _ANCHOR_FIT * lengths) & (seconds > _ANCHOR_SECONDS) & (seconds < _LONGEST_SIDE)
     after, fillers = np.arange(side, len(span) - side + 1), np.cumsum([0, *placement.filled])
     unbroken = fillers[span[after + side - 1] + 1] == fillers[span[after - side]]
     after = after[good[after - side] & good[after] & unbroken]
