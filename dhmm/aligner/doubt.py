@@ -19,6 +19,7 @@ _NEUTRAL_SECONDS = 0.05  # A very short word is little evidence either way.
 _LONG_GAP = 3.0  # seconds of speech with no words
 _LONG_RUN = 8  # words with no speech
 _PLACES_SHOWN = 8
+_SAME_PLACE = 3.0  # seconds: a word or two may fit by chance in a stretch that is wrong
 
 _Places = tuple[tuple[float, float], ...]
 
@@ -83,7 +84,7 @@ class Doubt(msgspec.Struct, frozen=True):
 
 
 def _merged(early: _Places, late: _Places) -> _Places:
-    if early and late and late[0][0] - early[-1][1] < 0.1:
+    if early and late and late[0][0] - early[-1][1] < _SAME_PLACE:
         return (*early[:-1], (early[-1][0], late[0][1]), *late[1:])
     return early + late
 
