@@ -6,6 +6,7 @@ kind of hidden chain gives ``_trellis``, ``_start_chain`` and ``_update_chain``.
 """
 
 import copy
+import inspect
 import warnings
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -30,6 +31,7 @@ from dhmm.estimators.parameters import (
     is_ordered,
     one_of,
     reestimated,
+    varied,
     whole_number,
 )
 from dhmm.estimators.parts import Parametrised
@@ -232,7 +234,7 @@ class Fitting(Parametrised):
         self._n_batches, self._schema = 0, data.schema
         self._start_chain(letters, data, random)
         if "t" in letters:
-            self._set_transitions(_varied(self.transmat_, found.attempt, random))
+            self._set_transitions(varied(self.transmat_, found.attempt, random))
         self._start_emissions(found, letters, random)
         width = self._domain(self._parts()[1]).width
         if width not in (None, data.width):
@@ -308,7 +310,18 @@ class Fitting(Parametrised):
             return log_likelihood
 
         converge(step, self.monitor_, self.n_iter, self._is_pulled)
+        if self.monitor_.fell and self._has_chosen_prior() and not self._is_pulled():
+            self.monitor_.fell = False  # It is the posterior that the user asked to maximise.
         return update
+
+    def _has_chosen_prior(self) -> bool:
+        """Whether the user has set a prior, other than to switch it off."""
+        settings = inspect.signature(type(self).__init__).parameters.items()
+        return any(
+            np.any(value := getattr(self, name, None)) and np.any(value != setting.default)
+            for name, setting in settings
+            if name.endswith(("_prior", "_weight"))
+        )
 
     def _complaints(self, found: Survey, update: Update | None) -> list[str]:
         """What was floored or left unused in the last pass."""
@@ -331,13 +344,3 @@ class Fitting(Parametrised):
         if "t" in self.params and self.n_components > 1 and not self._counts["transitions"].any():
             messages.append("no transition was seen, so transmat_ was not estimated")
         return messages
-
-
-def _varied(transitions: Array, attempt: int, random: np.random.Generator) -> Array:
-    """From the third attempt on the transitions are random, and in every third they are lasting."""
-    if attempt < 2:
-        return transitions
-    weights = random.exponential(size=transitions.shape) ** 2 + 0.05
-    weights += np.eye(len(weights)) * weights.sum(axis=1) * 4 * (attempt % 3 == 0)
-    weights *= transitions > 0
-    return weights / weights.sum(axis=1, keepdims=True)

@@ -28,7 +28,7 @@ class ConvergenceMonitor:
     iter : int
         The number of passes so far.
     fell : bool
-        Whether the log-likelihood of the fit is below its best, as it can be under a prior.
+        Whether the log-likelihood of the fit is below its best, with no prior chosen by the user.
 
     Examples
     --------

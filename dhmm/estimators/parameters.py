@@ -104,3 +104,13 @@ def reestimated(old: Array, counts: Array, floor: float = 0.0) -> Array:
     shares = np.where(fed, counts / np.where(fed, totals, 1), old)
     shares = np.where(old > 0, np.maximum(shares, floor), 0)
     return shares / shares.sum(axis=-1, keepdims=True)
+
+
+def varied(transitions: Array, attempt: int, random: np.random.Generator) -> Array:
+    """From the third attempt on the transitions are random, and in every third they are lasting."""
+    if attempt < 2:
+        return transitions
+    weights = random.exponential(size=transitions.shape) ** 2 + 0.05
+    weights += np.eye(len(weights)) * weights.sum(axis=1) * 4 * (attempt % 3 == 0)
+    weights *= transitions > 0
+    return weights / weights.sum(axis=1, keepdims=True)

@@ -181,6 +181,13 @@ def test_on_raw_returns_the_prior_is_pointed_out_and_a_fall_is_not_convergence(b
     assert_allclose(np.sort(model.covars_.ravel()) ** 0.5, [0.0055, 0.0116, 0.0265], rtol=0.2)
 
 
+def test_a_prior_that_was_chosen_may_lower_the_likelihood(build):
+    X = build("gaussian-diag").sample(300, 0)[0]
+    model = build("gaussian-diag", init_params="", n_iter=100, transmat_prior=30).fit(X)
+    assert model.monitor_.history[-1] < max(model.monitor_.history) - 1
+    assert model.monitor_.converged and model.monitor_.iter < 100
+
+
 def test_one_column_of_symbols_is_sent_to_the_categorical_model():
     with pytest.raises(ValueError, match="CategoricalHMM"):
         hmm.MultinomialHMM(2).fit([[0], [2], [1], [2]])

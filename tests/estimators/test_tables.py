@@ -107,6 +107,7 @@ def test_xarray_stays_lazy_and_keeps_its_coordinates(table):
     assert_array_equal(found.t, table.index)
     assert_array_equal(found, model.predict_proba(values))
     assert model.score(values.to_xarray().chunk(t=30_000)) == model.score(values)
+    assert model.predict([array[:9], array[9:]]).chunks
     cube = values.to_numpy().reshape(7, -1, 2)
     assert model.score(dask.array.from_array(cube, chunks=(2, 5000, 1))) == model.score(cube)
 
@@ -122,6 +123,16 @@ def test_dask_frames_and_parquet_give_the_same_bits_lazily(table, parameters, tm
         assert found.npartitions == 9
         assert_frame_equal(found.compute(), model.predict_proba(table), check_index_type=False)
     assert_array_equal(lazy.assign(s=model.predict(lazy)).compute()["s"], model.predict(table))
+    groups = [lazy[lazy["id"] == name][["b", "a"]] for name in "wz"]
+    assert_array_equal(model.predict(groups).compute(), model.predict(table[:30_005]))
+    with pytest.raises(ValueError, match="as lengths"):
+        model.score(lazy.groupby("id"))
+    table.reset_index().to_parquet(tmp_path / "hive", partition_cols=["id"])
+    assert_series_equal(
+        model.score_sequences(tmp_path / "hive"),
+        model.score_sequences(table).sort_index(),
+        check_index=False,
+    )
     some = lazy[(lazy["id"] == "z") | (lazy["id"] == "y")]  # Which leaves partitions empty.
     assert_series_equal(model.predict(some).compute(), model.predict(some.compute()))
     for ids in np.arange(len(table)) % 2, np.arange(len(table)) // 7778 % 2:

@@ -19,6 +19,8 @@ def is_lazy(X: Any) -> bool:
 
 def numbers(X: Any, name: str) -> Any:
     """``X`` as an array of numbers. It is not copied if it is one."""
+    if hasattr(X, "dims") and is_lazy(getattr(X, "data", None)):  # A DataArray of Dask's.
+        X = X.data
     if is_lazy(X):
         return X.compute_chunk_sizes() if np.isnan(X.shape).any() else X
     try:

@@ -147,7 +147,7 @@ def is_stored(X: Any) -> bool:
 
 
 def _recognised(given: Given) -> Given:
-    """Locations are opened, and an xarray Dataset becomes a table."""
+    """Locations are opened, and a Dataset or a list of Dask DataFrames becomes one table."""
     X, xarray = given.X, sys.modules.get("xarray")
     if isinstance(X, str | os.PathLike):
         if not is_store(X) and not is_parquet(X):
@@ -159,6 +159,14 @@ def _recognised(given: Given) -> Given:
             raise InputError(f"a Dataset must have one dimension, not {list(X.sizes)}")
         is_lazy = any(each.chunks for each in X.data_vars.values())
         X = (X.to_dask_dataframe() if is_lazy else X.to_dataframe())[list(X.data_vars)]
+    elif isinstance(X, list | tuple) and len(X) and all(map(is_lazy_table, X)):
+        sizes = [len(each) for each in X] if given.lengths is None else given.lengths
+        return given._replace(X=sys.modules["dask.dataframe"].concat(list(X)), lengths=sizes)
+    elif type(X).__module__.startswith("dask.dataframe") and not is_lazy_table(X):
+        raise InputError(
+            f"X is a {type(X).__name__} of Dask's, which has no rows to read",
+            remedy="Pass the DataFrame, with the column that marks its sequences as lengths.",
+        )
     return given._replace(X=X)
 
 
