@@ -10,9 +10,13 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from dhmm.engine import Engine
 from dhmm.errors import InputError
+from dhmm.models.calibration import Calibration
 from dhmm.models.fit import Fit
+from dhmm.recognition.recognise import recognise
+from dhmm.scoring.edits import right_words
 from dhmm.search.adaptation import adapted
 from dhmm.search.best_paths import align_batch
+from dhmm.search.task import grammar_task
 from dhmm.training.recipe import load_recipe, parse_recipe, shipped_recipes
 from dhmm.training.stage import Run
 from dhmm.training.stages.hold_out import HeldOut, HoldOut
@@ -153,6 +157,26 @@ def test_shipped_recipes_load(name):
 def test_bad_recipes(text, message):
     with pytest.raises(InputError, match=message):
         parse_recipe(text, "mine.toml")
+
+
+def test_tuning_mends_bad_weights_and_calibrates_confidences(an4, run):
+    model = an4.model("mono")
+    loose = structs.replace(model.decoding, lm_weight=2.0, word_penalty=-60.0, loop_penalty=-60.0)
+    held = replace(model, decoding=loose).with_parts(HeldOut(tuple(run.store.speakers)[:10]))
+    tuned = run_stages([Tune()], held, run)
+    assert tuned.decoding.lm_weight > 2 and tuned.decoding.word_penalty > -45
+    assert tuned.decoding.loop_penalty > -30
+    assert "held_out" not in tuned.parts
+
+    task = grammar_task(tuned, "loop")
+    batch = an4.store.select(list(an4.store.speakers)[12:18]).partitions[0].read()
+    right, confidences = [], []
+    for utterance, (best, *_) in zip(batch.utterances, recognise(tuned, batch, task), strict=True):
+        right += right_words(utterance.words, [span.label for span in best.spans])
+        confidences += [span.score for span in best.spans]
+    right, confidences = np.array(right), np.array(confidences)
+    assert tuned.has(Calibration)
+    assert confidences[right].mean() > confidences[~right].mean() + 0.1
 
 
 def test_only_a_loop_of_words_is_tuned(an4):
