@@ -20,6 +20,7 @@ from dhmm.search.task import Task
 from dhmm.store.partition import Partition
 
 _OUTSIDE = -2  # A word of a transcript that is on no link.
+_LARGEST_ORACLE = 20_000_000  # words times nodes, at 8 bytes each: about five minutes of speech
 _Done = tuple[Lines, int, int, Unwritten]  # With the oracle's errors, and the words said.
 
 
@@ -82,6 +83,8 @@ def _lines_and_lattices(
             writer.add(utterance, lattice)
         if utterance.words is not None and task.grammar != "phones":
             said = _said(utterance, task.lexicon)
+            if lattice is not None and len(said) * len(lattice.frame) > _LARGEST_ORACLE:
+                continue
             oracle.errors += len(said) if lattice is None else lattice.oracle_errors(said)
             oracle.n_words += len(said)
     writer.finish(numbers[partition.key])

@@ -56,17 +56,21 @@ class WordLattice:
         """The links of the best path with these words. There must be one."""
         if self.words_on(best_path := self.best_path(weights)) == tuple(words):
             return best_path
-        wanted, scores = np.array(words, np.int64), self.scores(weights)
-        best = matched_scores(self.source, self.target, self.word, wanted, scores, np.inf)
-        path, node, n_words = [], len(self.frame) - 1, len(words)
+        # For each node, and each count of the words said so far: the best score, and its last link.
+        best: list[dict[int, tuple[float, int]]] = [{} for _ in self.frame]
+        best[0][0], wanted = (0.0, -1), [*words, None]
+        columns = self.source, self.target, self.word, self.scores(weights)
+        for link, (source, target, word, score) in enumerate(
+            zip(*(c.tolist() for c in columns), strict=True)
+        ):
+            for n_said, (so_far, _) in best[source].items():
+                if word in (NO_WORD, wanted[n_said]):
+                    count, way = n_said + (word != NO_WORD), (so_far + score, link)
+                    best[target][count] = max(way, best[target].get(count, way))
+        path, node, n_said = [], len(self.frame) - 1, len(words)
         while node:
-            links = np.arange(*self.target.searchsorted([node, node + 1]))
-            spoken = self.word[links] != NO_WORD
-            fits = ~spoken | (self.word[links] == (words[n_words - 1] if n_words else NO_WORD))
-            reached = best[self.source[links], n_words - spoken] + scores[links]
-            chosen = np.where(fits, reached, -np.inf).argmax()
-            path.append(links[chosen])
-            node, n_words = self.source[links[chosen]], n_words - int(spoken[chosen])
+            path.append(link := best[node][n_said][1])
+            node, n_said = self.source[link], n_said - int(self.word[link] != NO_WORD)
         return np.array(path[::-1])
 
     def words_on(self, path: Array) -> tuple[int, ...]:

@@ -17,6 +17,7 @@ from dhmm.formats.lexicon import Entry
 from dhmm.formats.slf import Arc, Slf
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
+from dhmm.graphs.outline import outline_of
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import LEAF, LEFT, POSITION, POSITIONS, RIGHT, SINGLE, Tying
 from dhmm.kernels.search.outlook import outlook_at
@@ -260,6 +261,20 @@ def test_a_lattice_has_the_times_and_scores_of_an_alignment(crowded):
     moves = lattice.acoustic[path[:-1]] - np.add.reduceat(emitted, alignment.words.start)
     frames = alignment.words.stop - alignment.words.start
     assert (moves < 0.01).all() and (moves > frames * math.log(0.2)).all()  # Transitions alone.
+
+
+def test_an_outline_has_the_arcs_of_its_graph_and_no_others(monkeypatch):
+    monkeypatch.setattr("dhmm.graphs.outline._STATES_AT_ONCE", 7)
+    model, _, _, task = ngram_case(1)
+    graph = search_graph(model, task).graph
+    outline = outline_of(graph, model.topology, model.tying.n_emissions, 3.0)
+    ends = outline.node[owners_of(graph.arcs.first_arc)], outline.node[graph.arcs.target]
+    assert sorted({*zip(*ends, strict=True)}) == [
+        *zip(owners_of(outline.first_arc), outline.target, strict=True)
+    ]
+    emitting = graph.arcs.emission >= 0
+    assert (outline.node[emitting] == graph.arcs.emission[emitting]).all()
+    assert (outline.node[~emitting] >= outline.n_emissions).all()
 
 
 def test_an_outlook_is_a_backward_pass_over_the_outline():
