@@ -45,7 +45,9 @@ _STEPS = np.arange(-2.0, 5.0)  # from the default. Harder speech wants more of b
 _WEIGHT_STEP, _PENALTY_STEP, _LOOP_STEP = 0.15, 10.0, 20.0  # a share of the default; nats; nats
 _REACH = 1.5  # steps, over which counts are smoothed
 _CHANGING = 0.25  # About this share of errors come and go with the weights, and make the noise.
-_CAUTION = 0.05
+# Errors level off as the weights rise, and rescoring by durations, which is learnt later, removes
+# insertions too. So the nearest good choice is better than the lowest count.
+_CAUTION = 0.1
 _FEWEST_TO_CALIBRATE = 40  # wrong words, and right ones
 
 
@@ -115,7 +117,7 @@ def best_steps(errors: Array) -> list[float]:
     """Where errors, counted at ``_STEPS`` on each axis, are fewest.
 
     A parabola through the counts nearby gives the errors at each place. The choice is drawn towards
-    0 as far as the counts are noisy, and is 0 if it would gain less than their noise.
+    0 as far as the counts are noisy, and is 0 if no place gains more than their noise.
     """
     counted = np.array([*product(_STEPS, repeat=errors.ndim)])
     places = np.array([*product(np.arange(_STEPS[0], _STEPS[-1] + 0.1, 0.25), repeat=errors.ndim)])
@@ -127,7 +129,7 @@ def best_steps(errors: Array) -> list[float]:
     smooth, noise = smoothers @ errors.ravel(), np.sqrt(_CHANGING * errors.min() + 1)
     distance = (places**2).sum(axis=1)
     best = np.argmin(smooth + _CAUTION * noise * distance)
-    gain = smooth[distance.argmin()] - smooth[best]
+    gain = smooth[distance.argmin()] - smooth.min()
     return places[best if gain > noise else distance.argmin()].tolist()
 
 
