@@ -1,34 +1,31 @@
 """Boosted maximum mutual information (Povey and others, 2008), without lattices.
 
-The transcripts compete with every string of some rival words, under a unigram model. A partition's
-rivals are its own words and the corpus's commonest, so a frame costs the same in any corpus.
+The transcripts compete with every string of some words, or of phones: see ``rivals``.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.errors import InputError
-from dhmm.graphs.graph import Graph
-from dhmm.graphs.network import word_loop
-from dhmm.graphs.transcripts import transcript_of
 from dhmm.kernels.mixtures.accumulation import accumulate
+from dhmm.kernels.search.arcs import Arcs
 from dhmm.kernels.search.forward_backward import NO_HANDICAP, Handicap, forward_backward
 from dhmm.models.model import Model
-from dhmm.search.best_paths import graph_of
 from dhmm.search.scores import scores_of
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import BEAM, features_of, transcript_graph
 from dhmm.training.gaussians import diagonal_mixtures
+from dhmm.training.rivals import count_successions, count_words, rival_phones, rival_words, scaled
 from dhmm.training.settings import Count, Positive
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
 _FLOOR = 1e-3  # Smaller posteriors are left out.
-_COMMONEST = 200
-_UNIGRAM_POWER = 0.5  # A weak model leaves the distinctions to the Gaussians.
+_COUNTED = 1e7  # frames, in which all but the rarest successions of tied states occur
 _DAMPING = 2.0  # Frames of inertia for each frame that a Gaussian wrongly wins.
 
 
@@ -46,7 +43,8 @@ class Mmi(Stage, frozen=True, tag="mmi"):
 
     Log-densities are multiplied by ``acoustic_scale``; ``beam`` and ``boost`` are in those units.
     ``boost`` is what a path gains for each frame in a wrong phone. A Gaussian's old values count as
-    ``smoothing`` frames. With more words than ``most_words``, the stage leaves itself out.
+    ``smoothing`` frames. The ``rivals`` are strings of words or of phones. The stage leaves itself
+    out of a corpus with more words than ``most_words``, or fewer than ``fewest_words``.
     """
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL)
@@ -57,6 +55,8 @@ class Mmi(Stage, frozen=True, tag="mmi"):
     boost: float = 0.1
     smoothing: Positive = 50.0
     most_words: Count | None = None
+    fewest_words: Count | None = None
+    rivals: Literal["words", "phones"] = "words"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -67,16 +67,30 @@ class Mmi(Stage, frozen=True, tag="mmi"):
         if step >= self.passes:
             return None
         if "word_counts" not in run.scratch:
-            run.scratch["word_counts"] = run.gather(_count_words, model, name="counting words")
+            run.scratch["word_counts"] = run.gather(count_words, model, name="counting words")
         gaussians, counts = diagonal_mixtures(model, self.name), run.scratch["word_counts"]
-        if self.most_words and (n_words := np.count_nonzero(counts)) > self.most_words:
-            why = f"the corpus has {n_words:,} words, and most_words is {self.most_words:,}"
+        if why := self._reason_to_pass(np.count_nonzero(counts)):
             return None if step else model.noted(self.name, f"left out: {why}")
+        if self.rivals == "phones":
+            counts = self._successions(model, run)
         found = run.gather(compete, (model, counts, self), name="E-step")
         lost = 100 * found.unwanted[:, -1].sum() / max(found.n_frames, 1)
         model = replace(model, emissions=extended_update(gaussians, found, self.smoothing))
         note = f"pass {step + 1}: rivals took {lost:.1f} % of {found.n_frames:,} frames"
         return model.noted(self.name, note)
+
+    def _reason_to_pass(self, n_words: int) -> str | None:
+        if self.most_words and n_words > self.most_words:
+            return f"the corpus has {n_words:,} words, and most_words is {self.most_words:,}"
+        if self.fewest_words and n_words < self.fewest_words:
+            return f"the corpus has {n_words:,} words, and fewest_words is {self.fewest_words:,}"
+        return None
+
+    def _successions(self, model: Model, run: Run) -> Array:
+        if "successions" not in run.scratch:
+            found = run.gather(count_successions, model, name="successions", most_frames=_COUNTED)
+            run.scratch["successions"] = np.array(sorted(found.items()), np.int64).reshape(-1, 2)
+        return run.scratch["successions"]
 
 
 def extended_update(old: DiagonalMixtures, found: Contest, smoothing: float) -> DiagonalMixtures:
@@ -101,10 +115,7 @@ def compete(partition: Partition, shared: tuple[Model, Array, Mmi]) -> Contest:
     batch, scale = features_of(partition, model), stage.acoustic_scale
     n_emissions, form = model.emissions.n_emissions, model.emissions.linear_form
 
-    def posteriors(
-        graph: Graph, beam: float, widest: float, handicap: Handicap
-    ) -> tuple[Array, ...]:
-        arcs = graph.arcs_for(len(batch))._replace(weight=graph.arcs.weight * np.float32(scale))
+    def posteriors(arcs: Arcs, beam: float, widest: float, handicap: Handicap) -> tuple[Array, ...]:
         found = forward_backward(
             arcs, scores_of(model, batch),
             beam=beam, widest_beam=widest, acoustic_scale=scale, handicap=handicap,
@@ -112,13 +123,16 @@ def compete(partition: Partition, shared: tuple[Model, Array, Mmi]) -> Contest:
         weight = found.weight / np.bincount(found.frame, found.weight)[found.frame]
         return found.frame.astype(np.int64), arcs.emission[found.state], weight
 
-    graph = transcript_graph(partition, model)
-    right = posteriors(graph, 2 * BEAM * scale, 6 * BEAM * scale, NO_HANDICAP)
+    arcs = scaled(transcript_graph(partition, model).arcs_for(len(batch)), scale)
+    right = posteriors(arcs, 2 * BEAM * scale, 6 * BEAM * scale, NO_HANDICAP)
     phone, said = _phones(model), np.full(len(batch.frames), -1, np.int32)
     likeliest_last = np.argsort(right[2], kind="stable")
     said[right[0][likeliest_last]] = phone[right[1][likeliest_last]]
-    graph = _rivals(model, counts, _count_words(partition, model), scale)
-    rival = posteriors(graph, stage.beam, stage.beam, Handicap(phone, said, stage.boost / scale))
+    if stage.rivals == "words":
+        arcs = rival_words(model, partition, counts, scale)
+    else:
+        arcs = rival_phones(counts, n_emissions, len(batch), scale)
+    rival = posteriors(arcs, stage.beam, stage.beam, Handicap(phone, said, stage.boost / scale))
     both = (said >= 0) & (np.bincount(rival[0], minlength=len(said)) > 0)
     keys = [frame * n_emissions + emission for frame, emission, _ in (right, rival)]
     pairs, place = np.unique(np.concatenate(keys), return_inverse=True)
@@ -129,19 +143,6 @@ def compete(partition: Partition, shared: tuple[Model, Array, Mmi]) -> Contest:
         for rows in (net > _FLOOR, net < -_FLOOR)
     )
     return Contest(wanted, unwanted, int(both.sum()))
-
-
-def _count_words(partition: Partition, model: Model) -> Array:
-    said = [w for u in partition.utterances() for w in transcript_of(u, model.lexicon).numbers]
-    return np.bincount(np.array(said, np.int64), minlength=len(model.lexicon.words))
-
-
-def _rivals(model: Model, counts: Array, own_counts: Array, scale: float) -> Graph:
-    commonest = np.argsort(-counts, kind="stable")[:_COMMONEST]
-    words = np.union1d(commonest, np.flatnonzero(own_counts))
-    words = words[~model.lexicon.silent[words]]
-    unigrams = np.log(np.maximum(counts[words], 1) / max(counts.sum(), 1))
-    return graph_of(model, word_loop(words, _UNIGRAM_POWER * unigrams / scale, model.lexicon))
 
 
 def _phones(model: Model) -> Array:
