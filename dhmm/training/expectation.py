@@ -13,7 +13,7 @@ from dhmm.errors import InputError
 from dhmm.graphs.graph import Graph, compile_graph
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology
-from dhmm.graphs.transcripts import transcript_network
+from dhmm.graphs.transcripts import transcript_network, transcript_of
 from dhmm.graphs.tying import Tying
 from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.kernels.search.decodable import Decodable
@@ -132,6 +132,12 @@ def _unweighted_graph(
 ) -> Graph:
     network = transcript_network(partition.utterances(), lexicon)
     return compile_graph(network, lexicon, shape, tying)
+
+
+def count_words(partition: Partition, model: Model) -> Array:
+    """How often each word of the lexicon is said."""
+    said = [w for u in partition.utterances() for w in transcript_of(u, model.lexicon).numbers]
+    return np.bincount(np.array(said, np.int64), minlength=len(model.lexicon.words))
 
 
 def align_partition(partition: Partition, model: Model) -> tuple[Batch, Alignment]:

@@ -12,22 +12,15 @@ import numpy as np
 
 from dhmm.arrays import Array, offsets_of
 from dhmm.graphs.network import word_loop
-from dhmm.graphs.transcripts import transcript_of
 from dhmm.kernels.search.arcs import Arcs
 from dhmm.models.model import Model
 from dhmm.search.best_paths import graph_of
 from dhmm.store.partition import Partition
-from dhmm.training.expectation import align_partition
+from dhmm.training.expectation import align_partition, count_words
 
 _COMMONEST = 200
 _UNIGRAM_POWER = 0.5  # A weak model leaves the distinctions to the Gaussians.
 _BIGRAM_POWER = 0.5
-
-
-def count_words(partition: Partition, model: Model) -> Array:
-    """How often each word of the lexicon is said."""
-    said = [w for u in partition.utterances() for w in transcript_of(u, model.lexicon).numbers]
-    return np.bincount(np.array(said, np.int64), minlength=len(model.lexicon.words))
 
 
 def rival_words(model: Model, partition: Partition, counts: Array, scale: float) -> Arcs:

@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 from dhmm.corpus.audio import load_audio
-from dhmm.corpus.conditions import original_speaker, with_noise, with_noisy_copies
+from dhmm.corpus.conditions import original_speaker, with_copies, with_noise
 from dhmm.corpus.noise import Noise
 from dhmm.corpus.reading import read_corpus
 from dhmm.errors import InputError
@@ -55,7 +55,7 @@ def test_a_silent_stretch_of_the_file_is_passed_over():
 
 
 def test_copies_are_other_utterances_of_other_speakers(corpus):
-    utterances = with_noisy_copies(corpus, [Noise(20), Noise(10)]).utterances
+    utterances = with_copies(corpus, [Noise(20), Noise(10)]).utterances
     assert len({each.id for each in utterances}) == 6
     assert len({each.speaker for each in utterances}) == 3
     assert {original_speaker(each.speaker) for each in utterances} == {"ann"}

@@ -1,8 +1,10 @@
 """Give every unit its states, and every state one Gaussian, knowing nothing about the sounds."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from dhmm.arrays import Array, owners_of
 from dhmm.emissions.diagonal import DiagonalMixtures
@@ -11,14 +13,15 @@ from dhmm.graphs.topology import SPOKEN_NOISE, Topology, left_to_right, pause_ma
 from dhmm.graphs.tying import Tying
 from dhmm.models.model import Model
 from dhmm.store.partition import Partition
-from dhmm.training.expectation import features_of
+from dhmm.training.expectation import count_words, features_of
 from dhmm.training.gaussians import mean_and_variance
-from dhmm.training.settings import Count, Share
+from dhmm.training.settings import Count, Positive, Share
 from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage
 
 _QUIET_SHARE = 0.25  # of the range between an utterance's lowest level and its highest
 _MOST_FRAMES = 2e6
 _FEWEST_FRAMES = 20
+_QUICK_STATES = 3
 
 
 class FlatStart(Stage, frozen=True, tag="flat_start"):
@@ -26,6 +29,9 @@ class FlatStart(Stage, frozen=True, tag="flat_start"):
 
     A phone or a letter has ``states``, and a whole word ``word_states``. ``skip`` is the share of
     departures that jump over a state. Vowels that differ only in stress share their emissions.
+
+    With ``slow_above``, those ``states`` and ``skip`` are for speech whose phones last longer on
+    average, in seconds. Faster speech gets three states a phone, and no skips.
     """
 
     CONTRACT = Contract(changes=NEW_HMMS)
@@ -34,11 +40,19 @@ class FlatStart(Stage, frozen=True, tag="flat_start"):
     word_states: Count = 10
     silence_states: Count = 3
     skip: Share = 0.0
+    slow_above: Positive | None = None
 
     def apply(self, model: Model, run: Run) -> Model:
-        topology = self._topology(model.lexicon)
+        found = run.gather(_survey, model, name="flat start", most_frames=_MOST_FRAMES)
+        sums, stage = found["sums"], self
+        if self.slow_above and found["phones"] and model.lexicon.kind != "words":
+            seconds = sums[0, -1] * model.front_end.frame_shift / found["phones"]
+            if seconds <= self.slow_above:
+                stage = structs.replace(self, states=_QUICK_STATES, skip=0.0)
+            note = f"{stage.states} states a phone, which lasts {1000 * seconds:.0f} ms on average"
+            model = model.noted(self.name, note)
+        topology = stage._topology(model.lexicon)
         tying = Tying.untied(topology, _sounds_like(model.lexicon))
-        sums = run.gather(_moments, model, name="flat start", most_frames=_MOST_FRAMES)
         flat = DiagonalMixtures.flat(tying.n_emissions, *mean_and_variance(sums.sum(axis=0)))
         if sums[:, -1].min() >= _FEWEST_FRAMES:
             silent = tying.silent_emissions(topology)
@@ -61,6 +75,12 @@ def _sounds_like(lexicon: Lexicon) -> list[int] | None:
         return None
     first: dict[str, int] = {}
     return [first.setdefault(unstressed(name), unit) for unit, name in enumerate(lexicon.units)]
+
+
+def _survey(partition: Partition, model: Model) -> dict[str, Any]:
+    lexicon = model.lexicon
+    lengths = np.diff(lexicon.first_symbol)[lexicon.first_pronunciation[:-1]] * lexicon.spoken
+    return {"sums": _moments(partition, model), "phones": count_words(partition, model) @ lengths}
 
 
 def _moments(partition: Partition, model: Model) -> Array:

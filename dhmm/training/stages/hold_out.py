@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass, replace
 from typing import Annotated
 
+from dhmm.corpus.conditions import original_speaker
 from dhmm.models.model import Model
 from dhmm.persistence import persistent
 from dhmm.spooling.table import Table
@@ -53,7 +54,7 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
                 break
             frames = sum(n_frames for _, _, n_frames in own)
             if size + frames <= min(2 * wanted, _LARGEST_SHARE * total):
-                chosen.append(own[0][1])
+                chosen += {name for _, name, _ in own}
                 size += frames
         if size < _FEWEST_FRAMES:
             return model.noted(self.name, "no speaker can be spared, so weights stay at defaults")
@@ -62,4 +63,5 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
 
 
 def _shuffled(name: str) -> str:
-    return hashlib.sha256(name.encode(errors="surrogateescape")).hexdigest()
+    """A speaker's noisy or faster copies sort with them, and so are held out with them."""
+    return hashlib.sha256(original_speaker(name).encode(errors="surrogateescape")).hexdigest()

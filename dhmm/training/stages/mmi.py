@@ -18,9 +18,9 @@ from dhmm.models.model import Model
 from dhmm.search.scores import scores_of
 from dhmm.statistics import Additive
 from dhmm.store.partition import Partition
-from dhmm.training.expectation import BEAM, features_of, transcript_graph
+from dhmm.training.expectation import BEAM, count_words, features_of, transcript_graph
 from dhmm.training.gaussians import diagonal_mixtures
-from dhmm.training.rivals import count_successions, count_words, rival_phones, rival_words, scaled
+from dhmm.training.rivals import count_successions, rival_phones, rival_words, scaled
 from dhmm.training.settings import Count, Positive
 from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage
 
