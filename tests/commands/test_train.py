@@ -2,6 +2,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 import soundfile
 import xarray
@@ -39,12 +40,26 @@ def corpus(synthetic, tmp_path):
     return Path(shutil.copytree(synthetic.test, tmp_path / "corpus"))
 
 
-@pytest.mark.parametrize(("recipe", "most"), [("mono", 9.1), ("auto", 5.6)])
+@pytest.mark.parametrize(("recipe", "most"), [("mono", 9.8), ("auto", 5.6)])
 def test_an4(an4, tmp_path, recipe, most):
     with pytest.warns(dhmm.DhmmWarning, match="cannot be recognised"):
         dhmm.decode(an4.trained(recipe), an4.test, tmp_path / "out", lm=an4.lm, workers=1)
-    slack = 0.7  # five words, since another processor rounds otherwise
-    assert dhmm.score(an4.test, tmp_path / "out" / "text").error_rate <= most + slack
+    # Rounding moves these by about five words. Kaldi's best GMM system makes 5.7 % errors.
+    assert dhmm.score(an4.test, tmp_path / "out" / "text").error_rate <= most
+
+
+def test_a_slice_of_a_large_vocabulary(data, tmp_path):
+    """A third of speechocean762's training speakers, and a third of its test speakers."""
+    folder, lexicon = data / "speechocean", data / "speechocean" / "lexicon.txt"
+    for name in ("train", "test"):
+        table = pandas.read_csv(folder / f"{name}.csv", dtype=str)
+        table = table[table.speaker.isin(table.speaker.unique()[::3])]
+        table.assign(audio=f"{folder}/" + table.audio).to_csv(tmp_path / f"{name}.csv", index=False)
+    dhmm.train(tmp_path / "train.csv", tmp_path / "model", lexicon=lexicon, workers=1)
+    dhmm.lm(folder / "train.csv", tmp_path / "lm.arpa", lexicon=lexicon)
+    test, out = tmp_path / "test.csv", tmp_path / "out"
+    dhmm.decode(tmp_path / "model", test, out, lm=tmp_path / "lm.arpa", workers=1)
+    assert dhmm.score(test, out).error_rate <= 58  # It is about 55, and a word is 0.12.
 
 
 def test_any_number_of_workers_gives_the_same_bits(an4, tmp_path):

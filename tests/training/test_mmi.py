@@ -1,16 +1,21 @@
+from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dhmm.arrays import owners_of
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.engine import Engine, open_engine
 from dhmm.errors import InputError
 from dhmm.persistence import digest
 from dhmm.store import cache
+from dhmm.training.expectation import align_partition
+from dhmm.training.rivals import count_successions, rival_phones
 from dhmm.training.stage import Run
 from dhmm.training.stages.adapt import Adapt
 from dhmm.training.stages.mmi import Contest, Mmi, compete, extended_update
@@ -39,6 +44,28 @@ def test_rivals_take_fewer_frames_after_a_pass_and_more_with_a_boost(an4, run):
     assert before.wanted[:, -1].sum() == pytest.approx(before.unwanted[:, -1].sum(), rel=0.05)
     assert lost(contest(model, run, boost=0)) < 0.8 * lost(before)
     assert lost(contest(run_stages([Mmi()], model, run), run)) < 0.8 * lost(before)
+
+
+def test_rival_phones_take_fewer_frames_after_a_pass(an4, run):
+    model, stage = an4.model("mono"), Mmi(rivals="phones", passes=2)
+    first, second = (step.note for step in run_stages([stage], model, run).history[-2:])
+    assert first.endswith(f"of {run.store.n_frames:,} frames")
+    assert float(second.split()[4]) < 0.9 * float(first.split()[4])
+
+
+def test_the_graph_of_rival_phones_is_the_bigram_of_the_alignments(an4, run):
+    model, partition = an4.model("mono"), run.store.partitions[0]
+    batch, alignment = align_partition(partition, model)
+    start, end = model.emissions.n_emissions + np.arange(2)
+    paths = np.split(alignment.emission, batch.offsets[1:-1])
+    seen = Counter(pair for path in paths for pair in pairwise([start, *path, end]))
+    rows = np.array(sorted(count_successions(partition, model).items()))
+    arcs = rival_phones(rows, start, 1, scale=0.5)  # At this scale, both weights have one power.
+    source = owners_of(arcs.first_arc.astype(np.int64))
+    assert sorted(seen) == list(zip(source, arcs.target, strict=True))
+    counts = np.array([seen[pair] for pair in sorted(seen)])
+    expected = counts / np.bincount(source, counts)[source]
+    np.testing.assert_allclose(np.exp(2 * arcs.weight), expected, rtol=1e-5)
 
 
 def test_a_stopped_run_goes_on_to_the_same_bits(an4, run, tmp_path, monkeypatch):

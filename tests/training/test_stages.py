@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from msgspec import structs
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
+import dhmm
 from dhmm.engine import Engine
 from dhmm.errors import InputError
 from dhmm.models.calibration import Calibration
@@ -19,6 +20,7 @@ from dhmm.search.best_paths import align_batch
 from dhmm.search.task import grammar_task
 from dhmm.training.recipe import load_recipe, parse_recipe, shipped_recipes
 from dhmm.training.stage import Run
+from dhmm.training.stages.flat_start import FlatStart
 from dhmm.training.stages.hold_out import HeldOut, HoldOut
 from dhmm.training.stages.lda import Lda, discriminants
 from dhmm.training.stages.mllt import Mllt
@@ -187,3 +189,26 @@ def test_only_a_loop_of_words_is_tuned(an4):
     tuned = run_stages([Tune()], held, whole)
     assert tuned.history[-1].note == "the grammar phones has no weight that is tuned"
     assert "held_out" not in tuned.parts
+
+
+@pytest.mark.parametrize(("slow_above", "n_states"), [(0.09, 5), (0.2, 3)])
+def test_the_pace_of_speech_chooses_the_number_of_states(an4, run, slow_above, n_states):
+    model = FlatStart(states=5, skip=0.1, slow_above=slow_above).apply(an4.model("mono"), run)
+    assert set(np.diff(model.topology.first_state)[2:]) == {n_states}
+    assert model.history[-1].note.startswith(f"{n_states} states a phone")
+
+
+def test_best_holds_a_speaker_s_copies_out_with_them(synthetic, tmp_path, monkeypatch):
+    monkeypatch.setattr("dhmm.training.stages.hold_out._FEWEST_FRAMES", 1)
+    held_out, apply = [], Tune.apply
+
+    def spying(stage, model, run):
+        held_out.extend(run.held_out)
+        return apply(stage, model, run)
+
+    monkeypatch.setattr(Tune, "apply", spying)
+    dhmm.train(synthetic.train, tmp_path / "m", lexicon=synthetic.lexicon, recipe="best", workers=1)
+    first, *copies = sorted(held_out)
+    assert copies == [f"{first}+speed1", f"{first}+speed2"]
+    dhmm.decode(tmp_path / "m", synthetic.test, tmp_path / "out", workers=1)
+    assert dhmm.score(synthetic.test, tmp_path / "out").error_rate < 5
