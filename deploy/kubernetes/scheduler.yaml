@@ -28,6 +28,8 @@ spec:
           env:
             # The tasks of a worker that is silent for this long go to the others.
             - { name: DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL, value: 90s }
+            # Dask would keep its last 1,000 messages, and with them the shards of a corpus.
+            - { name: DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH, value: "4" }
           ports:
             - { name: tcp-comm, containerPort: 8786 }
             - { name: http-dashboard, containerPort: 8787 }

@@ -108,6 +108,8 @@ spec:
               env:
                 # The tasks of a worker that is silent for this long go to the others.
                 - { name: DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL, value: 90s }
+                # Dask would keep its last 1,000 messages, and with them the shards of a corpus.
+                - { name: DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH, value: "4" }
                 # The operator scales through the HTTP API, which Dask leaves off by default.
                 - name: DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES
                   value: >-

@@ -48,13 +48,14 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
             return model
         total = run.store.n_frames
         pieces = Table(3, ((_shuffled(name), name, n) for name, n in run.store.speaker_pieces()))
-        wanted, chosen, size = min(self.share * total, _MOST_FRAMES), [], 0
+        wanted, size = min(self.share * total, _MOST_FRAMES), 0
+        chosen: set[str] = set()
         for own in pieces.grouped():
             if size >= wanted:
                 break
             frames = sum(n_frames for _, _, n_frames in own)
             if size + frames <= min(2 * wanted, _LARGEST_SHARE * total):
-                chosen += {name for _, name, _ in own}
+                chosen |= {name for _, name, _ in own}
                 size += frames
         if size < _FEWEST_FRAMES:
             return model.noted(self.name, "no speaker can be spared, so weights stay at defaults")

@@ -69,7 +69,7 @@ class Mmi(Stage, frozen=True, tag="mmi"):
         if "word_counts" not in run.scratch:
             run.scratch["word_counts"] = run.gather(count_words, model, name="counting words")
         gaussians, counts = diagonal_mixtures(model, self.name), run.scratch["word_counts"]
-        if why := self._reason_to_pass(np.count_nonzero(counts)):
+        if why := self._reason_to_pass(int(np.count_nonzero(counts))):
             return None if step else model.noted(self.name, f"left out: {why}")
         if self.rivals == "phones":
             counts = self._successions(model, run)
