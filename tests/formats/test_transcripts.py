@@ -176,6 +176,7 @@ def test_times_are_never_taken_for_words(text):
         "It rose from 1.5 to 2.5 by 10:30.\nNote: that is all.",
         "ken: ka\nka: ken",
         "JESUS SAID: follow me",
+        "John 3:16\nFor God so loved the world\nJohn 3:17\nFor God sent not his Son",
         "Chapter One: The Storm\nIt rained.\nHe wrote: come home.",
     ],
 )
@@ -200,6 +201,20 @@ def test_prose_is_prose(text):
 )
 def test_speakers_at_the_starts_of_lines(text, speakers):
     assert [line.speaker for line in parse_annotation(text, "a.txt").lines] == speakers
+
+
+@pytest.mark.parametrize("form", ["{}  0:0{}", "{}\t00:00:0{}", "{} (00:0{})"])
+def test_a_name_and_a_time_above_a_turn_are_not_words(form):
+    text = f"{form.format('Ann Lee', 1)}\nGood morning.\n\n{form.format('Speaker 2', 4)}\nHello."
+    lines = [(line.speaker, line.text) for line in parse_annotation(text, "a.txt").lines]
+    assert lines == [("Ann Lee", ""), (None, "Good morning."), ("Speaker 2", ""), (None, "Hello.")]
+
+
+def test_what_whisper_prints_is_read_as_subtitles():
+    text = "[00:00.500 --> 00:01.250]  42\n[00:01.500 --> 01:00:03.000]  No [laughs]\n"
+    annotation = parse_annotation(text, "a.txt")
+    assert annotation.is_rough
+    assert list(spoken(annotation).values()) == [[(0.5, 1.25, "42"), (1.5, 3603, "No [laughs]")]]
 
 
 def test_columns_as_spreadsheets_and_typists_write_them():

@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-_STAMP = r"(?:[\[(]?\d+:\d\d(?::\d\d)?(?:[.,]\d+)?[\])]?\s*)?"
-_LABEL = re.compile(
-    rf"(?:>>\s*|-\s*)?{_STAMP}"
-    r"(?P<name>\[[\w .'-]{1,30}\]|[^\W\d][\w.'’#-]*(?: [\w.'’#-]+){0,2}?)"
-    rf" ?{_STAMP}(?::(?!\d\d|/|:)|：)\s*"
-)
+_CLOCK = r"[\[(]?\d+:\d\d(?::\d\d)?(?:[.,]\d+)?[\])]?"
+_STAMP = rf"(?:{_CLOCK}\s*)?"
+_NAME = r"(?P<name>\[[\w .'-]{1,30}\]|[^\W\d][\w.'’#-]*(?: [\w.'’#-]+){0,2}?)"
+_LABEL = re.compile(rf"(?:>>\s*|-\s*)?{_STAMP}{_NAME} ?{_STAMP}(?::(?!\d\d|/|:)|：)\s*")
+# Transcription services put a name and a time on a line above each turn. The gap is wide, or the
+# time is in brackets, which tells such a line from "John 3:16".
+_HEADING = re.compile(rf"{_NAME}(?:\s{{2,}}|\t| (?=[\[(])){_CLOCK}\s*$")
 _CODE = re.compile(
     r"[A-ZА-Я]|[A-Z]{1,3}[ _-]?\d{1,3}"
     r"|(?i:(speaker|spk|interviewer|interviewee|respondent|participant|moderator)[ _#-]?\w{0,2})"
@@ -27,12 +28,15 @@ def without_speakers(lines: Sequence[str]) -> list[tuple[str | None, str]]:
     """The speaker that each line names, if any, and the rest of the line.
 
     Prose has colons too. So a name counts only in a text where names recur, are codes such as
-    ``B``, or begin every line.
+    ``B``, begin every line, or stand with a time above a turn.
     """
     matches = [_label(line) for line in lines]
     counts = Counter(match["name"] for match in matches if match)
     is_every_line = len(lines) > 1 and all(matches)
     sure = {name for name, n in counts.items() if is_every_line or is_code(name)}
+    headings = [match["name"] for match in matches if match and match.re is _HEADING]
+    if len(headings) > 1 or any(match and match.re is _HEADING for match in matches[:1]):
+        sure.update(headings)
     recurring = {name for name, n in counts.items() if n > 1}
     begins_with_name = any(matches[:1])
     if len(recurring) > 1 or (recurring and begins_with_name):
@@ -52,7 +56,7 @@ def without_speakers(lines: Sequence[str]) -> list[tuple[str | None, str]]:
 
 
 def _label(line: str) -> re.Match[str] | None:
-    match = _LABEL.match(line[:200])
+    match = _HEADING.match(line[:200]) or _LABEL.match(line[:200])
     if match is None:
         return None
     name = match["name"].strip("[]")

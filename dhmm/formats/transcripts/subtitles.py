@@ -12,6 +12,8 @@ from dhmm.formats.transcripts.speakers import without_speakers
 
 _TIME = r"(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2})(?:[.,](\d{1,3}))?"
 _TIMING = re.compile(rf"{_TIME}\s*(?:-{{1,2}}|[–—]) ?>\s*{_TIME}(?:\s.*)?")
+# Whisper prints a cue on one line: "[00:01.000 --> 00:02.500]  Good morning."
+_PRINTED_CUE = re.compile(r"\[(\d[\d:.,]+ --> \d[\d:.,]+)\](.*)")
 _MEANT_AS_TIMING = re.compile(r"-?\d+:\d.*-->|.*-->\s*\d+:\d|(\d+:\d\d:\d\d[.,]\d+\W*){2}$")
 _STYLE = re.compile(
     r"</?(?:[ibusc]|em|strong|font|span|ruby|lang|v)(?:[.\s][^<>]*)?>|<rt>[^<]*(?:</rt>)?"
@@ -38,8 +40,9 @@ class Cue(NamedTuple):
 
 def is_subtitles(text: str) -> bool:
     """Whether this begins as SRT or WebVTT does."""
-    lines = text[:2000].strip().split("\n")
-    return lines[0].startswith("WEBVTT") or any(_TIMING.fullmatch(x.strip()) for x in lines[:8])
+    opening = text[:2000].strip()
+    lines = _filled_lines("\n".join(opening.split("\n")[:8]))
+    return opening.startswith("WEBVTT") or any(_TIMING.fullmatch(line) for _, line in lines)
 
 
 def parse_subtitles(text: str, file: str) -> Annotation:
@@ -92,9 +95,17 @@ def vtt_text(cues: Sequence[Cue]) -> str:
 _RawCue = tuple[int, float, float, list[str]]  # the line of its times, these, and its lines of text
 
 
+def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each after its number. A cue on one line is parted into its times and its text."""
+    for number, line in enumerate(text.split("\n"), 1):
+        printed = _PRINTED_CUE.fullmatch(line.strip())
+        parts = printed.groups() if printed else [line]
+        yield from ((number, part.strip()) for part in parts if part.strip())
+
+
 def _cues(text: str, file: str, is_vtt: bool, guesses: list[str]) -> Iterator[_RawCue]:
     """A cue runs to the next, since files that were edited by hand have blank lines anywhere."""
-    lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = list(_filled_lines(text))
     cue: _RawCue | None = None
     in_note = False
     for place, (number, line) in enumerate(lines):
