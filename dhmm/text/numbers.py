@@ -79,7 +79,8 @@ def _bare(text: str, language: str) -> Iterable[str]:
         if is_spaced_list and _is_english(language):
             return ()
         apart = _joined(*(_amount(part, language)[:1] for part in text.split("_")))
-        return [*_amount(text, language), *(apart if is_spaced_list else ())]
+        others = apart if is_spaced_list else _in_hundreds(text, language)
+        return [*_amount(text, language), *others]
     digits = _digits(text, language)
     if len(text) > _MOST_DIGITS or (text[0] == "0" and len(text) > 1):
         return [*digits, *(names(int(text), language)[:1] if len(text) == 2 else ())]
@@ -149,8 +150,7 @@ def _money(sign: str, amount: str, scale: str | None, language: str) -> Iterable
     sums = _amount(amount, language)
     if scale:
         return _joined(sums, [_SCALES[scale]], units)
-    if _is_english(language) and re.fullmatch(r"\d,?\d00", amount):
-        sums += _in_pairs(amount.replace(",", ""))
+    sums += _in_hundreds(amount, language)
     match = re.fullmatch(r"(.+)[.,](\d\d)", amount)
     if not match:
         return _joined(sums, [*units, ""])
@@ -209,6 +209,14 @@ def _in_pairs(digits: str) -> list[str]:
         return [f"{head} hundred"]
     last = names(tail, "en")[0]
     return [f"{head} {'oh ' * (tail < 10)}{last}", f"{head} hundred and {last}"]
+
+
+def _in_hundreds(amount: str, language: str) -> list[str]:
+    """English also says 1,250 as "twelve hundred and fifty", or as "twelve fifty"."""
+    if not (_is_english(language) and re.fullmatch(r"[1-9],?[1-9]\d\d", amount)):
+        return []
+    pairs = _in_pairs(amount.replace(",", ""))
+    return [*pairs, *(each.replace(" and ", " ") for each in pairs if " and " in each)]
 
 
 def _count(amount: str) -> int:
