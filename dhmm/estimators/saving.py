@@ -94,6 +94,8 @@ class Saveable:
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             cause = f"this is not a saved estimator, or it is damaged ({error})"
             raise InputError(cause, file=location) from None
+        if type(estimator) is _saved_as(cls):
+            estimator.__class__ = cls  # The file names only the class that a user's derives from.
         if not isinstance(estimator, cls):
             name = type(estimator).__name__
             raise InputError(f"this is a {name}", file=location, remedy=f"Use {name}.load.")
@@ -108,13 +110,18 @@ def _named(name: str) -> type:
     return _CLASSES[name]
 
 
+def _saved_as(kind: type) -> type | None:
+    """The nearest of this package's classes."""
+    return next((each for each in kind.__mro__ if _CLASSES.get(each.__name__) is each), None)
+
+
 def _plain(value: Any) -> Any:
     """A value in the terms that ``pack`` knows."""
     if isinstance(value, Saveable):
-        name = next(k.__name__ for k in type(value).__mro__ if _CLASSES.get(k.__name__) is k)
-        if _CLASSES[name].__name__ == "BaseHMM":
+        kind = _saved_as(type(value))
+        if kind is None or kind.__name__ == "BaseHMM":
             raise TypeError("its emissions are code, which is never saved; pickle it instead")
-        return {"class": name, "state": {k: _plain(v) for k, v in vars(value).items()}}
+        return {"class": kind.__name__, "state": {k: _plain(v) for k, v in vars(value).items()}}
     if isinstance(value, ConvergenceMonitor):
         settings = [value.tol, value.n_iter, value.verbose]
         history = np.array(value.history, np.float64)

@@ -57,3 +57,15 @@ def test_files_that_cannot_be_loaded(build, tmp_path):
         archive.writestr("document.json", '{"kind": "dhmm estimator", "format": 2}')
     with pytest.raises(ValueError, match="Upgrade dhmm"):
         dhmm.PoissonHMM.load(path)
+
+
+def test_a_subclass_loads_what_it_saved(tmp_path):
+    class Doubled(dhmm.PoissonHMM):
+        def _compute_log_likelihood(self, X):
+            return 2 * super()._compute_log_likelihood(X)
+
+    X = [[1], [3]]
+    model = Doubled().fit(X)
+    model.save(tmp_path / "model")
+    assert Doubled.load(tmp_path / "model").score(X) == model.score(X)
+    assert dhmm.PoissonHMM.load(tmp_path / "model").score(X) == pytest.approx(model.score(X) / 2)
