@@ -147,6 +147,7 @@ def test_a_summary_of_every_family(build, family):
     summary = model.summary(X)
     assert_allclose([summary.fit["AIC"], summary.fit["BIC"]], [model.aic(X), model.bic(X)])
     assert_allclose(summary.states["mean stay"], [10, 20 / 3, 5])
+    assert_allclose(summary.states["long-run share"], model.get_stationary_distribution())
     assert summary.parameters.loc["transmat_[0, 1]", "estimate"] == 0.07
 
 

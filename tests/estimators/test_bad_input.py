@@ -168,3 +168,8 @@ def test_an_impossible_sequence(build):
 def test_bad_labels(states, message):
     with pytest.raises(ValueError, match=message):
         dhmm.PoissonHMM(3).fit([[1], [2]], states=states)
+
+
+def test_ids_in_place_of_lengths_get_a_remedy():
+    with pytest.raises(ValueError, match="If these are ids"):
+        dhmm.PoissonHMM().fit([[1], [3], [2], [0]], [7, 7, 3, 3])

@@ -59,7 +59,7 @@ def summarise(model: Any, found: Uncertainty | None) -> Summary:
         fit |= {"BIC": float(deviance + free * np.log(found.n_frames))}
     states = pandas.DataFrame(index=pandas.RangeIndex(model.n_components, name="state"))
     if hasattr(model, "transmat_"):
-        states["share"], states["mean stay"] = (
+        states["long-run share"], states["mean stay"] = (
             model.get_stationary_distribution(),
             model._mean_stays(),
         )

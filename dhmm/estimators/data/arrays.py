@@ -108,8 +108,10 @@ def offsets_from(lengths: ArrayLike | None, n_frames: int) -> Array:
     if offsets[-1] != n_frames:
         row = min(int(offsets.searchsorted(n_frames, side="right")), len(sizes)) - 1
         how = "runs past the end" if offsets[-1] > n_frames else "is the last and stops short"
+        remedy = "If these are ids, make them a column of a table X, and give its name as lengths."
         raise InputError(
-            f"lengths add up to {offsets[-1]}, but X has {n_frames} frames: sequence {row} {how}"
+            f"lengths add up to {offsets[-1]}, but X has {n_frames} frames: sequence {row} {how}",
+            remedy=remedy if len(sizes) == n_frames else None,
         )
     return offsets
 
