@@ -10,7 +10,7 @@ import msgspec
 from dhmm import locations
 from dhmm.commands.model_info import ModelInfo
 from dhmm.commands.too_little import too_little_speech
-from dhmm.corpus.conditions import with_copies
+from dhmm.corpus.conditions import with_noisy_copies
 from dhmm.corpus.reading import Corpus, Tiers, read_corpus, require_transcripts, tier_names
 from dhmm.corpus.rough_times import TRAINING_REACH, with_rough_times_joined
 from dhmm.engine import ledger, open_engine
@@ -87,13 +87,10 @@ def train(
         if isinstance(found, Corpus) and plan.needs_transcripts:
             require_transcripts(found)
             require_few_whole_words(found, kind, language=language)
-        if isinstance(found, Corpus):
-            found = with_copies(found, plan.noise, plan.speeds)
-        elif plan.noise or plan.speeds:
-            cause = "noise is added to audio" if plan.noise else "audio is played at other speeds"
-            raise InputError(
-                f"{cause}, and this is a store", file=corpus, remedy="Name the corpus."
-            )
+        if plan.noise and isinstance(found, Store):
+            raise InputError("noise is added to audio", file=corpus, remedy="Name the corpus.")
+        if plan.noise and isinstance(found, Corpus):
+            found = with_noisy_copies(found, plan.noise)
         job = {
             "corpus": locations.resolve(corpus),
             "lexicon": lexicon and locations.resolve(lexicon),

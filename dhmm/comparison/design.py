@@ -35,9 +35,7 @@ class Design:
     def jobs(self, name: str, states: list[int]) -> Iterator[Job]:
         """One for each fold and each number of ``states`` of the recipe ``name``."""
         recipe = load_recipe(name, kind=self.kind)
-        whole = self.stores.of(
-            self.trained, recipe.front_end, copies=recipe.noise, speeds=recipe.speeds
-        )
+        whole = self.stores.of(self.trained, recipe.front_end, copies=recipe.noise)
         tests = {
             snr: self.stores.of(self.tested, whole.front_end, noise=noise)
             for snr, noise in self.conditions.items()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from dhmm import locations
-from dhmm.corpus.conditions import with_copies, with_noise
+from dhmm.corpus.conditions import with_noise, with_noisy_copies
 from dhmm.corpus.noise import Noise
 from dhmm.corpus.reading import Corpus
 from dhmm.engine import Engine
@@ -32,25 +32,23 @@ class Stores:
         *,
         noise: Noise | None = None,
         copies: Sequence[Noise] = (),
-        speeds: Sequence[float] = (),
     ) -> Store:
-        """The corpus under ``noise``, or beside its noisy ``copies`` and other ``speeds``."""
+        """The corpus under ``noise``, or clean and beside noisy ``copies``."""
         if isinstance(corpus, Store):
-            if noise or copies or speeds:
-                change = "audio is played at other speeds" if speeds else "noise is added to audio"
-                cause = f"{change}, and this is a store"
+            if noise or copies:
+                cause = "noise is added to audio, and this is a store"
                 raise InputError(cause, file=corpus.location, remedy="Name the corpus.")
             converted = locations.join(self.folder, digest(corpus.fingerprint, front_end))
             return store_for(corpus, front_end, self.engine, converted)
         plain = front_end.as_stored()
         names = [
-            digest(corpus.location, replace(plain, sample_rate=rate), noise, copies, *speeds)
+            digest(corpus.location, replace(plain, sample_rate=rate), noise, copies)
             for rate in (plain.sample_rate, None)
         ]
         for known in filter(None, map(self._built.get, names)):
             if known.front_end.stores_like(front_end):
                 return known.with_front_end(front_end)
-        corpus = with_noise(corpus, noise) if noise else with_copies(corpus, copies, speeds)
+        corpus = with_noise(corpus, noise) if noise else with_noisy_copies(corpus, copies)
         store = store_for(corpus, plain, self.engine, locations.join(self.folder, names[0]))
         self._built[names[0]] = store
         return self.of(store, front_end)

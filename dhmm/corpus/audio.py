@@ -49,7 +49,7 @@ def _described(utterance: Utterance) -> AudioInfo:
         rate = sound.decoder.samplerate
         return AudioInfo(
             sample_rate=rate,
-            duration=(last - first) / rate / (utterance.speed or 1),
+            duration=(last - first) / rate,
             recording_duration=sound.n_samples / rate,
             channels=sound.decoder.channels,
             is_cut_off=sound.is_cut_off,
@@ -62,8 +62,7 @@ def load_audio(utterance: Utterance, sample_rate: int) -> Array:
     if utterance.is_features:
         remedy = "Give the recordings that they were computed from."
         raise InputError("these are features, not audio", file=utterance.audio, remedy=remedy)
-    rate = round(sample_rate / (utterance.speed or 1))  # Fewer samples, heard at the same rate.
-    samples = locations.again_if_remote(utterance.audio, lambda: _samples(utterance, rate))
+    samples = locations.again_if_remote(utterance.audio, lambda: _samples(utterance, sample_rate))
     if not len(samples):
         raise InputError("the audio has no samples", file=utterance.audio, remedy=CONVERT)
     peak = max(samples.max(), -samples.min())

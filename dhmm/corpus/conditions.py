@@ -1,8 +1,7 @@
-"""A corpus under noise or at other speeds: in its place, to test, or beside it, to train on."""
+"""A corpus under noise: in its place, to test, or beside it, to train on several conditions."""
 
 import dataclasses
 import hashlib
-import re
 from collections.abc import Sequence
 
 from msgspec.structs import replace
@@ -12,11 +11,10 @@ from dhmm.corpus.noise import Noise
 from dhmm.corpus.reading import Corpus
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError
-from dhmm.formats.intervals import Interval
 from dhmm.locations import resolve
 from dhmm.spooling.spool import Spool
 
-_COPY_MARK = re.compile(r"\+(noise|speed)\d+$")
+_COPY_MARK = "+noise"
 
 
 def with_noise(corpus: Corpus, noise: Noise) -> Corpus:
@@ -26,41 +24,26 @@ def with_noise(corpus: Corpus, noise: Noise) -> Corpus:
     return dataclasses.replace(corpus, utterances=noisy)
 
 
-def with_copies(corpus: Corpus, noises: Sequence[Noise], speeds: Sequence[float] = ()) -> Corpus:
-    """The corpus, and a copy of it under each noise and at each speed.
+def with_noisy_copies(corpus: Corpus, conditions: Sequence[Noise]) -> Corpus:
+    """The corpus, and a copy of it for each condition.
 
-    A speaker's copy is another speaker, since either changes how the voice is normalised.
+    A speaker's copy is another speaker, since noise changes the means by which it is normalised.
     """
-    if not noises and not speeds:
+    if not conditions:
         return corpus
     utterances = Spool(corpus.utterances)
-    for number, noise in enumerate(map(_checked, noises), 1):
+    for number, noise in enumerate(map(_checked, conditions), 1):
+        mark = f"{_COPY_MARK}{number}"
         for each in corpus.utterances:
-            utterances.append(replace(_copy(each, f"+noise{number}"), noise=noise))
-    for number, speed in enumerate(speeds, 1):
-        for each in corpus.utterances:
-            utterances.append(_at_speed(_copy(each, f"+speed{number}"), speed))
+            speaker = each.speaker and each.speaker + mark
+            utterances.append(replace(each, id=each.id + mark, speaker=speaker, noise=noise))
     return dataclasses.replace(corpus, utterances=utterances)
 
 
 def original_speaker(name: str) -> str:
-    """The speaker of whom this one is a copy, or else this one."""
-    return _COPY_MARK.sub("", name)
-
-
-def _copy(utterance: Utterance, mark: str) -> Utterance:
-    speaker = utterance.speaker and utterance.speaker + mark
-    return replace(utterance, id=utterance.id + mark, speaker=speaker)
-
-
-def _at_speed(utterance: Utterance, speed: float) -> Utterance:
-    def scaled(labels: tuple[Interval, ...] | None) -> tuple[Interval, ...] | None:
-        return labels and tuple(
-            each._replace(start=each.start / speed, end=each.end / speed) for each in labels
-        )
-
-    phones, word_times = scaled(utterance.phones), scaled(utterance.word_times)
-    return replace(utterance, speed=speed, phones=phones, word_times=word_times)
+    """The speaker of whom this one is a noisy copy, or else this one."""
+    original, mark, number = name.rpartition(_COPY_MARK)
+    return original if mark and number.isdecimal() else name
 
 
 def _checked(noise: Noise) -> Noise:

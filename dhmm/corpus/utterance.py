@@ -34,7 +34,6 @@ class Utterance(msgspec.Struct, frozen=True, omit_defaults=True):
     is_rough: bool = False  # whether its speech may lie a second or more outside its times
     turns: "tuple[Utterance, ...] | None" = None  # what `words` is made of; their times are unsure
     line_starts: tuple[int, ...] = ()  # the words that begin the transcript's later lines
-    speed: float | None = None  # times as fast as it was recorded, and as much higher in pitch
 
     def __post_init__(self) -> None:
         # msgspec knows a default by identity. A copy on a worker must encode, and digest, alike.

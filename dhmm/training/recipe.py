@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
 
@@ -31,7 +31,7 @@ _SHIPPED = {
 
 @dataclass(frozen=True)
 class Recipe:
-    """Copies of the corpus under each ``noise`` and at each of ``speeds`` are trained on too."""
+    """``noise`` lists conditions under which copies of the corpus are trained on as well."""
 
     name: str
     description: str
@@ -40,7 +40,6 @@ class Recipe:
     decoding: Decoding
     noise: tuple[Noise, ...] = ()
     long_recordings: RoughTraining = field(default_factory=RoughTraining)
-    speeds: tuple[float, ...] = ()
 
     @property
     def needs_transcripts(self) -> bool:
@@ -64,7 +63,6 @@ class _File(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     decoding: Decoding = msgspec.field(default_factory=Decoding)
     noise: tuple[Noise, ...] = ()
     long_recordings: RoughTraining = msgspec.field(default_factory=RoughTraining)
-    speeds: tuple[Annotated[float, msgspec.Meta(ge=0.5, le=2)], ...] = ()
 
 
 def shipped_recipes() -> list[str]:
@@ -112,7 +110,6 @@ def parse_recipe(text: str, name: str) -> Recipe:
         file.decoding,
         file.noise,
         file.long_recordings,
-        file.speeds,
     )
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from dhmm.corpus.audio import load_audio, probe
-from dhmm.corpus.conditions import original_speaker, with_copies, with_noise
+from dhmm.corpus.audio import load_audio
+from dhmm.corpus.conditions import original_speaker, with_noise, with_noisy_copies
 from dhmm.corpus.noise import Noise
 from dhmm.corpus.reading import read_corpus
 from dhmm.errors import InputError
@@ -55,24 +55,10 @@ def test_a_silent_stretch_of_the_file_is_passed_over():
 
 
 def test_copies_are_other_utterances_of_other_speakers(corpus):
-    utterances = with_copies(corpus, [Noise(20), Noise(10)]).utterances
+    utterances = with_noisy_copies(corpus, [Noise(20), Noise(10)]).utterances
     assert len({each.id for each in utterances}) == 6
     assert len({each.speaker for each in utterances}) == 3
     assert {original_speaker(each.speaker) for each in utterances} == {"ann"}
-
-
-@pytest.mark.parametrize("speed", [0.9, 1.1])
-def test_a_copy_at_another_speed_changes_length_pitch_and_labels_alike(tmp_path, speed):
-    soundfile.write(
-        tmp_path / "a.wav", 0.5 * np.sin(2 * np.pi * 400 * np.arange(RATE) / RATE), RATE
-    )
-    (tmp_path / "a.phn").write_text(f"0 {RATE // 2} aa\n{RATE // 2} {RATE} iy\n")
-    _, copy = with_copies(read_corpus(tmp_path), (), [speed]).utterances
-    samples = load_audio(copy, RATE)
-    assert len(samples) / RATE == pytest.approx(probe(copy).duration, abs=1e-3)
-    assert probe(copy).duration == pytest.approx(1 / speed)
-    assert np.abs(np.fft.rfft(samples, RATE)).argmax() == pytest.approx(400 * speed, abs=1)
-    assert [each.end for each in copy.phones] == pytest.approx([0.5 / speed, 1 / speed])
 
 
 def test_a_silent_noise_file_and_a_ratio_of_nan_are_refused(corpus, tmp_path):

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from msgspec import structs
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-import dhmm
 from dhmm.engine import Engine
 from dhmm.errors import InputError
 from dhmm.models.calibration import Calibration
@@ -196,19 +195,3 @@ def test_the_pace_of_speech_chooses_the_number_of_states(an4, run, slow_above, n
     model = FlatStart(states=5, skip=0.1, slow_above=slow_above).apply(an4.model("mono"), run)
     assert set(np.diff(model.topology.first_state)[2:]) == {n_states}
     assert model.history[-1].note.startswith(f"{n_states} states a phone")
-
-
-def test_best_holds_a_speaker_s_copies_out_with_them(synthetic, tmp_path, monkeypatch):
-    monkeypatch.setattr("dhmm.training.stages.hold_out._FEWEST_FRAMES", 1)
-    held_out, apply = [], Tune.apply
-
-    def spying(stage, model, run):
-        held_out.extend(run.held_out)
-        return apply(stage, model, run)
-
-    monkeypatch.setattr(Tune, "apply", spying)
-    dhmm.train(synthetic.train, tmp_path / "m", lexicon=synthetic.lexicon, recipe="best", workers=1)
-    first, *copies = sorted(held_out)
-    assert copies == [f"{first}+speed1", f"{first}+speed2"]
-    dhmm.decode(tmp_path / "m", synthetic.test, tmp_path / "out", workers=1)
-    assert dhmm.score(synthetic.test, tmp_path / "out").error_rate < 5

@@ -4,7 +4,6 @@ import hashlib
 from dataclasses import dataclass, replace
 from typing import Annotated
 
-from dhmm.corpus.conditions import original_speaker
 from dhmm.models.model import Model
 from dhmm.persistence import persistent
 from dhmm.spooling.table import Table
@@ -48,14 +47,13 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
             return model
         total = run.store.n_frames
         pieces = Table(3, ((_shuffled(name), name, n) for name, n in run.store.speaker_pieces()))
-        wanted, size = min(self.share * total, _MOST_FRAMES), 0
-        chosen: set[str] = set()
+        wanted, chosen, size = min(self.share * total, _MOST_FRAMES), [], 0
         for own in pieces.grouped():
             if size >= wanted:
                 break
             frames = sum(n_frames for _, _, n_frames in own)
             if size + frames <= min(2 * wanted, _LARGEST_SHARE * total):
-                chosen |= {name for _, name, _ in own}
+                chosen.append(own[0][1])
                 size += frames
         if size < _FEWEST_FRAMES:
             return model.noted(self.name, "no speaker can be spared, so weights stay at defaults")
@@ -64,5 +62,4 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
 
 
 def _shuffled(name: str) -> str:
-    """A speaker's noisy or faster copies sort with them, and so are held out with them."""
-    return hashlib.sha256(original_speaker(name).encode(errors="surrogateescape")).hexdigest()
+    return hashlib.sha256(name.encode(errors="surrogateescape")).hexdigest()

@@ -14,7 +14,6 @@ import numpy as np
 from msgspec import structs
 
 from dhmm.arrays import Array
-from dhmm.corpus.conditions import original_speaker
 from dhmm.corpus.utterance import Utterance
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.transcripts import transcript_of
@@ -136,7 +135,7 @@ def best_steps(errors: Array) -> list[float]:
 
 def _held_out_pieces(model: Model, run: Run) -> Iterator[Batch]:
     """An even sample of the utterances, as the emissions see them, cut up for the workers."""
-    unseen = run.whole.select({name for name in run.held_out if original_speaker(name) == name})
+    unseen = run.whole.select(run.held_out)
     share = min(max(_SHARE * run.whole.n_frames, _FEWEST_FRAMES) / unseen.n_frames, 1.0)
     for batch in run.engine.map(_sample, unseen.partitions, (model, share), name="held out"):
         lengths = np.diff(batch.offsets).tolist()
