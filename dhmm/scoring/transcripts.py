@@ -74,8 +74,8 @@ def read_side(
     if is_store(source):
         store = Store.open(source)
         partitions = Counted(store.partitions, len(store.partitions))
-        helpers = workers if store.n_utterances > LARGEST_SHARD else None
-        return _side(map_shards(helpers, _of_partition, partitions, name="reading"), store.skipped)
+        readers = workers if store.n_utterances > LARGEST_SHARD else None
+        return _side(map_shards(readers, _of_partition, partitions, name="reading"), store.skipped)
     place = Source(source, pattern=pattern, with_results=with_results, workers=workers)
     if place.is_folder:
         return _folder(place)
