@@ -7,7 +7,7 @@ import numpy as np
 from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.graphs.graph import Graph
 from dhmm.graphs.topology import Topology
-from dhmm.kernels.search.outlook import Outline
+from dhmm.kernels.search.acoustic_look_ahead import Outline
 
 _STATES_AT_ONCE = 1 << 16  # A large graph has millions of arcs, and its outline thousands.
 

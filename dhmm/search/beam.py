@@ -15,10 +15,10 @@ from dhmm.graphs.outline import outline_of
 from dhmm.graphs.topology import Topology
 from dhmm.graphs.tying import Tying
 from dhmm.graphs.word_ends import word_ends_of
+from dhmm.kernels.search.acoustic_look_ahead import Outline
 from dhmm.kernels.search.candidates import WordEnds
 from dhmm.kernels.search.lattice import MERGE, Lattice
 from dhmm.kernels.search.look_ahead import LookAhead
-from dhmm.kernels.search.outlook import Outline
 from dhmm.kernels.search.strings import cheapest_strings
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model

@@ -20,7 +20,7 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.outline import outline_of
 from dhmm.graphs.topology import Topology, left_to_right
 from dhmm.graphs.tying import LEAF, LEFT, POSITION, POSITIONS, RIGHT, SINGLE, Tying
-from dhmm.kernels.search.outlook import outlook_at
+from dhmm.kernels.search.acoustic_look_ahead import scores_ahead_at
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
 from dhmm.ngrams.arpa_reading import read_arpa
@@ -277,7 +277,7 @@ def test_an_outline_has_the_arcs_of_its_graph_and_no_others(monkeypatch):
     assert (outline.node[~emitting] >= outline.n_emissions).all()
 
 
-def test_an_outlook_is_a_backward_pass_over_the_outline():
+def test_acoustic_look_ahead_is_a_backward_pass_over_the_outline():
     model, _, _, task = ngram_case(1)
     outline = search_graph(model, replace(task, crowded=True)).outline
     scores = scores_of(model, Batch.of([1.5 * np.random.default_rng(0).normal(size=(16, 3))]))
@@ -286,7 +286,7 @@ def test_an_outlook_is_a_backward_pass_over_the_outline():
     weights[owners_of(outline.first_arc), outline.target] = outline.weight
     table, prospect = (
         np.vstack([scores.dense(), np.zeros((16, n_emissions))]),
-        outlook_at(scores, outline, 0).prospect,
+        scores_ahead_at(scores, outline, 0).prospect,
     )
     for t in range(16):
         ahead = np.zeros(n_emissions)

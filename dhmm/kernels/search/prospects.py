@@ -1,4 +1,4 @@
-"""Scoring a frame's candidates from an ``Outlook``, for a search that looks ahead acoustically.
+"""Scoring a frame's candidates from ``ScoresAhead``, for a search that looks ahead acoustically.
 
 Every emission has been scored already. So a candidate's prospect is judged first, which spares
 most of them the n-grams.
@@ -8,10 +8,10 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.kernels.compiler import leaf
+from dhmm.kernels.search.acoustic_look_ahead import ScoresAhead
 from dhmm.kernels.search.arcs import Arcs
 from dhmm.kernels.search.candidates import END, INDEX, NULL, SLOW, Candidates, Tokens, apply_ngrams
 from dhmm.kernels.search.look_ahead import LanguageModel
-from dhmm.kernels.search.outlook import Outlook
 from dhmm.kernels.search.recombination import Survivors
 from dhmm.kernels.simd.lanes import choose
 
@@ -80,15 +80,21 @@ def score_prospects(
 
 
 @leaf
-def note_promises(
-    graph: Arcs, outlook: Outlook, row: int, emitting: bool, tokens: Tokens, begin: int, stop: int
+def note_look_ahead(
+    graph: Arcs,
+    future: ScoresAhead,
+    row: int,
+    emitting: bool,
+    tokens: Tokens,
+    begin: int,
+    stop: int,
 ) -> None:
     """How much of each new token's score is look-ahead. One in a null state has none."""
     if not emitting:
         for token in range(np.uintp(begin), np.uintp(stop)):
             tokens.promise[token] = 0.0
         return
-    score, prospect = outlook.score[row], outlook.prospect[row]
+    score, prospect = future.score[row], future.prospect[row]
     for token in range(np.uintp(begin), np.uintp(stop)):
         emission = np.uintp(graph.emission[tokens.state[token]])
         tokens.promise[token] = prospect[emission] - score[emission]

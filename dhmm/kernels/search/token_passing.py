@@ -4,7 +4,7 @@ The tokens inside the beam yield ``candidates``, which are scored. Those that re
 recombine at once, and yield candidates in their turn. Then all that reach emitting states are
 pruned and recombined (``recombination``), and the winners are the next frame's tokens.
 
-A search of a large vocabulary has an ``Outlook``, and scores its candidates in ``prospects``.
+A search of a large vocabulary has ``ScoresAhead``, and scores its candidates in ``prospects``.
 """
 
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from dhmm.arrays import Array
 from dhmm.kernels.compiler import leaf
 from dhmm.kernels.mixtures.scoring import Tile
 from dhmm.kernels.search import recombination
+from dhmm.kernels.search.acoustic_look_ahead import ScoresAhead
 from dhmm.kernels.search.arcs import Arcs
 from dhmm.kernels.search.candidates import (
     END,
@@ -40,8 +41,7 @@ from dhmm.kernels.search.outcomes import (
     NO_ROOM_FOR_RECORDS,
     PAUSED,
 )
-from dhmm.kernels.search.outlook import Outlook
-from dhmm.kernels.search.prospects import note_promises, score_prospects
+from dhmm.kernels.search.prospects import note_look_ahead, score_prospects
 from dhmm.kernels.simd.lanes import LANES
 
 _WIDENING = 0.03  # The share of the beam that is given back in a frame, after a crowded one.
@@ -196,7 +196,7 @@ def pass_tokens(
     table: ArcTable,
     language: LanguageModel,
     block: Block,
-    outlook: Outlook,
+    future: ScoresAhead,
     first: int,
     n_frames: int,
     settings: SearchSettings,
@@ -207,7 +207,7 @@ def pass_tokens(
     tile, tokens, candidates, survivors, lattice, spare_lattice = work
     t, begin, stop, beam = progress.frame, progress.begin, progress.stop, progress.beam
     lane, left = t % LANES, n_frames - t
-    row, foreseen = first + t - outlook.begin, len(outlook.score) > 0 and left > 0
+    row, foreseen = first + t - future.begin, len(future.score) > 0 and left > 0
     if lane == 0 and left:
         if not load_tile(block, tile, first + t, first + n_frames) or progress.allowance < 0:
             return PAUSED
@@ -233,7 +233,7 @@ def pass_tokens(
             late, timely = max(late, too_late), max(timely, in_time)
         if foreseen:
             top, n_survivors, begin = score_prospects(
-                graph, language, outlook.prospect[row], best, cutoff, tokens, candidates, survivors,
+                graph, language, future.prospect[row], best, cutoff, tokens, candidates, survivors,
                 made, n_candidates, stop,
             )  # fmt: skip
         else:
@@ -252,15 +252,15 @@ def pass_tokens(
                 survivors, n_survivors, lattice, settings.lattice_beam, settings.every_way
             )
         if len(table.transition):
-            scores, stride = (outlook.score[row], 1) if foreseen else (tile.scores[lane:], LANES)
+            scores, stride = (future.score[row], 1) if foreseen else (tile.scores[lane:], LANES)
             _carry_acoustics(graph, table, scores, stride, work, n, begin)
         zero = np.float32(0) if to_null else best
         progress.leader = recombination.make_tokens(survivors, n, candidates, zero, tokens, begin)
         for i in range(1, n_survivors if to_null else 0):
             candidates.score[survivors.candidate[i]] = _NEVER  # They have had their turn.
         stop, lowest = begin + n, _NEVER
-        if len(outlook.score):
-            note_promises(graph, outlook, row, foreseen and not to_null, tokens, begin, stop)
+        if len(future.score):
+            note_look_ahead(graph, future, row, foreseen and not to_null, tokens, begin, stop)
         to_null = to_null and left > 0
 
     if lattice.size[0] >= len(lattice.arc):

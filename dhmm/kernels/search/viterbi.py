@@ -14,6 +14,12 @@ from dhmm.errors import InputError
 from dhmm.kernels.compiler import kernel
 from dhmm.kernels.mixtures.scoring import new_tile
 from dhmm.kernels.search import outcomes
+from dhmm.kernels.search.acoustic_look_ahead import (
+    NO_SCORES_AHEAD,
+    Outline,
+    ScoresAhead,
+    scores_ahead_at,
+)
 from dhmm.kernels.search.arcs import Arcs
 from dhmm.kernels.search.candidates import (
     INDEX,
@@ -32,7 +38,6 @@ from dhmm.kernels.search.look_ahead import (
     new_language_model,
 )
 from dhmm.kernels.search.ngrams import NO_NGRAMS, NgramTables
-from dhmm.kernels.search.outlook import NO_OUTLOOK, Outline, Outlook, outlook_at
 from dhmm.kernels.search.recombination import new_survivors
 from dhmm.kernels.search.token_passing import (
     PROGRESS,
@@ -73,7 +78,7 @@ def _search(
     table: ArcTable,
     language: LanguageModel,
     block: Block,
-    outlook: Outlook,
+    future: ScoresAhead,
     spans: Array,
     settings: SearchSettings,
     work: Work,
@@ -97,7 +102,7 @@ def _search(
                     table,
                     language,
                     block,
-                    outlook,
+                    future,
                     first,
                     n_frames,
                     settings,
@@ -150,8 +155,8 @@ def viterbi(
     lengths, scores = np.zeros(len(spans), np.int64), np.full(len(spans), -np.inf)
     n_candidates, n_records = _FIRST_CANDIDATES, _FIRST_RECORDS
     progress, block = np.zeros(1, PROGRESS).view(np.recarray)[0], decodable.first_block()
-    outlook = NO_OUTLOOK
-    if outline is not None:  # The outlook has the scores, and the block only says how far it goes.
+    future = NO_SCORES_AHEAD
+    if outline is not None:  # Look-ahead has the scores; the block only says how far they go.
         block = block._replace(stop=0)
     pieces, own = [new_lattice(0)], settings
     while progress.utterance < len(spans):  # Begin, or begin an utterance again with more room.
@@ -160,15 +165,13 @@ def viterbi(
         progress.frame, progress.beam, progress.allowance = 0, settings.beam, outcomes.PATHS_A_CALL
         some = spans if own is settings else spans[: progress.utterance + 1]
         rest = some, own, work, progress, pieces[-1], lengths, scores
-        while (
-            outcome := _search(graph, table, language, block, outlook, *rest)
-        ) == outcomes.PAUSED:
+        while (outcome := _search(graph, table, language, block, future, *rest)) == outcomes.PAUSED:
             frame = spans[progress.utterance, 0] + progress.frame
             if outline is None:
                 block = decodable.next_block(block, frame)
-            elif not outlook.begin <= frame < outlook.stop:
-                outlook = outlook_at(decodable, outline, frame)
-                block = block._replace(begin=outlook.begin, stop=outlook.stop)
+            elif not future.begin <= frame < future.stop:
+                future = scores_ahead_at(decodable, outline, frame)
+                block = block._replace(begin=future.begin, stop=future.stop)
             progress.allowance = outcomes.PATHS_A_CALL
         if outcome == outcomes.DONE:
             own = settings

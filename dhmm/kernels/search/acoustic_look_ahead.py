@@ -35,7 +35,7 @@ class Outline(NamedTuple):
     n_emissions: int
 
 
-class Outlook(NamedTuple):
+class ScoresAhead(NamedTuple):
     """The frames of a batch from ``begin`` to ``stop``. Rows are padded to whole vectors."""
 
     score: Array  #: [frame, emission]
@@ -46,7 +46,7 @@ class Outlook(NamedTuple):
 
 
 _NO_TABLE = np.zeros((0, 0), np.float32)
-NO_OUTLOOK = Outlook(_NO_TABLE, _NO_TABLE, 0, 0)
+NO_SCORES_AHEAD = ScoresAhead(_NO_TABLE, _NO_TABLE, 0, 0)
 
 
 @leaf
@@ -84,7 +84,7 @@ def _look_back(outline: Outline, score: Array, length: int, work: Array, prospec
                 store(prospect, (lane * length + t) * wider + column, load(turned, lane * LANES))
 
 
-def outlook_at(decodable: Decodable, outline: Outline, frame: int) -> Outlook:
+def scores_ahead_at(decodable: Decodable, outline: Outline, frame: int) -> ScoresAhead:
     """A block that holds the frame. It is cut at fixed places of the frame's utterance."""
     utterance = decodable.offsets.searchsorted(frame, side="right") - 1
     first, end = decodable.offsets[utterance : utterance + 2].tolist()
@@ -101,7 +101,7 @@ def outlook_at(decodable: Decodable, outline: Outline, frame: int) -> Outlook:
     wider = LANES * _vectors(len(outline.first_arc) - 1)
     prospect = np.empty((LANES * length, wider), np.float32)
     _look_back(outline, score, length, aligned_zeros(4 * wider * LANES).reshape(4, -1), prospect)
-    return Outlook(score, prospect, begin, stop)
+    return ScoresAhead(score, prospect, begin, stop)
 
 
 def _vectors(n_values: int) -> int:
