@@ -36,7 +36,7 @@ class Tokens(NamedTuple):
     record: Array  #: The last of its path in the lattice.
     score: Array  #: Relative to the best of its frame.
     look_ahead: Array  #: The part of the score that words yet to come have lent it.
-    promise: Array  #: The part that frames yet to come have lent it.
+    acoustic_look_ahead: Array  #: The part that frames yet to come have lent it.
     acoustic: Array  #: The sum of its emissions and transitions, if the ends of words are traced.
     shift: Array  #: From the index of one of its candidates to that of the arc.
 
@@ -106,9 +106,9 @@ def arc_table(
 def new_tokens(capacity: int) -> Tokens:
     """Room for so many in each frame."""
     state, history, record = np.empty((3, 2 * capacity), np.uint32)
-    score, ahead, promise, acoustic = np.zeros((4, 2 * capacity), np.float32)
+    score, ahead, acoustic_look_ahead, acoustic = np.zeros((4, 2 * capacity), np.float32)
     shift = np.empty(2 * capacity, np.int32)
-    return Tokens(state, history, record, score, ahead, promise, acoustic, shift)
+    return Tokens(state, history, record, score, ahead, acoustic_look_ahead, acoustic, shift)
 
 
 def new_candidates(capacity: int) -> Candidates:
@@ -133,7 +133,7 @@ def propagate(
         score, state = tokens.score[token], np.uintp(tokens.state[token])
         if score < lowest:
             continue
-        score -= tokens.promise[token]
+        score -= tokens.acoustic_look_ahead[token]
         arc, last = np.intp(graph.first_arc[state]), np.intp(graph.first_arc[state + np.uintp(1)])
         tokens.shift[token] = shift = arc - size
         size = last - shift  # type: ignore[assignment]

@@ -52,7 +52,7 @@ def score_prospects(
     for j in range(np.uintp(1), n_waiting):
         i, score = waiting[j], unscored[j]
         code, token = candidates.code[i], np.uintp(candidates.parent[i] & INDEX)
-        most = max(score, tokens.score[token] - tokens.promise[token])
+        most = max(score, tokens.score[token] - tokens.acoustic_look_ahead[token])
         most += prospect[np.uintp(code & INDEX)]
         waiting[n_hopeful], unscored[n_hopeful] = i, score
         n_hopeful += np.uintp((most > lowest) & (score > _NEVER) & (code & END == 0))
@@ -92,9 +92,9 @@ def note_look_ahead(
     """How much of each new token's score is look-ahead. One in a null state has none."""
     if not emitting:
         for token in range(np.uintp(begin), np.uintp(stop)):
-            tokens.promise[token] = 0.0
+            tokens.acoustic_look_ahead[token] = 0.0
         return
     score, prospect = future.score[row], future.prospect[row]
     for token in range(np.uintp(begin), np.uintp(stop)):
         emission = np.uintp(graph.emission[tokens.state[token]])
-        tokens.promise[token] = prospect[emission] - score[emission]
+        tokens.acoustic_look_ahead[token] = prospect[emission] - score[emission]

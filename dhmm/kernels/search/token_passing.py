@@ -93,7 +93,8 @@ def start_utterance(state: int, history: int, work: Work, progress: np.record) -
     """One token, in the start state, with the lattice's first record."""
     tokens, work.lattice.size[0] = work.tokens, 0
     tokens.state[0], tokens.history[0] = state, history
-    tokens.score[0] = tokens.look_ahead[0] = tokens.promise[0] = tokens.acoustic[0] = 0.0
+    tokens.score[0] = tokens.acoustic[0] = 0.0
+    tokens.look_ahead[0] = tokens.acoustic_look_ahead[0] = 0.0
     tokens.record[0] = append_record(work.lattice, 0, 0, 0, 0.0)
     progress.begin, progress.stop, progress.leader = 0, 1, 0
     progress.cutoff, progress.score, progress.trailed = -progress.beam, 0.0, 0.0
@@ -219,7 +220,7 @@ def pass_tokens(
     )
     # The leader is sure to yield a candidate, which bounds the beam before any emission is scored.
     leading = _best_weight(graph, tokens.state[progress.leader], left)
-    floor = np.float32(cutoff + leading - tokens.promise[progress.leader])
+    floor = np.float32(cutoff + leading - tokens.acoustic_look_ahead[progress.leader])
     lowest, other_half = np.float32(cutoff), len(tokens.state) // 2 - begin
     best = timely = late = _NEVER
     n_candidates, to_null = 1, True
