@@ -1,7 +1,6 @@
 """Give every unit its states, and every state one Gaussian, knowing nothing about the sounds."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from msgspec import structs
@@ -43,10 +42,10 @@ class FlatStart(Stage, frozen=True, tag="flat_start"):
     slow_above: Positive | None = None
 
     def apply(self, model: Model, run: Run) -> Model:
-        found = run.gather(_survey, model, name="flat start", most_frames=_MOST_FRAMES)
-        sums, stage = found["sums"], self
-        if self.slow_above and found["phones"] and model.lexicon.kind != "words":
-            seconds = sums[0, -1] * model.front_end.frame_shift / found["phones"]
+        sums = run.gather(_moments, model, name="flat start", most_frames=_MOST_FRAMES)
+        stage = self
+        if self.slow_above and (n_phones := _count_phones(model, run)):
+            seconds = sums[0, -1] * model.front_end.frame_shift / n_phones
             if seconds <= self.slow_above:
                 stage = structs.replace(self, states=_QUICK_STATES, skip=0.0)
             note = f"{stage.states} states a phone, which lasts {1000 * seconds:.0f} ms on average"
@@ -77,10 +76,14 @@ def _sounds_like(lexicon: Lexicon) -> list[int] | None:
     return [first.setdefault(unstressed(name), unit) for unit, name in enumerate(lexicon.units)]
 
 
-def _survey(partition: Partition, model: Model) -> dict[str, Any]:
+def _count_phones(model: Model, run: Run) -> int:
+    """In the sample that the moments come from, by each word's first pronunciation."""
     lexicon = model.lexicon
+    if lexicon.kind == "words":
+        return 0
     lengths = np.diff(lexicon.first_symbol)[lexicon.first_pronunciation[:-1]] * lexicon.spoken
-    return {"sums": _moments(partition, model), "phones": count_words(partition, model) @ lengths}
+    said = run.gather(count_words, model, name="counting words", most_frames=_MOST_FRAMES)
+    return int(said @ lengths)
 
 
 def _moments(partition: Partition, model: Model) -> Array:
