@@ -44,7 +44,7 @@ class Mmi(Stage, frozen=True, tag="mmi"):
     Log-densities are multiplied by ``acoustic_scale``; ``beam`` and ``boost`` are in those units.
     ``boost`` is what a path gains for each frame in a wrong phone. A Gaussian's old values count as
     ``smoothing`` frames. The ``rivals`` are strings of words or of phones. The stage leaves itself
-    out of a corpus with more words than ``most_words``, or fewer than ``fewest_words``.
+    out of a corpus with more words than ``most_words``.
     """
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL)
@@ -55,7 +55,6 @@ class Mmi(Stage, frozen=True, tag="mmi"):
     boost: float = 0.1
     smoothing: Positive = 50.0
     most_words: Count | None = None
-    fewest_words: Count | None = None
     rivals: Literal["words", "phones"] = "words"
 
     def __post_init__(self) -> None:
@@ -69,7 +68,8 @@ class Mmi(Stage, frozen=True, tag="mmi"):
         if "word_counts" not in run.scratch:
             run.scratch["word_counts"] = run.gather(count_words, model, name="counting words")
         gaussians, counts = diagonal_mixtures(model, self.name), run.scratch["word_counts"]
-        if why := self._reason_to_pass(int(np.count_nonzero(counts))):
+        if self.most_words and (n_words := np.count_nonzero(counts)) > self.most_words:
+            why = f"the corpus has {n_words:,} words, and most_words is {self.most_words:,}"
             return None if step else model.noted(self.name, f"left out: {why}")
         if self.rivals == "phones":
             counts = self._successions(model, run)
@@ -78,13 +78,6 @@ class Mmi(Stage, frozen=True, tag="mmi"):
         model = replace(model, emissions=extended_update(gaussians, found, self.smoothing))
         note = f"pass {step + 1}: rivals took {lost:.1f} % of {found.n_frames:,} frames"
         return model.noted(self.name, note)
-
-    def _reason_to_pass(self, n_words: int) -> str | None:
-        if self.most_words and n_words > self.most_words:
-            return f"the corpus has {n_words:,} words, and most_words is {self.most_words:,}"
-        if self.fewest_words and n_words < self.fewest_words:
-            return f"the corpus has {n_words:,} words, and fewest_words is {self.fewest_words:,}"
-        return None
 
     def _successions(self, model: Model, run: Run) -> Array:
         if "successions" not in run.scratch:
