@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from dhmm import locations
+from dhmm.commands.arguments import documented
 from dhmm.commands.model_info import ModelInfo
 from dhmm.commands.train import finished_model, training_corpus
 from dhmm.corpus.reading import Tiers, tier_names
@@ -28,6 +29,7 @@ from dhmm.training.stages.adapt import PRIOR_FRAMES, Adapt
 from dhmm.training.trainer import inputs_digest, run_stages
 
 
+@documented
 def adapt(
     model: Location,
     corpus: Location,
@@ -43,10 +45,31 @@ def adapt(
     client: Any = None,
     overwrite: bool = False,
 ) -> ModelInfo:
-    """Write ``new_model``: ``model``, moved towards a transcribed corpus by MAP adaptation.
+    """Adapt a model to a new voice or room, by MLLR and MAP on a little transcribed speech.
 
-    Each Gaussian's old values weigh as much as ``prior_frames`` frames. The words of ``lexicon``
-    are added to the new model. The same call, after an interruption, goes on from the last pass.
+    After an interruption, the same call goes on from the last finished pass.
+
+    Parameters
+    ----------
+    model : path or URL
+        The model to start from, which is not changed.
+    new_model : path or URL
+        The folder to write the adapted model to.
+    lexicon : path or URL, optional
+        Pronunciations to add to the new model.
+    prior_frames : float
+        The weight of each Gaussian's old mean, in frames. More keeps the model nearer to what it
+        was.
+
+    Returns
+    -------
+    ModelInfo
+        A description of the new model.
+
+    Examples
+    --------
+    >>> dhmm.adapt("demo/model", "demo/test", "adapted").utterances
+    36
     """
     stages, old = [Adapt(prior_frames=prior_frames)], load_model(model)
     if locations.resolve(model) == locations.resolve(new_model):

@@ -19,6 +19,7 @@ from dhmm.aligner.aligned_files import (
 from dhmm.aligner.lines import Cues
 from dhmm.aligner.recording_files import Output
 from dhmm.aligner.turns import with_own_voices
+from dhmm.commands.arguments import documented
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.commands.train import open_corpus
 from dhmm.corpus.reading import Corpus, Tiers, tier_names
@@ -49,9 +50,30 @@ _SHOWN = 5
 
 
 class Aligned(msgspec.Struct, frozen=True, kw_only=True):
-    """What ``align`` did. Words that the lexicon lacks are ``guessed``, ``numbers`` or ``unknown``,
-    with their counts. ``flagged`` has the utterances that may be wrong, worst first.
-    ``guesses`` says how files were read that could have been read another way."""
+    """What ``align`` did.
+
+    Attributes
+    ----------
+    out : str
+        The folder of the results.
+    recordings, utterances, words : int
+        How many were aligned.
+    seconds : float
+        The duration of the aligned utterances.
+    doubtful_words : int
+        How many words fit their audio badly.
+    guessed, numbers, unknown : dict of str to int
+        The words that the lexicon lacks, with their counts: those pronounced from their spelling,
+        those read as numbers, and those aligned as any speech.
+    flagged : tuple of Verdict
+        The utterances that may be wrong, worst first.
+    skipped : tuple of Skipped
+        The utterances that could not be aligned.
+    formats : tuple of str
+        The extensions of the files written for each recording.
+    guesses : tuple of str
+        How files were read that could have been read another way.
+    """
 
     out: str
     recordings: int
@@ -92,6 +114,7 @@ def _listed(words: dict[str, int], fate: str) -> str:
 
 
 @accounted
+@documented
 def align(
     model: Location,
     corpus: Location,
@@ -110,15 +133,31 @@ def align(
     client: Any = None,
     overwrite: bool = False,
 ) -> Aligned:
-    """Write a TextGrid for each recording, ``words.ctm``, ``phones.ctm`` and ``scores.csv``.
+    """Find the times of the words and phones of transcribed speech.
 
-    Recordings may be of any length, and transcripts imperfect. The pronunciations of ``lexicon``
-    replace the model's, and those of words in neither are guessed. Numbers are read in the
-    ``language`` that the lexicon shows, unless its code is given.
+    It writes a TextGrid for each recording, ``words.ctm``, ``phones.ctm`` and ``scores.csv``.
+    Recordings may be of any length, and transcripts imperfect.
 
-    ``tier`` names the tiers that hold speech. ``format`` asks for more files about each recording,
-    among ``"eaf"``, ``"srt"``, ``"vtt"`` and ``"json"``. A subtitle is a ``"line"`` of the
-    transcript or a ``"sentence"``, as ``cues`` says. Pauses are empty, or have ``pause_label``.
+    Parameters
+    ----------
+    lexicon : path or URL, optional
+        Pronunciations that replace the model's. Those of words in neither are guessed.
+    format : {"eaf", "srt", "vtt", "json"} or a list of them, optional
+        More files to write about each recording.
+    cues : {"line", "sentence"}
+        Whether a subtitle holds a line of the transcript or a sentence.
+    pause_label : str
+        The label of pauses, which are otherwise empty intervals.
+
+    Returns
+    -------
+    Aligned
+        Counts of what was aligned, and the utterances that may be wrong.
+
+    Examples
+    --------
+    >>> dhmm.align("demo/model", "demo/test", "aligned").words
+    142
     """
     output = Output.of(format, cues, pause_label)
     loaded, language = load_model(model), language and language_named(language)

@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 
 from dhmm import locations, progress
+from dhmm.commands.arguments import documented
 from dhmm.commands.decode import task_for
 from dhmm.commands.printing import skipped_lines
 from dhmm.commands.train import (
@@ -42,7 +43,21 @@ from dhmm.training.recipe import load_recipe
 
 
 class Compared(msgspec.Struct, frozen=True, kw_only=True):
-    """What ``compare`` found. ``folds`` lists the speakers that each one tested."""
+    """What ``compare`` found.
+
+    Attributes
+    ----------
+    out : str
+        The folder of the results.
+    files : tuple of str
+        What was written in it.
+    folds : tuple of tuple of str
+        The speakers that each fold tested.
+    rows : tuple of ComparedRow
+        The results of each recipe in each condition.
+    skipped : tuple of Skipped
+        The utterances that could not be used.
+    """
 
     out: str
     files: tuple[str, ...]
@@ -74,6 +89,7 @@ class Compared(msgspec.Struct, frozen=True, kw_only=True):
         return "\n".join([title, "", *aligned, "", written, *skipped_lines(self.skipped)])
 
 
+@documented
 def compare(
     corpus: Location,
     out: Location,
@@ -96,11 +112,39 @@ def compare(
     client: Any = None,
     overwrite: bool = False,
 ) -> Compared:
-    """Write CSV tables, plots and ``results.zarr``, an xarray Dataset.
+    """Train several recipes on the same folds of speakers, and test them clean and in noise.
 
-    Each recipe is trained with each number of ``states`` on folds that share no speaker, or once if
-    there is a ``test`` corpus. It is tested clean and at each of ``snrs``, in white noise or that
-    of the file ``noise``. The same call, after an interruption, does only what is left.
+    It writes CSV tables, plots and ``results.zarr``, an xarray Dataset. After an interruption, the
+    same call does only what is left.
+
+    Parameters
+    ----------
+    recipes : list of str or path
+        The recipes to compare, as names or TOML files.
+    states : list of int
+        Each recipe is trained with each of these numbers of states for a unit, in place of its own.
+    snrs : list of float
+        Signal-to-noise ratios in decibels, at which each model is also tested.
+    noise : path or URL, optional
+        An audio file to add, in place of white noise.
+    folds : int, optional
+        The number of folds, which share no speaker. The default is one for each of up to eight
+        speakers, and otherwise five.
+    test : path or URL, optional
+        A corpus to test on, in place of folds.
+    seed : int
+        The seed of the folds and of the noise.
+
+    Returns
+    -------
+    Compared
+        The word accuracy of each recipe in each condition.
+
+    Examples
+    --------
+    >>> found = dhmm.compare("demo/train", "compared", recipes=["mono"], test="demo/test")
+    >>> [(row.recipe, row.words) for row in found.rows]
+    [('mono', 142)]
     """
     from dhmm.comparison.plots import png_files
 

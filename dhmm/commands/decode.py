@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 
 from dhmm import locations, progress
+from dhmm.commands.arguments import documented
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.engine import forecast, open_engine
 from dhmm.engine.account import accounted
@@ -47,7 +48,28 @@ from dhmm.search.task import (
 
 
 class Decoded(msgspec.Struct, frozen=True, kw_only=True):
-    """What ``decode`` did. ``words`` counts phones under the grammar ``phones``."""
+    """What ``decode`` did.
+
+    Attributes
+    ----------
+    out : str
+        The folder of the results.
+    files : tuple of str
+        What was written in it.
+    utterances, words : int
+        How many were recognised. Under the grammar ``phones``, ``words`` counts phones.
+    seconds : float
+        The duration of the audio.
+    grammar : str
+        The kind of grammar that was searched.
+    lm_weight, word_penalty : float
+        The values that were used.
+    skipped : tuple of Skipped
+        The utterances that could not be read, or that no string of the grammar fits.
+    oracle_error_rate : float or None
+        With lattices and transcripts, the word error rate of the lattices' most correct paths, in
+        per cent.
+    """
 
     out: str
     files: tuple[str, ...]
@@ -58,7 +80,6 @@ class Decoded(msgspec.Struct, frozen=True, kw_only=True):
     lm_weight: float
     word_penalty: float
     skipped: tuple[Skipped, ...]
-    #: With lattices and transcripts: the word errors, in per cent, of the best choice of paths.
     oracle_error_rate: float | None = None
 
     def __str__(self) -> str:
@@ -76,6 +97,7 @@ class Decoded(msgspec.Struct, frozen=True, kw_only=True):
 
 
 @accounted
+@documented
 def decode(
     model: Location,
     corpus: Location,
@@ -99,13 +121,36 @@ def decode(
     client: Any = None,
     overwrite: bool = False,
 ) -> Decoded:
-    """Write ``text`` and ``words.ctm`` (or ``phones.ctm``), and with ``n_best`` also ``nbest``.
+    """Recognise the words or the phones of a corpus.
 
-    ``lm`` is an ARPA file or a compiled language model.
-    ``grammar`` is ``"loop"``, ``"isolated"``, ``"phones"`` or an SLF file.
-    ``lexicon`` adds words. The search's settings default to those that the model holds.
-    ``search`` chooses how a segmental model finds phones. An isolated word whose confidence is
-    under ``reject`` is left out. With ``lattices``, word lattices are written too.
+    It writes ``text``, and ``words.ctm`` or ``phones.ctm`` with times and confidences.
+
+    Parameters
+    ----------
+    corpus : path or URL
+        Audio in any known layout, or a store. It needs no transcripts.
+    lexicon : path or URL, optional
+        More words and pronunciations, in the model's phones.
+    beam : float, optional
+        Paths more than so many nats below a frame's best are dropped. The default is the model's.
+    max_active : int, optional
+        About so many paths are kept in a frame. The default is the model's.
+    n_best : int
+        If more than 1, up to so many strings of each utterance are written to ``nbest``.
+    lattices : bool
+        Also write word lattices, for ``rescore``, HTK and Kaldi.
+    search : {"exact", "viterbi", "beam", "thesis", "known", "classify"}, optional
+        How a segmental model finds phones. The last two take the boundaries from the labels.
+
+    Returns
+    -------
+    Decoded
+        Counts of what was recognised, and the settings used.
+
+    Examples
+    --------
+    >>> dhmm.decode("demo/model", "demo/test", "decoded").files
+    ('text', 'words.ctm')
     """
     loaded = load_model(model)
     settings = {

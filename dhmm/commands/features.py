@@ -3,6 +3,7 @@
 from typing import Any
 
 from dhmm import locations
+from dhmm.commands.arguments import documented
 from dhmm.commands.info import StoreInfo
 from dhmm.corpus.reading import Tiers, read_corpus, tier_names
 from dhmm.engine import open_engine
@@ -14,6 +15,7 @@ from dhmm.store.manifest import is_store
 from dhmm.training.recipe import load_recipe
 
 
+@documented
 def features(
     corpus: Location,
     store: Location,
@@ -27,10 +29,31 @@ def features(
     client: Any = None,
     overwrite: bool = False,
 ) -> StoreInfo:
-    """Build a store, finish one that was interrupted, or bring one up to date with its corpus.
+    """Extract a corpus's features into a store, which other commands take in place of the corpus.
 
-    The front end is the ``recipe``'s. Only audio that is new or has changed is analysed. A store of
-    another corpus, or with another front end, is replaced only with ``overwrite``.
+    The same call finishes a store that was interrupted, or brings one up to date with its corpus:
+    only audio that is new or has changed is analysed.
+
+    Parameters
+    ----------
+    corpus : path or URL
+        Audio and transcripts in any known layout.
+    store : path or URL
+        The folder of the store.
+    recipe : str or path
+        The recipe whose front end is used: its name, or a TOML file.
+    overwrite : bool
+        Replace a store of another corpus, or one with another front end.
+
+    Returns
+    -------
+    StoreInfo
+        A description of the store.
+
+    Examples
+    --------
+    >>> dhmm.features("demo/test", "test.zarr").speakers
+    3
     """
     if is_store(corpus):
         raise InputError("this is a store already", file=corpus, remedy="Name its corpus.")

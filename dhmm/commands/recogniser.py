@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dhmm import locations
 from dhmm.arrays import Array
+from dhmm.commands.arguments import documented
 from dhmm.commands.decode import task_for
 from dhmm.corpus.audio import load_audio
 from dhmm.corpus.utterance import Utterance
@@ -23,7 +24,17 @@ from dhmm.store.batch import Batch
 
 
 class Candidate(msgspec.Struct, frozen=True):
-    """A word or a string of words. Only isolated words have a ``confidence``, from 0 to 1."""
+    """A word or a string of words that a clip may hold.
+
+    Attributes
+    ----------
+    text : str
+        The words, with spaces between them.
+    confidence : float or None
+        From 0 to 1. Only isolated words have one.
+    score : float
+        The score of its best path, as a natural logarithm.
+    """
 
     text: str
     confidence: float | None
@@ -31,17 +42,40 @@ class Candidate(msgspec.Struct, frozen=True):
 
 
 class Recognition(msgspec.Struct, frozen=True):
-    """The best candidate's ``text``, or None and the reason why the clip was ``rejected``."""
+    """What a ``Recogniser`` found in a clip.
+
+    Attributes
+    ----------
+    text : str or None
+        The best candidate's text, or None if the clip was rejected.
+    candidates : tuple of Candidate
+        The alternatives, best first.
+    rejected : str or None
+        Why the clip was rejected.
+    """
 
     text: str | None
     candidates: tuple[Candidate, ...] = ()
     rejected: str | None = None
 
 
+@documented
 class Recogniser:
-    """A model and a grammar, loaded once. The settings are those of ``decode``.
+    """A model and a grammar, loaded once, to recognise clips in the calling process.
 
-    An isolated word whose confidence is under ``reject`` is not accepted.
+    Parameters
+    ----------
+    lexicon : path or URL, optional
+        More words and pronunciations, in the model's phones.
+    n_best : int
+        The largest number of candidates to return for a clip.
+
+    Examples
+    --------
+    >>> recogniser = dhmm.Recogniser("demo/model")
+    >>> clip = min(Path("demo/test").glob("*/*.wav"))
+    >>> recogniser.recognise(clip).text == clip.with_suffix(".txt").read_text().strip()
+    True
     """
 
     def __init__(
@@ -65,9 +99,20 @@ class Recogniser:
         self._task = replace(task, n_best=n_best + bool(reject))
 
     def recognise(self, audio: Location | ArrayLike, sample_rate: int | None = None) -> Recognition:
-        """From an audio file, or from samples ``[n]`` or ``[n, channels]`` at ``sample_rate``.
+        """Recognise one clip.
 
-        Floats lie between -1 and 1; integers span the range of their type.
+        Parameters
+        ----------
+        audio : path, URL or array of shape (n_samples,) or (n_samples, n_channels)
+            An audio file, or its samples. Floats lie between -1 and 1, and integers span the range
+            of their type.
+        sample_rate : int, optional
+            The rate of the samples in hertz. A file needs none.
+
+        Returns
+        -------
+        Recognition
+            The best text and its alternatives, or the reason why there is none.
         """
         utterance = Utterance("waveform", "waveform", "waveform")
         if isinstance(audio, str | os.PathLike):

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import msgspec
 
 from dhmm import locations
+from dhmm.commands.arguments import documented
 from dhmm.commands.model_info import ModelInfo
 from dhmm.commands.too_little import too_little_speech
 from dhmm.corpus.conditions import with_noisy_copies
@@ -45,6 +46,7 @@ _SENTENCE_MARKS = set(".,;…“”«»。，、।")  # No language uses them a
 
 
 @accounted
+@documented
 def train(
     corpus: Location,
     model: Location,
@@ -63,14 +65,29 @@ def train(
     client: Any = None,
     overwrite: bool = False,
 ) -> ModelInfo:
-    """Train on a corpus or a store, and write the folder ``model``.
+    """Train an acoustic model on transcribed speech.
 
-    The units are the phones of the ``lexicon`` or of the corpus's labels, or else whole words. The
-    same call, after an interruption, goes on from the last finished pass. With ``tandem``, the
-    outputs of articulatory detectors join the recipe's features.
+    After an interruption, the same call goes on from the last finished pass.
 
-    ``language`` is the code of the language in which numbers are read, if the lexicon does not
-    show it. ``letters`` has the marks that are letters, such as ``"':"``, for those units.
+    Parameters
+    ----------
+    model : path or URL
+        The folder to write the model to.
+    tandem : bool
+        Add the outputs of articulatory detectors to the recipe's features.
+    letters : str, optional
+        With ``units="letters"``, the punctuation marks that are letters of the language, such as
+        ``"':"``.
+
+    Returns
+    -------
+    ModelInfo
+        A description of the model, with the utterances that were skipped.
+
+    Examples
+    --------
+    >>> dhmm.train("demo/train", "model", lexicon="demo/lexicon.txt", recipe="mono").utterances
+    96
     """
     load_recipe(recipe)
     if letters and units != "letters":
