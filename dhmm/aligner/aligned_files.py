@@ -70,7 +70,25 @@ class _Piece(msgspec.Struct, frozen=True):
 
 
 class Verdict(msgspec.Struct, frozen=True):
-    """A row of ``scores.csv``. ``problem`` is empty unless the utterance is flagged."""
+    """How well an utterance was aligned: a row of ``scores.csv``.
+
+    Attributes
+    ----------
+    utterance, recording : str
+        Its id, and its recording's.
+    score : float
+        From 0 to 1. It is a ranking, and not a probability.
+    problem : str
+        Why the utterance is flagged or skipped. It is empty if it is neither.
+    start, end : float or None
+        Where it lies in the recording, in seconds.
+    words, unplaced_words : int or None
+        The number of words in its transcript, and of those that were not found in the audio.
+    unexplained_seconds : float or None
+        The duration of speech that matches none of the words.
+    doubtful_words : str
+        The five worst words, with their times.
+    """
 
     utterance: str
     score: float

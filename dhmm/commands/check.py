@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from dhmm import progress
+from dhmm.commands.arguments import documented
 from dhmm.commands.inspection import inspect, tokens_in
 from dhmm.commands.problems import Case, Problem, audio_problems, transcript_problems
 from dhmm.commands.shown_reading import guesses_made, sample_lines
@@ -29,10 +30,32 @@ _EFFECTS = ("error", "skipped", "warning")
 
 
 class Checked(msgspec.Struct, frozen=True, kw_only=True):
-    """A corpus's size and its problems. ``usable`` utterances can be trained on and aligned.
+    """A corpus's size and its problems.
 
-    ``lines`` shows how a few lines of text were read, and ``guesses`` has every choice that was
-    made in reading: of tiers, speakers, channels, noises and numbers.
+    Attributes
+    ----------
+    corpus, layout : str
+        Where the corpus is, and the layout that it was read as.
+    utterances, usable : int
+        How many there are, and how many can be trained on and aligned.
+    speakers : int
+        How many are named.
+    hours, longest_seconds : float
+        The duration of all the utterances, and of the longest.
+    sample_rates, channels : dict of int to int
+        The number of utterances with each sample rate, and with each number of channels.
+    words : int
+        The number of words in the transcripts.
+    phone_labelled : int
+        The number of utterances that have phone labels.
+    problems : tuple of Problem
+        What would go wrong, the most serious first.
+    lines : tuple of Case
+        How a few lines of text were read.
+    guesses : tuple of Case
+        Every choice that was made in reading: of tiers, speakers, channels, noises and numbers.
+    advice : str
+        What to do if there is too little speech to train on. A trained model can align any amount.
     """
 
     corpus: str
@@ -49,7 +72,7 @@ class Checked(msgspec.Struct, frozen=True, kw_only=True):
     problems: tuple[Problem, ...]
     lines: tuple[Case, ...] = ()
     guesses: tuple[Case, ...] = ()
-    advice: str = ""  #: If there is too little to train on. A trained model can align any amount.
+    advice: str = ""
 
     @property
     def would_fail(self) -> bool:
@@ -84,6 +107,7 @@ class Checked(msgspec.Struct, frozen=True, kw_only=True):
         return "\n".join([*lines, "", verdict + ("" if self.problems else " No problems found.")])
 
 
+@documented
 def check(
     corpus: Location,
     *,
@@ -99,6 +123,21 @@ def check(
     """Read all of a corpus's audio and text, and list each problem with its remedy.
 
     Nothing is written. It raises ``InputError`` only if the corpus cannot be listed at all.
+
+    Parameters
+    ----------
+    lexicon : path or URL, optional
+        A pronunciation dictionary. The words of the transcripts that it lacks are listed.
+
+    Returns
+    -------
+    Checked
+        The corpus's size, its problems, and how its text was read.
+
+    Examples
+    --------
+    >>> dhmm.check("demo/test", lexicon="demo/lexicon.txt").problems
+    ()
     """
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         problems: list[Problem] = []

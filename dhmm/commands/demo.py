@@ -8,6 +8,7 @@ import msgspec
 
 from dhmm import locations, progress
 from dhmm.commands.align import align
+from dhmm.commands.arguments import documented
 from dhmm.commands.decode import decode
 from dhmm.commands.printing import table
 from dhmm.commands.score import score
@@ -18,7 +19,21 @@ from dhmm.locations import Location
 
 
 class Demo(msgspec.Struct, frozen=True, kw_only=True):
-    """What ``demo`` made and measured. ``error_rate`` is in per cent."""
+    """What ``demo`` made and measured.
+
+    Attributes
+    ----------
+    folder : str
+        Where everything is.
+    training_utterances, test_utterances : int
+        The sizes of the two corpora.
+    words : int
+        The number of words in the test corpus.
+    error_rate : float
+        The word error rate, in per cent.
+    boundary_error_ms : float
+        The mean distance of the aligned word boundaries from the true ones.
+    """
 
     folder: str
     training_utterances: int
@@ -47,6 +62,7 @@ class Demo(msgspec.Struct, frozen=True, kw_only=True):
         return "\n".join([*table(rows), "", "Try next:", *(f"  {step}" for step in steps)])
 
 
+@documented
 def demo(
     folder: Location = "dhmm-demo",
     *,
@@ -55,7 +71,23 @@ def demo(
     client: Any = None,
     overwrite: bool = False,
 ) -> Demo:
-    """Synthesise a corpus in ``folder``, then train, decode, align and score."""
+    """Synthesise a corpus of digit strings, then train, decode, align and score.
+
+    Parameters
+    ----------
+    folder : path or URL
+        Where the corpus, the model and the results go.
+
+    Returns
+    -------
+    Demo
+        The sizes of the corpus, and the errors of recognition and alignment.
+
+    Examples
+    --------
+    >>> dhmm.demo("demo").test_utterances
+    36
+    """
     where = {"workers": workers, "scheduler": scheduler, "client": client, "overwrite": True}
     with claim(folder, "demo", {}, overwrite=overwrite) as claimed:
         with progress.bar("Synthesising speech", None):

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from dhmm import locations
 from dhmm.aligner.align import time_utterances
+from dhmm.commands.arguments import documented
 from dhmm.commands.train import open_corpus
 from dhmm.corpus.reading import Corpus
 from dhmm.corpus.source import parent
@@ -36,6 +37,7 @@ SAMPLE = 2000
 _RUN = 25  # neighbours are taken together, so that a speaker can be normalised and adapted
 
 
+@documented
 def diagnose(
     model: Location | Model,
     corpus: Location,
@@ -48,10 +50,26 @@ def diagnose(
     scheduler: Location | None = None,
     client: Any = None,
 ) -> Diagnosis:
-    """Align and recognise about ``sample`` utterances, spread over a corpus or a store.
+    """Align and recognise a sample of a corpus, to see where a model does badly.
 
-    The result has each one's score, and is what ``plot_durations`` and ``plot_confusions`` take.
-    On a cluster, features lie for a while beside the model, where the workers can see them.
+    On a cluster, the features are kept beside the model while it runs, where the workers see them.
+
+    Parameters
+    ----------
+    lexicon : path or URL, optional
+        Pronunciations that replace the model's.
+    sample : int
+        About so many utterances are taken, spread over the corpus.
+
+    Returns
+    -------
+    Diagnosis
+        Each utterance's score, and the counts that ``plot_durations`` and ``plot_confusions`` draw.
+
+    Examples
+    --------
+    >>> len(dhmm.diagnose("demo/model", "demo/test").scores)
+    36
     """
     loaded, found = _loaded(model), open_corpus(corpus, pattern=pattern, channel=channel)
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
@@ -83,16 +101,37 @@ def diagnosis_of(
     return replace(diagnosis, skipped=store.skipped + diagnosis.skipped)
 
 
+@documented
 def plot_training(model: Location | Model) -> Figure:
-    """The log-likelihood and the model's size at each pass, by stage."""
+    """Plot the log-likelihood and the model's size at each pass of training, by stage.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> dhmm.plot_training("demo/model").savefig("training.png")
+    """
     return training_figure(_loaded(model).history)
 
 
+@documented
 def plot_occupancy(model: Location | Model) -> Figure:
-    """The frames that each unit and each tied state was trained on."""
+    """Plot the number of frames that each unit and each tied state was trained on.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> dhmm.plot_occupancy("demo/model").savefig("occupancy.png")
+    """
     return occupancy_figure(_loaded(model))
 
 
+@documented
 def plot_alignment(
     model: Location | Model,
     corpus: Location,
@@ -104,10 +143,27 @@ def plot_alignment(
     pattern: str | None = None,
     channel: int | None = None,
 ) -> Figure:
-    """Align an utterance, by default the first, and draw it over its spectrogram and waveform.
+    """Align one utterance, and draw it over its spectrogram and waveform.
 
-    ``corpus`` may be one audio file with its transcript beside it. ``start`` and ``end`` are
-    seconds in the recording; without them, a long utterance is shown round its worst word.
+    Parameters
+    ----------
+    corpus : path or URL
+        A corpus, a store, or one audio file with its transcript beside it.
+    utterance : str, optional
+        The id of the utterance. The default is the first.
+    start, end : float, optional
+        The stretch to show, in seconds of the recording. By default, a long utterance is shown
+        round its worst word.
+    lexicon : path or URL, optional
+        Pronunciations that replace the model's.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> dhmm.plot_alignment("demo/model", "demo/test").savefig("alignment.png")
     """
     loaded = _loaded(model)
     found = open_corpus(corpus, pattern=pattern, channel=channel)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 
 from dhmm import locations
+from dhmm.commands.arguments import documented
 from dhmm.commands.importing import Converted, resolved, write_files
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.commands.train import open_corpus
@@ -33,7 +34,21 @@ from dhmm.scoring.transcripts import read_side
 
 
 class ExportedModel(msgspec.Struct, frozen=True, kw_only=True):
-    """A model's files. Under the ``kind`` USER, HTK needs features that dhmm has exported."""
+    """A model that ``export`` wrote for HTK.
+
+    Attributes
+    ----------
+    out : str
+        The folder of the results.
+    files : tuple of str
+        What was written in it.
+    kind : str
+        HTK's parameter kind. If it is USER, HTK needs features that dhmm has exported.
+    unused_by_htk : tuple of str
+        What only ``dhmm.json`` keeps, for a later import.
+    left_out : tuple of str
+        What was named in ``without``.
+    """
 
     out: str
     files: tuple[str, ...]
@@ -54,7 +69,21 @@ class ExportedModel(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class ExportedFeatures(msgspec.Struct, frozen=True, kw_only=True):
-    """A corpus's frames, and the ``files`` that list and label them. Kaldi's have no ``kind``."""
+    """Features that ``export`` wrote.
+
+    Attributes
+    ----------
+    out : str
+        The folder of the results.
+    files : tuple of str
+        The files that list and label the features.
+    utterances, frames : int
+        How many were written.
+    kind : str or None
+        HTK's parameter kind. Kaldi's features have none.
+    skipped : tuple of Skipped
+        The utterances that could not be read.
+    """
 
     out: str
     files: tuple[str, ...]
@@ -72,6 +101,7 @@ class ExportedFeatures(msgspec.Struct, frozen=True, kw_only=True):
         return "\n".join([*table(rows), *skipped_lines(self.skipped)])
 
 
+@documented
 def export(
     source: Location,
     out: Location,
@@ -88,11 +118,35 @@ def export(
     client: Any = None,
     overwrite: bool = False,
 ) -> ExportedModel | ExportedFeatures | Converted:
-    """A model becomes HTK's model files, a corpus or a store features, the output of ``decode``
-    or ``align`` MLFs, and a lexicon an HTK dictionary.
+    """Write a model, features, labels or a lexicon in HTK's formats, or features in Kaldi's.
 
-    What HTK cannot hold of a model is refused unless it is named in ``without``. Features are those
-    that a ``model`` scores, those of HCopy's ``config``, or else the static ones that are stored.
+    Parameters
+    ----------
+    source : path or URL
+        A model becomes HTK's model files, and a corpus or a store becomes features. The output of
+        ``decode`` or ``align`` becomes MLFs, and a lexicon an HTK dictionary.
+    to : {"htk", "kaldi"}
+        Whose formats to write. Only features can be written for Kaldi.
+    without : str or list of str
+        What to leave out of a model because HTK cannot hold it, such as ``"adaptation"``. A model
+        that has such a thing is refused unless it is named.
+    model : path or URL, optional
+        Write the features that this model scores. The default is the static features that a store
+        holds.
+    config : path or list of paths
+        Write the features that these configuration files of HCopy describe.
+    compress : bool
+        Write HTK's features with 16 bits for each value.
+
+    Returns
+    -------
+    ExportedModel, ExportedFeatures or Converted
+        What was written, by the kind of ``source``.
+
+    Examples
+    --------
+    >>> dhmm.export("demo/lexicon.txt", "for-htk").files
+    ('dict',)
     """
     source, configs = locations.resolve(source), resolved(config)
     without = (without,) if isinstance(without, str) else tuple(without)

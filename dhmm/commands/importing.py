@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from dhmm import locations
+from dhmm.commands.arguments import documented
 from dhmm.commands.features import features
 from dhmm.commands.info import StoreInfo
 from dhmm.commands.model_info import ModelInfo
@@ -28,7 +29,15 @@ from dhmm.search.task import slf_task
 
 
 class ImportedModel(msgspec.Struct, frozen=True, kw_only=True):
-    """A model, and the files that it was made from."""
+    """A model that ``import_`` made from HTK's files.
+
+    Attributes
+    ----------
+    model : ModelInfo
+        A description of the model.
+    files : Files
+        The files that it was made from.
+    """
 
     model: ModelInfo
     files: Files
@@ -49,7 +58,19 @@ class ImportedModel(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Converted(msgspec.Struct, frozen=True, kw_only=True):
-    """Files that were written, and a count of what they hold."""
+    """Labels or a lexicon that ``import_`` or ``export`` wrote.
+
+    Attributes
+    ----------
+    out : str
+        The folder of the results.
+    files : tuple of str
+        What was written in it.
+    count : int
+        How many things they hold.
+    of : str
+        What those things are, such as ``"pronunciations"``.
+    """
 
     out: str
     files: tuple[str, ...]
@@ -61,6 +82,7 @@ class Converted(msgspec.Struct, frozen=True, kw_only=True):
         return "\n".join(table(rows | {"written": f"{', '.join(self.files)} in {self.out}"}))
 
 
+@documented
 def import_(
     source: Location | Sequence[Location],
     out: Location,
@@ -77,12 +99,43 @@ def import_(
     client: Any = None,
     overwrite: bool = False,
 ) -> ImportedModel | StoreInfo | Converted:
-    """HTK's model files become a model, features a store, an MLF text and CTM files, and a
-    dictionary a plain lexicon.
+    """Read HTK's models, labels and dictionaries, or HTK's and Kaldi's features.
 
-    The options up to ``sample_rate`` are for models, whose ``tiedlist``, ``dict`` and ``config``
-    are otherwise looked for beside them and one folder up. ``grammar``, an SLF network, becomes
-    the model's own.
+    The options up to ``sample_rate`` are for models. By default their ``tiedlist``, ``dict`` and
+    ``config`` are looked for beside them and one folder up.
+
+    Parameters
+    ----------
+    source : path or list of paths
+        HTK's model files become a model, and features a store. An MLF becomes text and CTM files,
+        and a dictionary a plain lexicon.
+    out : path or URL
+        The folder for the model, the store or the files.
+    tied_list : path, optional
+        The list of models, tied or not. Without one, every model in the files is used.
+    lexicon : path, optional
+        The dictionary. Without one, each model is a word.
+    config : path or list of paths
+        HCopy's configuration files, with which the model can analyse audio.
+    grammar : path, optional
+        An SLF network, which becomes the model's default grammar.
+    contexts : {"word-internal", "cross-word"}, optional
+        How triphones were trained, if the list and the configuration do not show it.
+    silence : str, optional
+        The name of the model of silence, if it is not ``sil``.
+    sample_rate : int, optional
+        The rate of the training audio in hertz, if no ``SOURCERATE`` gives it.
+
+    Returns
+    -------
+    ImportedModel, StoreInfo or Converted
+        What was made, by the kind of ``source``.
+
+    Examples
+    --------
+    >>> exported = dhmm.export("demo/aligned", "labels")
+    >>> dhmm.import_("labels/words.mlf", "from-htk").count
+    36
     """
     sources = resolved(source)
     kinds = list(map(kind_to_import, sources))

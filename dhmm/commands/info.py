@@ -18,7 +18,31 @@ if TYPE_CHECKING:
 
 
 class StoreInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag="store"):
-    """What a store holds. ``words`` and ``phones`` count distinct labels."""
+    """What a store holds.
+
+    Attributes
+    ----------
+    location : str
+        Where the store is.
+    format : int
+        The version of its format.
+    corpus : str or None
+        The corpus that it was made from.
+    utterances, speakers, frames, partitions : int
+        How many it has.
+    seconds : float or None
+        The duration of its frames.
+    values : int
+        The number of values in a stored frame.
+    words, phones : int
+        The numbers of distinct words and of distinct phone labels.
+    front_end : FrontEnd or None
+        How the frames were made. Plain sequences have none.
+    fingerprint : str
+        A digest of its contents.
+    skipped : tuple of Skipped
+        The utterances that were left out.
+    """
 
     location: str
     format: int
@@ -78,7 +102,22 @@ class StoreInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
 
 
 def info(location: Location) -> "StoreInfo | ModelInfo":
-    """Describe the model or the store in a folder."""
+    """Describe a model or a store.
+
+    Parameters
+    ----------
+    location : path or URL
+        The model or the store.
+
+    Returns
+    -------
+    ModelInfo or StoreInfo
+
+    Examples
+    --------
+    >>> dhmm.info("demo/model").recipe
+    'mono'
+    """
     if is_store(location):
         return StoreInfo.of(Store.open(location))
     if not locations.exists(location):

@@ -20,7 +20,23 @@ from dhmm.ngrams.pruning import pruned
 
 
 class LanguageModelResult(msgspec.Struct, frozen=True):
-    """What was read and written. ``ngrams`` has the count of each order, from the first."""
+    """What ``lm`` read and wrote.
+
+    Attributes
+    ----------
+    location : str
+        Where the language model is.
+    read_as : str
+        What the input was taken for.
+    sentences, words : int
+        The size of the text.
+    ngrams : tuple of int
+        The number of n-grams of each order, from the first.
+    test : Perplexity or None
+        The result on the ``test`` text.
+    written : bool
+        Whether a file was written.
+    """
 
     location: str
     read_as: str
@@ -90,10 +106,8 @@ def lm(
 
     Examples
     --------
-    >>> import dhmm, pathlib, tempfile
-    >>> folder = pathlib.Path(tempfile.mkdtemp())
-    >>> _ = (folder / "text").write_text("turn left\\nturn right\\n")
-    >>> dhmm.lm(folder / "text", folder / "turns.arpa", order=2).ngrams
+    >>> _ = Path("turns.txt").write_text("turn left\\nturn right\\n")
+    >>> dhmm.lm("turns.txt", "turns.arpa", order=2).ngrams
     (5, 5)
     """
     files = [text] if isinstance(text, str | os.PathLike) else list(text)

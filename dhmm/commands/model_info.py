@@ -17,7 +17,43 @@ _UNITS_SHOWN = 200
 
 
 class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag="model"):
-    """What a model is, what it was trained on, and what was chosen on the way."""
+    """What a model is, what it was trained on, and what was chosen on the way.
+
+    Attributes
+    ----------
+    location : str
+        Where the model is.
+    format : int
+        The version of its format.
+    recipe, corpus : str or None
+        What it was trained by and on.
+    utterances, speakers, frames : int
+        How many it was trained on.
+    unit_kind : {"phones", "labels", "letters", "words"}
+        What has an HMM.
+    units : int
+        The number of units, silence included.
+    unit_names : tuple of str
+        Their names.
+    states, components : int
+        The numbers of tied states and of mixture components.
+    words : int
+        The number of words in its lexicon.
+    speaker_adapted : bool
+        Whether it estimates an fMLLR transform for each speaker.
+    log_likelihood : float or None
+        For each frame, in the last pass of training.
+    front_end : FrontEnd
+        How it turns audio into frames.
+    decoding : Decoding
+        The settings that ``decode`` uses by default.
+    history : tuple of Step
+        Each pass of training, and each choice with its reason.
+    missing_words : dict of str to int
+        The words of the transcripts that the lexicon lacked, with their counts.
+    skipped : tuple of Skipped
+        The utterances that were left out of training.
+    """
 
     location: str
     format: int

@@ -48,14 +48,32 @@ _MEASURES = np.dtype(
 
 
 class Case(msgspec.Struct, frozen=True):
-    """An utterance, a word or a file that has a problem."""
+    """An utterance, a word or a file that has a problem.
+
+    Attributes
+    ----------
+    name : str
+        Which one it is.
+    detail : str
+        What was found in it.
+    """
 
     name: str
     detail: str = ""
 
 
 class Problem(msgspec.Struct, frozen=True):
-    """An ``error`` stops a job, ``skipped`` leaves utterances out, a ``warning`` costs accuracy."""
+    """One kind of problem in a corpus.
+
+    Attributes
+    ----------
+    effect : {"error", "skipped", "warning"}
+        An error stops a job, ``"skipped"`` leaves utterances out, and a warning costs accuracy.
+    summary, remedy : str
+        What is wrong, and what to do about it.
+    cases : tuple of Case
+        Where it was found.
+    """
 
     effect: Effect
     summary: str

@@ -8,7 +8,15 @@ from dhmm.training.recipe import recipe_text, shipped_recipes
 
 
 class Recipes(msgspec.Struct, frozen=True):
-    """Descriptions by name, and the TOML of the one that was asked for."""
+    """The recipes that ``recipes`` lists.
+
+    Attributes
+    ----------
+    descriptions : dict of str to str
+        A line on each recipe, by its name.
+    text : str or None
+        The TOML of the one that was asked for.
+    """
 
     descriptions: dict[str, str]
     text: str | None = None
@@ -21,7 +29,22 @@ class Recipes(msgspec.Struct, frozen=True):
 
 
 def recipes(name: str | None = None) -> Recipes:
-    """The recipes that come with dhmm. With a name, that one's text, to copy and change."""
+    """List the recipes that come with dhmm, or get one to copy and change.
+
+    Parameters
+    ----------
+    name : str, optional
+        The recipe whose text is wanted.
+
+    Returns
+    -------
+    Recipes
+
+    Examples
+    --------
+    >>> "flat_start" in dhmm.recipes("mono").text
+    True
+    """
     texts = {each: recipe_text(each) for each in ([name] if name else shipped_recipes())}
     descriptions = {n: tomllib.loads(text).get("description", "") for n, text in texts.items()}
     return Recipes(descriptions, texts[name] if name else None)

@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from dhmm import locations
+from dhmm.commands.arguments import documented
 from dhmm.commands.diagnose import SAMPLE, diagnosis_of
 from dhmm.commands.model_info import ModelInfo
 from dhmm.commands.train import open_corpus
@@ -22,7 +23,17 @@ _WITHOUT_CORPUS = "Durations, confusions and alignments need --corpus."
 
 
 class Reported(msgspec.Struct, frozen=True, kw_only=True):
-    """Where the page is, and the utterances that it was made from."""
+    """What ``report`` wrote.
+
+    Attributes
+    ----------
+    out : str
+        Where the page is.
+    corpus : str or None
+        The corpus that the model was tried on.
+    utterances, flagged : int
+        How many were aligned, and how many of those may be wrong.
+    """
 
     out: str
     corpus: str | None
@@ -34,6 +45,7 @@ class Reported(msgspec.Struct, frozen=True, kw_only=True):
         return f"Wrote {self.out}; open it in a browser." + (found if self.utterances else "")
 
 
+@documented
 def report(
     model: Location,
     out: Location,
@@ -48,9 +60,29 @@ def report(
     client: Any = None,
     overwrite: bool = False,
 ) -> Reported:
-    """Write a page about a model, tried on ``corpus`` or else on the one it was trained on.
+    """Write one HTML page on a model's training, durations, confusions and worst alignments.
 
-    An earlier report is replaced; any other file only with ``overwrite``.
+    Parameters
+    ----------
+    out : path or URL
+        The page to write.
+    corpus : path or URL, optional
+        The corpus or the store to try the model on. The default is the one that it was trained on.
+    lexicon : path or URL, optional
+        Pronunciations that replace the model's.
+    sample : int
+        About so many utterances are looked at, spread over the corpus.
+    overwrite : bool
+        Replace a file that is not a report. An earlier report is replaced without it.
+
+    Returns
+    -------
+    Reported
+
+    Examples
+    --------
+    >>> dhmm.report("demo/model", "report.html", corpus="demo/test", sample=2).utterances
+    2
     """
     loaded, out = load_model(model), locations.resolve(out)
     _require_free(out, overwrite=overwrite)

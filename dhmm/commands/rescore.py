@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from dhmm import locations
+from dhmm.commands.arguments import documented
 from dhmm.commands.decode import checked_settings, task_for
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.engine import open_engine
@@ -36,7 +37,21 @@ _DECODE_AGAIN = "Decode its audio with that language model."
 
 
 class Rescored(msgspec.Struct, frozen=True, kw_only=True):
-    """What ``rescore`` did. The weights are those that the first lattice was given."""
+    """What ``rescore`` did.
+
+    Attributes
+    ----------
+    out : str
+        The folder of the results.
+    files : tuple of str
+        What was written in it.
+    utterances, words : int
+        How many were recognised.
+    lm_weight, word_penalty : float
+        The values that the first lattice was given.
+    skipped : tuple of Skipped
+        The utterances that have no lattice, or no path under the language model.
+    """
 
     out: str
     files: tuple[str, ...]
@@ -57,6 +72,7 @@ class Rescored(msgspec.Struct, frozen=True, kw_only=True):
 
 
 @accounted
+@documented
 def rescore(
     model: Location,
     lattices: Location,
@@ -71,22 +87,22 @@ def rescore(
     client: Any = None,
     overwrite: bool = False,
 ) -> Rescored:
-    """Write ``text`` and ``words.ctm`` from lattices, under another language model or weights.
+    """Recognise again from lattices, under another language model or other weights.
+
+    It writes ``text`` and ``words.ctm``, and needs no audio.
 
     Parameters
     ----------
-    model
+    model : path or URL
         The model that made the lattices. Its lexicon must have all of their words.
-    lattices
+    lattices : path or URL
         The folder that ``decode(..., lattices=True)`` wrote, or any folder of HTK's lattices.
-    out
-        The folder for the results.
-    lm
+    lm : path or URL, optional
         An ARPA file or a compiled language model. Without it, the lattices' own scores stay.
-    lexicon
-        Words that were added when the lattices were made.
-    lm_weight, word_penalty
-        As for ``decode``. They default to those that the lattices were made with.
+    lexicon : path or URL, optional
+        The words that were added when the lattices were made.
+    lm_weight, word_penalty : float, optional
+        As for ``decode``. The defaults are those that the lattices were made with.
 
     Returns
     -------
@@ -95,8 +111,9 @@ def rescore(
 
     Examples
     --------
-    >>> decode("model", "test", "first", lm="small.arpa", lattices=True)  # doctest: +SKIP
-    >>> rescore("model", "first", "second", lm="large.arpa")  # doctest: +SKIP
+    >>> first = dhmm.decode("demo/model", "demo/test", "first", lattices=True)
+    >>> dhmm.rescore("demo/model", "first", "second", word_penalty=5).utterances
+    36
     """
     settings = checked_settings(lm_weight=lm_weight, word_penalty=word_penalty)
     loaded, folder = load_model(model), locations.resolve(lattices)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from msgspec.structs import replace
 
+from dhmm.commands.arguments import documented
 from dhmm.corpus.phone_maps import is_timit, read_phone_map
 from dhmm.corpus.time_labels import Level
 from dhmm.engine.opening import open_engine_when_needed
@@ -29,6 +30,7 @@ from dhmm.spooling.shards import Counted, Workers, counted_shards, in_shards, ma
 Texts: TypeAlias = Location | Mapping[str, str | Sequence[str]]
 
 
+@documented
 def score(
     reference: Texts,
     hypothesis: Texts,
@@ -43,14 +45,28 @@ def score(
 ) -> Score:
     """Count word or phone errors and, where both sides have times, errors of timing.
 
-    Either side is a corpus, a folder that ``decode`` or ``align`` wrote, a file (``id word word``,
-    ``word word (id)``, CTM, MLF, TextGrid) or a dictionary of texts by utterance. ``level`` is
-    found from the hypothesis if it is not given. Words are compared without letter case,
-    punctuation and noises, unless ``exact``. Phones are compared by their classes in
-    ``phone_map``: ``"timit39"`` (the default for TIMIT's labels), ``"timit48"``, ``"none"`` or a
-    file. Workers are used only for thousands of utterances.
+    Workers are used only for thousands of utterances.
 
-    >>> score({"a": "One, two, three."}, {"a": "one two"}).deletions
+    Parameters
+    ----------
+    reference, hypothesis : path, URL or dict
+        A corpus, a folder that ``decode`` or ``align`` wrote, a file (``id word word``, ``word word
+        (id)``, CTM, MLF or TextGrid), or a dictionary of texts by utterance.
+    level : {"words", "phones"}, optional
+        What to compare. The default is what the hypothesis holds.
+    phone_map : {"timit39", "timit48", "none"} or path, optional
+        The classes by which phones are compared. The default for TIMIT's labels is ``"timit39"``.
+    exact : bool
+        Count differences of letter case, punctuation and noises as errors, and choose no phone map.
+
+    Returns
+    -------
+    Score
+        Error counts and rates, in all and for each speaker.
+
+    Examples
+    --------
+    >>> dhmm.score({"a": "One, two, three."}, {"a": "one two"}).deletions
     1
     """
     if level not in (None, "words", "phones"):

@@ -8,6 +8,7 @@ import numpy as np
 
 from dhmm import locations
 from dhmm.arrays import Array
+from dhmm.commands.arguments import documented
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.corpus.utterance import Utterance
 from dhmm.engine import open_engine
@@ -36,7 +37,23 @@ _SECONDS_PLOTTED = 6.0
 
 
 class Labelled(msgspec.Struct, frozen=True, kw_only=True):
-    """What ``units`` did."""
+    """What ``units`` did.
+
+    Attributes
+    ----------
+    out : str
+        The folder of the results.
+    files : tuple of str
+        What was written in it.
+    utterances, segments : int
+        How many were labelled.
+    units, units_used : int
+        How many units the model has, and how many of them were found.
+    agreement : Agreement or None
+        With the corpus's phone labels, if it has any.
+    skipped : tuple of Skipped
+        The utterances that could not be read.
+    """
 
     out: str
     files: tuple[str, ...]
@@ -67,6 +84,7 @@ class Labelled(msgspec.Struct, frozen=True, kw_only=True):
         return "\n".join([*table(rows), *features, *skipped_lines(self.skipped)])
 
 
+@documented
 def units(
     model: Location,
     corpus: Location,
@@ -80,10 +98,29 @@ def units(
     client: Any = None,
     overwrite: bool = False,
 ) -> Labelled:
-    """Segment a corpus and name each segment as training did, without the HMMs.
+    """Label a corpus with a model's discovered units, as training did, without the HMMs.
 
-    It writes ``text``, ``phones.ctm``, TextGrids, the store ``evidence`` of what was segmented,
-    and pictures of the first ``plots`` utterances.
+    It writes ``text``, ``phones.ctm``, TextGrids, some pictures, and the store ``evidence`` of the
+    frames that were segmented.
+
+    Parameters
+    ----------
+    model : path or URL
+        A model that was trained with the recipe ``units``.
+    plots : int
+        So many of the first utterances are drawn.
+
+    Returns
+    -------
+    Labelled
+        Counts of segments and units, and their agreement with the corpus's phone labels, if it has
+        any.
+
+    Examples
+    --------
+    >>> trained = dhmm.train("demo/test", "discovered", recipe="units")
+    >>> dhmm.units("discovered", "demo/test", "labelled", plots=0).utterances
+    36
     """
     loaded = load_model(model)
     if not loaded.has(Inventory):

@@ -100,7 +100,23 @@ WORD_MEASURES = ("hit_rate", "false_alarm_rate", "confidence_ratio", "error_rati
 
 
 class ComparedRow(msgspec.Struct, frozen=True, kw_only=True):
-    """One recipe in one condition, over all folds. Accuracies are percentages."""
+    """One recipe in one condition, over all folds.
+
+    Attributes
+    ----------
+    recipe : str
+        Its name.
+    states : int or None
+        The number of states for a unit, if it replaced the recipe's.
+    snr : float or None
+        The signal-to-noise ratio in decibels, or None for clean speech.
+    words : int
+        The number of words tested.
+    accuracy, accuracy_low, accuracy_high : float
+        The word accuracy and its 95 % interval, in per cent.
+    training_seconds, testing_seconds : float
+        The time that each took.
+    """
 
     recipe: str
     states: int | None

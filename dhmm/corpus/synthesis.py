@@ -46,10 +46,20 @@ class Speech:
 
 @dataclass(frozen=True)
 class SyntheticCorpus:
-    """Where ``write_corpus`` put things.
+    """What ``write_corpus`` wrote.
 
-    ``train`` and ``test`` are corpora with no voice in common. ``truth`` is a folder that holds
-    ``train`` and ``test`` again, each with ``text``, ``words.ctm`` and ``phones.ctm``.
+    Attributes
+    ----------
+    train, test : str
+        Two corpora with no voice in common.
+    lexicon : str
+        The pronunciations of their words.
+    truth : str
+        A folder that holds ``train`` and ``test`` again, each with ``text``, ``words.ctm`` and
+        ``phones.ctm``.
+    words, phones : dict of str to tuple
+        The true intervals of each utterance, each with a ``label``, a ``start`` and an ``end`` in
+        seconds.
     """
 
     train: str
@@ -120,10 +130,37 @@ def write_corpus(
     phone_labels: bool = False,
     seed: int = 0,
 ) -> SyntheticCorpus:
-    """Write ``train``, ``test``, ``lexicon.txt`` and ``truth``, with ``utterances`` a voice.
+    """Synthesise a small corpus of spoken digit strings, whose true times are known.
 
-    Each voice has a folder of WAV files with a ``.txt`` beside each. With ``phone_labels`` there
-    are TIMIT's ``.phn`` and ``.wrd`` too. ``words=(1, 1)`` gives isolated words.
+    It writes ``train``, ``test``, ``lexicon.txt`` and ``truth``. Each voice has a folder of WAV
+    files, with a ``.txt`` beside each.
+
+    Parameters
+    ----------
+    folder : path or URL
+        Where it all goes.
+    train_voices, test_voices : int
+        The number of voices in each corpus. They share none.
+    utterances : int
+        The number of utterances of each voice.
+    words : pair of int
+        The fewest and the most words in an utterance. ``(1, 1)`` gives isolated words.
+    noise : float
+        The level of the background noise.
+    phone_labels : bool
+        Also write TIMIT's ``.phn`` and ``.wrd`` files.
+    seed : int
+        The seed of the words, their timing and the noise.
+
+    Returns
+    -------
+    SyntheticCorpus
+        The paths, and the true times.
+
+    Examples
+    --------
+    >>> len(dhmm.write_corpus("digits", train_voices=2, test_voices=1, utterances=2).words)
+    6
     """
     root = locations.resolve(folder)
     corpus = SyntheticCorpus(

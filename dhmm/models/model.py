@@ -46,17 +46,35 @@ class Features:
 
 @persistent("decoding")
 class Decoding(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """How a model searches unless told otherwise. Beams and penalties are in acoustic nats."""
+    """How a model searches unless it is told otherwise. Beams and penalties are in nats.
+
+    Parameters
+    ----------
+    grammar : {"loop", "isolated", "phones"}
+        What may be said, if ``decode`` is given no grammar and no language model.
+    lm_weight, word_penalty : float
+        The factor on a language model's log-probabilities, and what is taken off for each word.
+    loop_penalty : float
+        The word penalty where all words are equally likely.
+    phone_weight, phone_penalty : float
+        The weight and the penalty under the grammar ``phones``.
+    beam : float
+        Paths more than so far below a frame's best are dropped.
+    max_active : int
+        About so many paths are kept in a frame.
+    n_trained_words : int
+        So many of the lexicon's first words occurred in training. Training sets it.
+    """
 
     grammar: str = "loop"
     lm_weight: float = 14.0
     word_penalty: float = 0.0
-    loop_penalty: float = 0.0  #: ``word_penalty`` where all words are equally likely.
-    phone_weight: float = 5.0  #: ``lm_weight`` for the grammar ``phones``.
+    loop_penalty: float = 0.0
+    phone_weight: float = 5.0
     phone_penalty: float = 0.0
     beam: float = 200.0
     max_active: int = 5000
-    n_trained_words: int = 0  #: So many of the lexicon's first words occurred in training.
+    n_trained_words: int = 0
 
     @property
     def isolated(self) -> bool:
@@ -66,11 +84,23 @@ class Decoding(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
 @persistent("step")
 class Step(msgspec.Struct, frozen=True, kw_only=True):
-    """One line of a model's history: a pass, or a choice and its reason."""
+    """One line of a model's history: a pass, or a choice and its reason.
+
+    Attributes
+    ----------
+    stage : str
+        The stage that made it.
+    note : str
+        What was chosen, and why.
+    log_likelihood : float or None
+        Of a pass, for each frame, before the update.
+    n_emissions, n_components : int
+        The numbers of tied states and of mixture components.
+    """
 
     stage: str
     note: str = ""
-    log_likelihood: float | None = None  #: For each frame, before the update.
+    log_likelihood: float | None = None
     n_emissions: int = 0
     n_components: int = 0
 

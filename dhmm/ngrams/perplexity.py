@@ -13,7 +13,17 @@ from dhmm.ngrams.estimation import UNKNOWN
 
 
 class Perplexity(msgspec.Struct, frozen=True):
-    """The mean is over the ends of sentences and the words that the model knows."""
+    """How well a language model predicts a text.
+
+    Attributes
+    ----------
+    perplexity : float
+        Over the ends of sentences and the words that the model knows.
+    sentences, words : int
+        The size of the text.
+    unknown_words : int
+        How many of its words the model lacks.
+    """
 
     perplexity: float
     sentences: int

@@ -18,9 +18,23 @@ _COLUMNS, _DURATIONS_SHOWN, _CONFUSIONS_SHOWN = 4, 12, 50
 
 
 def plot_durations(diagnosis: Diagnosis, *, units: Sequence[str] | None = None) -> Figure:
-    """How long ``units`` lasted, beside a gamma fit and what the model's transitions imply.
+    """Plot how long units lasted, beside a gamma fit and what the model's transitions imply.
 
-    The default is the twelve commonest units.
+    Parameters
+    ----------
+    diagnosis : Diagnosis
+        The result of ``diagnose``.
+    units : list of str, optional
+        The units to show. The default is the twelve commonest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> diagnosis = dhmm.diagnose("demo/model", "demo/test")
+    >>> figure = dhmm.plot_durations(diagnosis, units=["ay", "n"])
     """
     model = diagnosis.model
     assert model is not None
@@ -55,7 +69,23 @@ def plot_durations(diagnosis: Diagnosis, *, units: Sequence[str] | None = None) 
 
 
 def plot_confusions(diagnosis: Diagnosis, *, units: Sequence[str] | None = None) -> Figure:
-    """What each of ``units`` was recognised as. The default is the fifty commonest."""
+    """Plot what each unit was recognised as.
+
+    Parameters
+    ----------
+    diagnosis : Diagnosis
+        The result of ``diagnose``.
+    units : list of str, optional
+        The units to show. The default is the fifty commonest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = dhmm.plot_confusions(dhmm.diagnose("demo/model", "demo/test"))
+    """
     totals: Counter[str] = Counter()
     for (said, _), count in diagnosis.confusions.items():
         if said is not None:

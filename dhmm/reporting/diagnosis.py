@@ -26,10 +26,27 @@ _WORST_KEPT, _BEST_KEPT = 20, 2
 
 @dataclass(frozen=True, repr=False)
 class Diagnosis:
-    """The findings about some utterances. Those of two sets add.
+    """What ``diagnose`` found in some utterances. The findings of two sets add.
 
-    ``durations`` counts pairs of a unit and a length in frames. ``confusions`` counts pairs of the
-    unit that was said and the one recognised; None is a deletion or an insertion.
+    Attributes
+    ----------
+    model : object
+        The model that was tried, for the plots.
+    scores : dict of str to float
+        The aligner's score of each utterance, from 0 to 1.
+    flagged : int
+        The number of utterances whose alignment may be wrong.
+    worst, best : tuple
+        The alignments of the lowest and of the highest scores, for the report.
+    durations : Counter
+        The count of each pair of a unit and a length in frames.
+    confusions : Counter
+        The count of each pair of the unit that was said and the one recognised. None stands for a
+        deletion or an insertion.
+    errors : ErrorCounts
+        The errors in recognising units.
+    skipped : tuple of Skipped
+        The utterances that could not be used.
     """
 
     model: Model | None = None

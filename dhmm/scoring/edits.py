@@ -14,7 +14,15 @@ _BOTH, _INSERTED, _DELETED = range(3)
 
 
 class ErrorCounts(msgspec.Struct, frozen=True):
-    """Errors in some sentences of words or phones. Counts add; rates are in per cent."""
+    """Errors in some sentences of words or phones. Counts add; rates are in per cent.
+
+    Attributes
+    ----------
+    correct, substitutions, deletions, insertions : int
+        Counts of labels. ``total``, ``errors`` and ``error_rate`` follow from them.
+    sentences, sentence_errors : int
+        The number of sentences, and of those with any error.
+    """
 
     correct: int = 0
     substitutions: int = 0

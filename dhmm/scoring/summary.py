@@ -19,7 +19,15 @@ _SHOWN = 5
 
 
 class Outcome(msgspec.Struct, frozen=True):
-    """How often one label was taken for another. None is a deletion or an insertion."""
+    """How often one label was taken for another.
+
+    Attributes
+    ----------
+    said, found : str or None
+        The reference's label and the hypothesis's. None stands for an insertion or a deletion.
+    count : int
+        How often.
+    """
 
     said: str | None
     found: str | None
@@ -27,10 +35,40 @@ class Outcome(msgspec.Struct, frozen=True):
 
 
 class Score(msgspec.Struct, frozen=True, kw_only=True):
-    """The result of ``score``. Rates are in per cent; a measure that needs times may be None.
+    """The result of ``score``. Rates are in per cent.
 
-    ``missing`` utterances have no hypothesis and count as deleted. ``unscored`` ones have no
-    usable reference. ``outcomes`` holds every pair of labels, the commonest first.
+    Attributes
+    ----------
+    level : {"words", "phones"}
+        What was compared.
+    error_rate : float
+        Substitutions, deletions and insertions, as a share of ``total``.
+    percent_correct, percent_accurate : float
+        HTK's two measures. The second is 100 less the error rate.
+    total, correct, substitutions, deletions, insertions : int
+        Counts of labels. ``total`` is the length of the reference.
+    sentences, sentence_errors : int
+        The number of utterances, and of those with any error.
+    sentence_error_rate : float
+        The share of utterances with any error.
+    frame_accuracy : float or None
+        For timed phones, the share of 10 ms frames whose middle has the right class.
+    segment_accuracy : float or None
+        For timed phones, the share of the reference's segments of which the hypothesis gives the
+        largest part to the right class. After ``decode --search classify``, this is the accuracy of
+        segment classification.
+    boundaries : BoundaryErrors or None
+        Where both sides have times, the errors of the starts and ends of the labels that are right.
+    phone_map : str or None
+        The map by which phones were compared.
+    speakers : dict of str to ErrorCounts
+        The counts of each speaker.
+    outcomes : tuple of Outcome
+        Every pair of labels, the commonest first.
+    missing : tuple of str
+        The utterances that have no hypothesis, which count as deleted.
+    unscored : tuple of str
+        The utterances that have no usable reference.
     """
 
     level: Level
@@ -55,7 +93,15 @@ class Score(msgspec.Struct, frozen=True, kw_only=True):
     unscored: tuple[str, ...] = ()
 
     def confusion(self) -> Confusion:
-        """The confusion matrix."""
+        """The confusion matrix.
+
+        Returns
+        -------
+        Confusion
+            Its ``counts[i, j]``, of shape (n_labels, n_labels), says how often ``labels[i]`` was
+            taken for ``labels[j]``. Its ``missed`` and ``inserted`` count each label's deletions
+            and insertions.
+        """
         pairs = (pair for o in self.outcomes for pair in [(o.said, o.found)] * o.count)
         return Confusion.of_pairs(pairs)
 

@@ -16,7 +16,17 @@ _ROUNDING = 1e-6
 
 
 class BoundaryErrors(msgspec.Struct, frozen=True):
-    """How far boundaries lie from the reference's: in milliseconds, and in per cent of them."""
+    """How far boundaries lie from the reference's.
+
+    Attributes
+    ----------
+    boundaries : int
+        How many were compared. One that two labels share counts once, and silences have none.
+    mean_ms, median_ms : float
+        The mean and the median of the absolute errors.
+    within_10_ms, within_20_ms, within_50_ms : float
+        The per cent of boundaries that are so near.
+    """
 
     boundaries: int
     mean_ms: float

@@ -16,7 +16,15 @@ TOLERANCE = 0.02
 
 
 class Cuts(msgspec.Struct, frozen=True):
-    """Per cent of the cuts that lie within 20 ms of a phone boundary, and of the reverse."""
+    """How well the boundaries of discovered segments match those of phones.
+
+    Attributes
+    ----------
+    precision : float
+        The per cent of the cuts that lie within 20 ms of a phone boundary.
+    recall : float
+        The per cent of the phone boundaries that lie within 20 ms of a cut.
+    """
 
     precision: float
     recall: float
@@ -26,14 +34,28 @@ class Cuts(msgspec.Struct, frozen=True):
 
 
 class Agreement(msgspec.Struct, frozen=True, kw_only=True):
-    """With the phone labels. Information is in bits a frame, and accuracy is in per cent."""
+    """How well discovered units agree with a corpus's phone labels.
+
+    Attributes
+    ----------
+    segments_per_phone : float
+        The number of segments over the number of phones.
+    cuts, even_cuts : Cuts
+        The segments' boundaries, and as many in each utterance evenly spaced, as a baseline.
+    mutual_information, phone_entropy : float
+        Between units and phones, and of the phones alone, in bits a frame.
+    balanced_accuracy : dict of str to float or None
+        Of each articulatory detector, in per cent. It is None where the labels never vary.
+    mean_balanced_accuracy : float or None
+        The mean of those.
+    """
 
     segments_per_phone: float
     cuts: Cuts
-    even_cuts: Cuts  #: As many in each utterance, evenly spaced.
+    even_cuts: Cuts
     mutual_information: float
     phone_entropy: float
-    balanced_accuracy: dict[str, float | None]  #: None where the labels never vary.
+    balanced_accuracy: dict[str, float | None]
     mean_balanced_accuracy: float | None
 
 

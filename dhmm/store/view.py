@@ -17,14 +17,25 @@ from dhmm.store.store import Store
 def open_store(location: Location) -> xarray.Dataset:
     """Open a store lazily: frames are read, and checked, only when they are computed.
 
-    ``frames`` has the dimensions ``(frame, value)`` and one Dask chunk a partition. It holds base
-    frames, before normalisation and deltas. Along ``utterance``, whose coordinate is the id, lie
-    ``first_frame``, ``n_frames``, ``speaker``, ``recording``, ``text``, ``audio``, ``start`` (in
-    seconds) and ``partition``::
+    Parameters
+    ----------
+    location : path or URL
+        A store that ``features`` or ``write_sequences`` made.
 
-        store = dhmm.open_store("train.zarr")
-        one = store.isel(utterance=0)
-        store.frames[int(one.first_frame) : int(one.first_frame + one.n_frames)].values
+    Returns
+    -------
+    xarray.Dataset
+        ``frames``, of shape (n_frames, n_values), has one Dask chunk for each partition. It holds
+        the static features, before normalisation and deltas. Along ``utterance``, whose coordinate
+        is the id, lie ``first_frame``, ``n_frames``, ``speaker``, ``recording``, ``text``,
+        ``audio``, ``start`` (in seconds) and ``partition``.
+
+    Examples
+    --------
+    >>> store = dhmm.open_store(dhmm.features("demo/test", "test.zarr").location)
+    >>> one = store.isel(utterance=0)
+    >>> store.frames[int(one.first_frame) : int(one.first_frame + one.n_frames)].shape[1]
+    13
     """
     store = Store.open(location)
     groups = store.manifest.groups

@@ -38,7 +38,19 @@ MODEL_FILES = ("macros", "hmmdefs", "MMF", "newMacros")
 
 
 class Files(msgspec.Struct, frozen=True, kw_only=True):
-    """Where the parts of a system are."""
+    """Where the parts of an HTK system are.
+
+    Attributes
+    ----------
+    models : tuple of str
+        The model definition files.
+    tied_list, dictionary : str or None
+        The list of models, and the pronunciations.
+    configs : tuple of str
+        HCopy's configuration files.
+    supplement : str or None
+        The ``dhmm.json`` that an export wrote beside the models.
+    """
 
     models: tuple[str, ...]
     tied_list: str | None = None
