@@ -9,6 +9,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from dhmm.aligner.background import ROUGH_STEP
 from dhmm.aligner.boundaries import boundary_frames, without_brief_pauses
 from dhmm.aligner.cutting import LONG, batches_of, cut
 from dhmm.aligner.doubt import PASS_MARK, Doubt, word_scores
@@ -26,6 +27,7 @@ from dhmm.graphs.transcripts import Transcript, transcript_of
 from dhmm.graphs.tying import POSITIONS
 from dhmm.models.model import Model
 from dhmm.search.adaptation import adapted
+from dhmm.search.best_paths import Alignment
 from dhmm.search.parts import Retimer
 from dhmm.store.batch import Batch
 
@@ -153,9 +155,11 @@ def _located(piece: Timed) -> Doubt:
 def _time(model: Model, base: Batch, with_states: bool) -> list[Timed | Skipped]:
     transcripts = [transcript_of(each, model.lexicon) for each in base.utterances]
     strings = [transcript.numbers for transcript in transcripts]
-    frames = adapted(
-        model, model.features(base), lambda m, b: place(m, b, strings).without_filler()
-    )
+
+    def roughly(judge: Model, batch: Batch) -> Alignment:
+        return place(judge, batch, strings, background_step=ROUGH_STEP).without_filler()
+
+    frames = adapted(model, model.features(base), roughly)
     placement = place(model, frames, strings)
     starts, fits = boundary_frames(model, placement, base), placement.span_fits()
     for retimer in model.parts_like(Retimer):

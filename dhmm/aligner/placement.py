@@ -13,12 +13,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dhmm.arrays import Array, offsets_of, owners_of, take_rows
+from dhmm.aligner.background import USUAL_STEP, background
+from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.graphs.graph import PAUSE
 from dhmm.graphs.lexicon import UNKNOWN
 from dhmm.graphs.tolerance import USUAL_COSTS, Costs, tolerant_strings, with_filler
-from dhmm.kernels.mixtures.linear_form import LinearForm
-from dhmm.kernels.mixtures.scoring import score_all
 from dhmm.kernels.search.decodable import Decodable
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
@@ -30,8 +29,6 @@ FILLER_FIT = -1.5
 
 _BEAM = 300.0
 _MOST_ACTIVE = 3000
-_FEWEST_EMISSIONS, _FEWEST_COMPONENTS = 400, 4000  # in the background, if there are so many
-_SCORES_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -71,6 +68,7 @@ def place(
     most_active: int = _MOST_ACTIVE,
     filler_fit: float = FILLER_FIT,
     costs: Costs = USUAL_COSTS,
+    background_step: int = USUAL_STEP,
 ) -> Placement:
     """Align frames, as the emissions see them, with a string of the lexicon's words each.
 
@@ -85,10 +83,8 @@ def place(
     renumbered = [number[list(string)].tolist() for string in strings]
     network = tolerant_strings(renumbered, lexicon, open_ended=open_ended, costs=costs)
     tolerant = replace(model, lexicon=lexicon, topology=topology, tying=tying)
-    graph, scores = (
-        graph_of(tolerant, network),
-        with_filler_scores(scores_of(model, batch), filler_fit),
-    )
+    graph = graph_of(tolerant, network)
+    scores = with_filler_scores(scores_of(model, batch), filler_fit, background_step)
     settings = SearchSettings(_BEAM, 3 * _BEAM, most_active, trace_states=True)
     mixtures = replace(scores, table=None)
     traces = viterbi(graph.arcs, mixtures, settings)
@@ -103,7 +99,9 @@ def place(
     return Placement(tolerant, scores, alignment, fit, offsets, span, placed)
 
 
-def with_filler_scores(own: Decodable, fit: float = FILLER_FIT) -> Decodable:
+def with_filler_scores(
+    own: Decodable, fit: float = FILLER_FIT, step: int = USUAL_STEP
+) -> Decodable:
     """With one more emission. The background is one more input, which all others ignore."""
     form, table, width = own.form, own.table, own.inputs.shape[1]
     columns = [width, 2 * width] if form.squares else [width]
@@ -115,27 +113,10 @@ def with_filler_scores(own: Decodable, fit: float = FILLER_FIT) -> Decodable:
         centre=np.append(form.centre, np.float32(0)),
         scale=np.append(form.scale, np.float32(1)),
     )
-    inputs = np.column_stack([own.inputs, _background(form, own.inputs)])
+    inputs = np.column_stack([own.inputs, background(form, own.inputs, own.offsets, step)])
     if table is None:
         return Decodable(wider, inputs, own.offsets)
     # A network scores a state against all the states, which is what the filler stands for: so 0.
     return Decodable(
         wider, inputs, own.offsets, lambda *rows: np.pad(table(*rows), ((0, 0), (0, 1)))
     )
-
-
-def _background(form: LinearForm, inputs: Array) -> Array:
-    """Its logarithm [frame]. An even sample of a large model's emissions gives nearly the same."""
-    n_emissions = form.n_emissions
-    stride = min(len(form.coefficients) // _FEWEST_COMPONENTS, n_emissions // _FEWEST_EMISSIONS)
-    rows, offsets = take_rows(form.offsets, np.arange(0, n_emissions, max(stride, 1)))
-    sample = form._replace(coefficients=form.coefficients[rows], offsets=offsets)
-    step = 16 * max(_SCORES_AT_ONCE // 16 // len(offsets), 1)
-    background = np.empty(len(inputs), np.float32)
-    for first in range(0, len(inputs), step):
-        scores = score_all(sample, inputs[first : first + step])
-        best = scores.max(axis=1)
-        scores -= best[:, None]
-        np.exp(np.maximum(scores, -50, out=scores), out=scores)
-        background[first : first + step] = best + np.log(scores.mean(axis=1))
-    return background
