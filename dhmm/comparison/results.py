@@ -115,7 +115,7 @@ class ComparedRow(msgspec.Struct, frozen=True, kw_only=True):
     accuracy, accuracy_low, accuracy_high : float
         The word accuracy and its 95 % interval, in per cent.
     training_seconds, testing_seconds : float
-        The time that each took.
+        The processor time that each took.
     """
 
     recipe: str

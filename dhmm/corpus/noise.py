@@ -12,9 +12,18 @@ _WIDEST_RATIO = 200.0
 
 
 class Noise(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    """White noise, or a stretch of the audio ``file``, ``snr`` decibels below the utterance.
+    """Noise that is added to a copy of each utterance.
 
-    Both powers are means over the whole utterance. ``digest`` identifies the file's content.
+    Parameters
+    ----------
+    snr
+        The signal-to-noise ratio in decibels. Both powers are means over the whole utterance.
+    file
+        An audio file, of which a stretch is added. The default is white noise.
+    seed
+        One seed always gives an utterance the same noise.
+    digest
+        Identifies the file's content. dhmm sets it.
     """
 
     snr: float

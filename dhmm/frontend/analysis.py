@@ -10,7 +10,13 @@ from dhmm.arrays import Array
 class Analysis(
     msgspec.Struct, frozen=True, kw_only=True, tag_field="type", forbid_unknown_fields=True
 ):
-    """Turns a waveform into base frames, one every ``frame_shift`` seconds."""
+    """Turns a waveform into base frames.
+
+    Parameters
+    ----------
+    frame_shift
+        Seconds from one frame to the next.
+    """
 
     frame_shift: float = 0.01
 

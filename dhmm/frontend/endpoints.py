@@ -17,11 +17,17 @@ _QUIETEST = 0.002  # The background is taken to have at least this share of the 
 
 @persistent("endpoints")
 class Endpoints(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Cuts away what comes before and after the speech. Times are in seconds.
+    """Cuts away what comes before and after the speech.
 
-    Magnitude finds the loud part. A high rate of zero crossings, within ``reach`` of it, extends
-    it over weak fricatives. ``margin`` more is kept at each end. Every threshold is relative to
-    the recording's own level and sample rate.
+    Magnitude finds the loud part, and a high rate of zero crossings extends it over weak
+    fricatives. Every threshold is relative to the recording's own level and sample rate.
+
+    Parameters
+    ----------
+    reach
+        Zero crossings count within so many seconds of the loud part.
+    margin
+        So many seconds more are kept at each end.
     """
 
     reach: float = 0.05

@@ -8,9 +8,16 @@ from dhmm.persistence import persistent
 
 @persistent("external_analysis")
 class External(Analysis, frozen=True, kw_only=True, tag="external"):
-    """``values`` numbers a frame (0: as many as the files have), of an HTK ``kind`` if known.
+    """Features that another program has computed.
 
-    Deltas that the kind has and a file lacks are computed over ``delta_windows``.
+    Parameters
+    ----------
+    values
+        The number of values in a frame, or 0 for as many as the files have.
+    kind
+        HTK's parameter kind, if it is known.
+    delta_windows
+        The window of each order of the deltas that the kind has and a file lacks.
     """
 
     values: int = 0

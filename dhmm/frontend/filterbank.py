@@ -14,9 +14,15 @@ _SPEECH_BAND = 8000.0
 
 
 class MelAnalysis(FramedAnalysis, frozen=True, kw_only=True):
-    """Filters from ``low_frequency`` to ``high_frequency``, in hertz.
+    """An analysis through a bank of mel filters.
 
-    By default they end at half the sample rate or at 8 kHz, whichever is lower.
+    Parameters
+    ----------
+    filters
+        How many there are.
+    low_frequency, high_frequency
+        Their range in hertz. By default they end at half the sample rate or at 8 kHz, whichever is
+        lower.
     """
 
     filters: int = 23

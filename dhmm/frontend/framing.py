@@ -21,9 +21,19 @@ _DITHER_PERIOD = 100_003
 class FramedAnalysis(Analysis, frozen=True, kw_only=True):
     """An analysis of short frames; a subclass supplies ``width`` and ``analyse_block``.
 
-    With ``centred``, frame t is centred on the t-th shift and the waveform is mirrored at its
-    ends; without, only whole frames are taken, as HTK does. ``dither`` is the deviation, in
-    16-bit steps, of a fixed noise that keeps digital silence from giving identical frames.
+    Parameters
+    ----------
+    frame_length
+        The length of the window, in seconds.
+    centred
+        Frame t is centred on the t-th shift, and the waveform is mirrored at its ends. Otherwise
+        only whole frames are taken, as HTK does.
+    window, pre_emphasis, remove_offset
+        The window's shape, the coefficient of pre-emphasis, and whether each frame's mean is
+        removed, as in Kaldi.
+    dither
+        The deviation, in 16-bit steps, of a fixed noise that keeps digital silence from giving
+        identical frames.
     """
 
     frame_length: float = 0.025

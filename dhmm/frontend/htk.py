@@ -21,10 +21,26 @@ BASES = ("MFCC", "FBANK", "MELSPEC", "PLP")
 
 @persistent("htk_analysis")
 class Htk(FramedAnalysis, frozen=True, kw_only=True, tag="htk"):
-    """Frames of an HTK parameter ``kind``, in HTK's order, with all that its qualifiers ask for.
+    """HTK's features, in HTK's order. The defaults are HTK's.
 
-    The defaults are HTK's. ``cepstra`` does not count the zeroth. ``warp`` holds WARPFREQ,
-    WARPLCUTOFF and WARPUCUTOFF, and ``delta_windows`` has a window for each order.
+    Parameters
+    ----------
+    kind
+        The parameter kind with its qualifiers, TARGETKIND.
+    filters, low_frequency, high_frequency
+        NUMCHANS, LOFREQ and HIFREQ.
+    power
+        USEPOWER.
+    warp
+        WARPFREQ, WARPLCUTOFF and WARPUCUTOFF.
+    cepstra, lifter
+        NUMCEPS, which does not count the zeroth, and CEPLIFTER.
+    prediction_order, compression
+        LPCORDER and COMPRESSFACT.
+    raw_energy, normalise_energy, energy_scale, silence_floor
+        RAWENERGY, ENORMALISE, ESCALE and SILFLOOR.
+    delta_windows
+        DELTAWINDOW, ACCWINDOW and THIRDWINDOW.
     """
 
     kind: str = "MFCC_0"

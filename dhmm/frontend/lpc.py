@@ -14,9 +14,14 @@ _WHITE_NOISE = 1e-6
 
 @persistent("lpc")
 class Lpc(FramedAnalysis, frozen=True, kw_only=True, tag="lpc"):
-    """Lags 0 to ``order`` divided by the residual energy, then the frame's log energy.
+    """Autocorrelations divided by the residual energy, and then the frame's log energy.
 
     The defaults are those of Juang and Rabiner, for telephone speech.
+
+    Parameters
+    ----------
+    order
+        The order of linear prediction, which is the last lag.
     """
 
     order: int = 8

@@ -13,7 +13,17 @@ from dhmm.persistence import persistent
 
 @persistent("mfcc")
 class Mfcc(MelAnalysis, frozen=True, kw_only=True, tag="mfcc"):
-    """Cepstra from the zeroth up. With ``energy``, the frame's log energy replaces the zeroth."""
+    """Mel-frequency cepstral coefficients.
+
+    Parameters
+    ----------
+    cepstra
+        How many there are, from the zeroth up.
+    lifter
+        The parameter of the sine lifter, or 0 for none.
+    energy
+        The frame's log energy replaces the zeroth cepstrum.
+    """
 
     cepstra: int = 13
     lifter: float = 22.0

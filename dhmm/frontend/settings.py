@@ -22,14 +22,31 @@ AnyAnalysis: TypeAlias = Mfcc | Filterbank | Lpc | Htk | External
 
 @persistent("front_end")
 class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """From a waveform to the frames that a model sees.
+    """How a waveform becomes the frames that a model sees.
 
-    A ``sample_rate`` of None is chosen from the corpus when the store is built. ``deltas`` is the
-    number of orders of regression coefficients, each over ``delta_window`` frames either side.
-    With a ``speech_range``, each utterance's level is measured from its own peak, and only frames
-    within so many decibels of that count towards means and variances, so that neither the gain nor
-    the silence around a word matters. The ``prior`` is learned in training. ``endpoints`` cuts
-    each utterance down to its speech. ``drop_level`` keeps only the deltas of the level.
+    Parameters
+    ----------
+    analysis
+        What is computed from the waveform. A store keeps this alone, so recipes that differ in the
+        rest share one store.
+    sample_rate
+        Audio at other rates is resampled. By default it is chosen from the corpus.
+    normalise
+        Whose mean is removed.
+    normalise_variance
+        Whether the variance is normalised too.
+    deltas, delta_window
+        The number of orders of regression coefficients, and the frames on either side of each.
+    speech_range
+        If it is set, each utterance's level is measured from its own peak, and only frames within
+        so many decibels of that count towards means and variances. Then neither the gain nor the
+        silence round a word matters.
+    prior
+        The corpus's mean and variance, which the stage ``normalisation_prior`` learns.
+    endpoints
+        Cuts each utterance down to its speech.
+    drop_level
+        Keep only the deltas of the energy or the zeroth cepstrum.
     """
 
     analysis: AnyAnalysis = Mfcc()

@@ -24,10 +24,18 @@ _stiff = partial(Reestimate, variance_smoothing=50.0, transitions=False)
 
 
 class RoughTraining(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """Each round starts afresh from the last one's posteriors, and runs ``stages``.
+    """How a rough model is trained, with which long recordings are cut.
 
-    A round with no model before it runs ``flat_start`` first. ``seeding`` has pairs: so many of
-    the likeliest speaking rates get so many more passes.
+    Each round starts afresh from the last one's posteriors.
+
+    Parameters
+    ----------
+    seeding
+        Pairs of numbers: so many of the likeliest speaking rates get so many more passes.
+    flat_start
+        Settings of ``reestimate``, which run first in a round with no model before it.
+    stages
+        Settings of ``reestimate``, other than ``hours`` and ``only``, which run in each round.
     """
 
     seeding: Rounds = ((10, 8), (4, 8), (2, 10))

@@ -30,9 +30,16 @@ _VARIANCE_CAUTION = 4.0  # A variance needs so many times the frames that a mean
 
 
 class Adapt(Stage, frozen=True, tag="adapt"):
-    """Moves the Gaussians towards the corpus; each one's old values count as ``prior_frames``.
+    """Adapts the Gaussians to the corpus by MLLR and then MAP. ``dhmm adapt`` runs it.
 
-    Gaussians that the corpus hardly uses follow the others, through a linear map of all means.
+    Gaussians that the corpus hardly uses follow the others, through the linear map of all means.
+
+    Parameters
+    ----------
+    passes
+        The number of passes over the corpus.
+    prior_frames
+        A mean's old value counts as so many frames.
     """
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL, makes=(Fit,))

@@ -11,7 +11,10 @@ from dhmm.training.stage import Contract, Run, Stage
 
 
 class KeepBoundaryModel(Stage, frozen=True, tag="boundary_model"):
-    """It belongs before ``tree``, ``lda``, ``mllt`` and ``sat``, and reads no data."""
+    """Keeps the monophones in the model, for the aligner to place boundaries with.
+
+    It belongs before ``tree``, ``lda``, ``mllt`` and ``sat``, and reads no data.
+    """
 
     CONTRACT = Contract(makes=(BoundaryModel,))
 

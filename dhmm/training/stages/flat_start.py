@@ -24,13 +24,22 @@ _QUICK_STATES = 3
 
 
 class FlatStart(Stage, frozen=True, tag="flat_start"):
-    """Silence starts from the quiet frames, and all else from the others.
+    """Gives each unit its states, and each state one Gaussian.
 
-    A phone or a letter has ``states``, and a whole word ``word_states``. ``skip`` is the share of
-    departures that jump over a state. Vowels that differ only in stress share their emissions.
+    Silence starts from the quiet frames, and all else from the others. Vowels that differ only in
+    stress share their emissions.
 
-    With ``slow_above``, those ``states`` and ``skip`` are for speech whose phones last longer on
-    average, in seconds. Faster speech gets three states a phone, and no skips.
+    Parameters
+    ----------
+    states
+        The number of states of a phone or a letter.
+    word_states, silence_states
+        The numbers of states of a whole word and of silence.
+    skip
+        The share of departures from a state that jump over the next.
+    slow_above
+        If it is set, ``states`` and ``skip`` hold only where the mean phone lasts longer than so
+        many seconds. Faster speech gets three states a phone, and no skips.
     """
 
     CONTRACT = Contract(changes=NEW_HMMS)

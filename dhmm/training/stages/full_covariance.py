@@ -10,7 +10,7 @@ from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 
 class FullCovariance(Stage, frozen=True, tag="full_covariance"):
-    """The matrices begin diagonal, and the next pass of re-estimation fills them."""
+    """Turns diagonal Gaussians into full ones, whose matrices the next ``reestimate`` fills."""
 
     CONTRACT = Contract(
         refuses=(*NOT_DIAGONAL, Trait.ADAPTED), changes=(Aspect.FAMILY,), makes=(Trait.FULL,)

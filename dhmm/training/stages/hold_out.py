@@ -32,10 +32,15 @@ class HeldOut(DataPart):
 
 
 class HoldOut(Stage, frozen=True, tag="hold_out"):
-    """Holds out about a ``share`` of the frames, but no more than half an hour.
+    """Keeps some speakers out of training until ``tune``.
 
-    Speakers are chosen by a digest of their names. None is held out if that would give under two
+    They are chosen by a digest of their names. None is held out if that would give under two
     minutes, or take over a quarter of the corpus.
+
+    Parameters
+    ----------
+    share
+        About this share of the frames is held out, but no more than half an hour.
     """
 
     CONTRACT = Contract(makes=(HeldOut,))

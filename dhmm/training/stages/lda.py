@@ -31,9 +31,16 @@ class _Scatter(Additive):
 
 
 class Lda(Stage, frozen=True, tag="lda"):
-    """Maps a frame's statics and those of ``context`` frames either side to ``dimensions`` values.
+    """Splices the static features of neighbouring frames, and projects them by LDA.
 
     The mixtures are carried over to the new features. With too little speech, nothing changes.
+
+    Parameters
+    ----------
+    context
+        The number of frames on either side.
+    dimensions
+        The number of values that are kept.
     """
 
     CONTRACT = Contract(

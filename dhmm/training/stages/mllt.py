@@ -30,7 +30,10 @@ class _Scatters(Additive):
 
 
 class Mllt(Stage, frozen=True, tag="mllt"):
-    """Turns the features and the means. A ``reestimate`` should follow, for the variances."""
+    """Rotates the features and the means to suit diagonal Gaussians (MLLT).
+
+    A ``reestimate`` should follow, for the variances.
+    """
 
     CONTRACT = Contract(
         refuses=(*NOT_DIAGONAL, Trait.ADAPTED),

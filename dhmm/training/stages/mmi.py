@@ -39,12 +39,28 @@ class Contest(Additive):
 
 
 class Mmi(Stage, frozen=True, tag="mmi"):
-    """Moves Gaussians towards the frames that rivals take from them, and away from the reverse.
+    """Discriminative training by boosted maximum mutual information.
 
-    Log-densities are multiplied by ``acoustic_scale``; ``beam`` and ``boost`` are in those units.
-    ``boost`` is what a path gains for each frame in a wrong phone. A Gaussian's old values count as
-    ``smoothing`` frames. The ``rivals`` are strings of words or of phones. The stage leaves itself
-    out of a corpus with more words than ``most_words``.
+    It follows the last ``reestimate``, which would undo it.
+
+    Parameters
+    ----------
+    passes
+        The number of passes over the corpus.
+    acoustic_scale
+        The factor on log-densities.
+    beam
+        The beam of the competing paths, in scaled nats.
+    boost
+        What a competing path gains for each frame in a wrong phone, in scaled nats.
+    smoothing
+        A Gaussian's old values count as so many frames.
+    most_words
+        The stage is left out on a corpus with a larger vocabulary.
+    rivals
+        With ``"words"``, a transcript competes with all strings of its partition's words and the
+        corpus's 200 commonest. With ``"phones"``, which costs the same for any vocabulary, it
+        competes with all strings of tied states that a bigram of the training alignments allows.
     """
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL)

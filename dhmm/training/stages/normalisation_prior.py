@@ -17,9 +17,14 @@ _MOST_FRAMES = 2e6
 
 
 class NormalisationPrior(Stage, frozen=True, tag="normalisation_prior"):
-    """So many ``frames`` of the corpus's mean and variance join each speaker's own.
+    """Learns the corpus's mean and variance, which steady those of a speaker with little speech.
 
     It changes the frames, so it comes first in a recipe.
+
+    Parameters
+    ----------
+    frames
+        They count as so many frames beside each speaker's own.
     """
 
     CONTRACT = Contract(changes=(Aspect.FEATURES,))

@@ -15,9 +15,15 @@ _PACE_FRAMES, _MOST_FRAMES = 60_000, 10_000_000
 
 
 class PhoneDurations(Stage, frozen=True, tag="phone_durations"):
-    """Their log-probabilities, times ``weight``, reorder the best strings of words.
+    """Learns log-normal durations of phones, which rescore the five best strings of words.
 
-    A first estimate from a sample gives each utterance's pace, which the second leaves out.
+    A duration depends on the word, the place in it and whether a pause follows, apart from the
+    utterance's speaking rate. A new word gets the durations of its phones. The stage comes last.
+
+    Parameters
+    ----------
+    weight
+        The factor on their log-probabilities.
     """
 
     CONTRACT = Contract(makes=(phone_durations.PhoneDurations,))

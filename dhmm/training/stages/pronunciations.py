@@ -33,10 +33,15 @@ class _Counts(Additive):
 
 
 class Pronunciations(Stage, frozen=True, tag="pronunciations"):
-    """Counts on the best paths. A word's commonest pronunciation costs nothing.
+    """Learns the probabilities of pronunciations and of pauses, and n-grams of phones.
 
-    Phones get n-grams of ``phone_order``. If the trees ask where a phone stands in its word, the
-    n-grams tell those positions apart too.
+    They are counted on the best paths. A word's commonest pronunciation costs nothing. If the trees
+    ask where a phone stands in its word, the n-grams tell those positions apart too.
+
+    Parameters
+    ----------
+    phone_order
+        The order of the n-grams.
     """
 
     CONTRACT = Contract(makes=(PhoneNgrams,))

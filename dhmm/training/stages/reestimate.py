@@ -23,12 +23,37 @@ _FRAMES_A_COMPONENT = 25
 
 
 class Reestimate(Stage, frozen=True, tag="reestimate"):
-    """So many ``passes`` over the corpus, or over an even sample of about so many ``hours``.
+    """Embedded Baum-Welch over whole transcripts.
 
-    One of three settings makes the mixtures grow: ``per_state`` components in every state, or,
-    shared out by occupancy, ``components`` in all or ``size`` × frames^0.65 in all. With the
-    last, the states have ``at_least`` so many on average. A state grows only while it has
-    ``frames_per_component``, if that is set. Without ``transitions``, those stay as they are.
+    If ``per_state``, ``components`` or ``size`` is set, mixtures grow by splitting in the first 70
+    % of the passes.
+
+    Parameters
+    ----------
+    passes
+        The number of passes over the corpus.
+    viterbi
+        Count along the best path alone.
+    per_state
+        Grow to so many components in every state.
+    components
+        Grow to so many components in all, shared out by occupancy.
+    size
+        Grow to ``size`` × frames^0.65 components in all, shared out by occupancy.
+    at_least
+        With ``size``, the states get at least so many components on average.
+    beam
+        The pruning beam, in nats.
+    variance_floor
+        No variance falls below this share of the variance of all frames.
+    variance_smoothing
+        Variances are drawn towards the mean variance with the weight of so many frames.
+    hours
+        A pass takes an even sample of about so many hours.
+    frames_per_component
+        A state grows only while it has so many frames for each component.
+    transitions
+        Whether the transition probabilities are updated.
     """
 
     CONTRACT = Contract(makes=(Fit,))
@@ -40,7 +65,7 @@ class Reestimate(Stage, frozen=True, tag="reestimate"):
     size: Positive | None = None
     at_least: Positive = 1.0
     beam: Positive = BEAM
-    variance_floor: Positive = 0.01  #: A share of the variance of all frames.
+    variance_floor: Positive = 0.01
     #: Frames of the mean variance that each component is given.
     variance_smoothing: PositiveOrZero = 20.0
     hours: Positive | None = None

@@ -6,9 +6,15 @@ from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Situation, Stage, T
 
 
 class Sat(Stage, frozen=True, tag="sat"):
-    """Fits every speaker to the model as it is now. Repeat it after the model has improved.
+    """Speaker-adaptive training: later stages see each speaker through an fMLLR transform.
 
-    An utterance with no speaker counts as one. With under ``fewest_frames``, nothing changes.
+    The transforms are fitted to the model as it is now, so repeat the stage after the model has
+    improved. An utterance with no speaker counts as a speaker of its own.
+
+    Parameters
+    ----------
+    fewest_frames
+        The stage is left out on a corpus with fewer frames.
     """
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL, makes=(Trait.ADAPTED,))

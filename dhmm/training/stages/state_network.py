@@ -28,11 +28,25 @@ _COPIES_A_ROUND = 2
 
 
 class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
-    """It sees the frames at the distances ``context``; its scores count ``weight`` times.
+    """Trains a network to tell the tied states apart. Its scores are added to the mixtures'.
 
-    ``hidden`` and ``noise``, which is added to the standardised inputs, are for five minutes of
-    speech: with more, the layers grow up to threefold and the noise falls as much. Training makes
-    so many ``passes``, or goes through so many ``hours`` if that is less.
+    Parameters
+    ----------
+    context
+        The frames that it sees, by their distance from the current one.
+    hidden
+        The sizes of its layers, for five minutes of speech. They grow with the fourth root of more,
+        threefold at most.
+    passes, hours
+        Training stops after so many passes or so many hours of speech, whichever comes first.
+    learning_rate
+        Adam's first rate, which falls to zero.
+    noise
+        The deviation of the noise on its standardised inputs. It falls as the layers grow.
+    weight
+        The factor on its scores.
+    seed
+        The seed of the weights and of the noise.
     """
 
     CONTRACT = Contract(needs=(Trait.LABELS, Fit), makes=(StateNetwork,))

@@ -36,10 +36,25 @@ _CONTEXTS_A_ROOT_FRAME = 80  # English has about so many times the square root o
 
 
 class Tree(Stage, frozen=True, tag="tree"):
-    """Gives ``leaves`` tied states of one Gaussian, or ``size`` × contexts^0.6 × frames^0.25.
+    """Ties the states of cross-word triphones by decision trees, and gives each leaf one Gaussian.
 
-    Each has ``fewest_frames`` or more. ``questions`` is a file of sets of phones, asked beside
-    those that are found from the data, or in their place with ``find_questions = false``.
+    The trees ask about neighbours, the position in the word and stress. An unseen context reaches a
+    leaf too.
+
+    Parameters
+    ----------
+    leaves
+        The number of tied states.
+    size
+        Without ``leaves``, there are ``size`` × contexts^0.6 × frames^0.25, so varied text gets
+        more than a small vocabulary does.
+    fewest_frames
+        The number of frames that a leaf needs.
+    questions
+        A file with a set of phones on each line, or with HTK's ``QS`` lines. Each set is asked of
+        both neighbours.
+    find_questions
+        Whether questions are also found by clustering the units, which works in any language.
     """
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL, changes=(Aspect.TYING,), makes=(Trait.TREES,))

@@ -58,8 +58,11 @@ class _Heard(NamedTuple):
 
 
 class Tune(Stage, frozen=True, tag="tune"):
-    """Chooses ``lm_weight`` and ``word_penalty``, and calibrates confidences, under a trigram of
-    the training text. With a small vocabulary it also chooses ``loop_penalty``."""
+    """Chooses the decoding weights and calibrates confidences on the speakers of ``hold_out``.
+
+    It chooses ``lm_weight`` and ``word_penalty`` under a trigram of the training text, and with a
+    small vocabulary also ``loop_penalty``. Later stages train on those speakers too.
+    """
 
     def apply(self, model: Model, run: Run) -> Model:
         if not run.held_out:

@@ -14,7 +14,13 @@ from dhmm.training.stage import NEW_HMMS, NOT_DIAGONAL, Contract, Run, Stage, Tr
 
 
 class MapPhones(Stage, frozen=True, tag="phone_map"):
-    """``classes`` is ``timit48``, ``timit39`` or a file. A label that it drops is spoken noise."""
+    """Makes each class of a phone map one unit. The model then writes the classes' names.
+
+    Parameters
+    ----------
+    classes
+        ``"timit48"``, ``"timit39"`` or a file. A label that the map drops is spoken noise.
+    """
 
     CONTRACT = Contract(
         needs=(Trait.LABELS,),

@@ -22,10 +22,29 @@ _MODERATE = within(0, 100)
 
 
 class SecondLayer(Stage, frozen=True, tag="segmental"):
-    """Fits ``durations`` and a bigram, and makes ``search`` the way that phones are recognised.
+    """Fits a duration distribution for each unit and a Kneser-Ney bigram, for the segmental search.
 
-    A unit's limits lie ``deviations`` below and above its mean duration. ``duration_weight`` scales
-    the durations' log-probabilities. ``rho``, ``tau`` and ``ending`` are for the search ``thesis``.
+    The bigram's weight and the cost of a phone are ``phone_weight`` and ``phone_penalty`` under
+    ``[decoding]``.
+
+    Parameters
+    ----------
+    durations
+        The kind of distribution. A Gaussian is cut off at the limits.
+    deviations
+        A unit's limits, in standard deviations below and above its mean duration.
+    duration_weight
+        The factor on the durations' log-probabilities.
+    search
+        How phones are recognised, unless ``decode`` is told otherwise.
+    rho
+        In the search ``thesis``, a segment starts within so many frames of the last one's end.
+    tau
+        In that search, it ends where its log-likelihood a frame has fallen from its peak by this
+        share.
+    ending
+        That search takes the path that most often led (``"max"``), or the one with the best score a
+        segment (``"scaled"``).
     """
 
     CONTRACT = Contract(needs=(Trait.LABELS, Fit), refuses=(Trait.TREES,), makes=(Segmental,))

@@ -19,11 +19,27 @@ from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 
 class FromSegments(Stage, frozen=True, tag="segments"):
-    """Starts afresh: an even cut among the states, k-means, mixture EM, then Baum-Welch.
+    """Trains a new left-to-right HMM for each unit, on that unit's labelled segments.
 
-    A state gets up to ``components``, but only one for every ``frames_per_component``. A unit gets
-    fewer ``states`` where more than the share ``too_short`` of its segments have fewer frames. Each
-    of the ``restarts`` repeats Baum-Welch from a shaken start, and each unit keeps its best.
+    Each segment is cut evenly among the states. Farthest-first k-means, mixture EM and Baum-Welch
+    follow.
+
+    Parameters
+    ----------
+    states
+        The number of states of a unit.
+    too_short
+        A unit gets fewer states where more than this share of its segments have fewer frames. 1
+        turns that off.
+    components, frames_per_component
+        The largest number of Gaussians of a state, and the frames that each needs.
+    mixture_passes, passes
+        The passes of mixture EM and of Baum-Welch.
+    restarts, seed
+        Baum-Welch is repeated so many times from a randomly scaled start, and each unit keeps its
+        likeliest result.
+    variance_floor, variance_smoothing
+        As in ``reestimate``.
     """
 
     CONTRACT = Contract(needs=(Trait.LABELS, Fit), changes=NEW_HMMS, makes=(Fit,))

@@ -23,10 +23,25 @@ from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 
 class SplitUnits(Stage, frozen=True, tag="split_units"):
-    """A variant starts as its phone, and is trained for so many ``passes`` on its own segments.
+    """Makes variants of each phone, which start from its HMM and train on their own segments.
 
-    Only the ``most`` commonest, with ``fewest_segments`` or more, are made; elsewhere the plain
-    phone serves. Each Gaussian is drawn towards the phone's, as by ``prior_frames`` frames.
+    Where a variant would be rare, the plain phone serves. The search keeps a path to one sex, which
+    it chooses by likelihood.
+
+    Parameters
+    ----------
+    by_sex
+        Split by the speaker's sex, if the corpus names both.
+    by_vowel
+        Split by whether a vowel of ARPAbet, IPA or SAMPA comes before.
+    fewest_segments
+        The number of segments that a variant needs.
+    most
+        Only so many of the commonest variants are made.
+    prior_frames
+        Each Gaussian is drawn towards the plain phone's with the weight of so many frames.
+    passes
+        The passes of Baum-Welch.
     """
 
     CONTRACT = Contract(

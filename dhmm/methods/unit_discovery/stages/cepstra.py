@@ -17,9 +17,14 @@ from dhmm.training.stage import Contract, Run, Situation, Stage, Trait
 
 
 class Cepstra(Stage, frozen=True, tag="cepstra"):
-    """The first ``cepstra`` terms of the DCT of the energies and of each order of their deltas.
+    """Gives the HMMs cepstra in place of mel energies: the DCT of those and of their deltas.
 
     Frames of any other analysis are left as they are.
+
+    Parameters
+    ----------
+    cepstra
+        The number of terms that are kept.
     """
 
     CONTRACT = Contract(

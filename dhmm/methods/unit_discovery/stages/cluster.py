@@ -32,9 +32,16 @@ from dhmm.training.stage import NEW_HMMS, Contract, Run, Stage, Trait
 
 
 class Cluster(Stage, frozen=True, tag="cluster"):
-    """K-means of the segments' centroids into so many ``units``, whose HMMs are still to start.
+    """Clusters the segments' centroids into units by k-means. Their HMMs are still to be started.
 
-    Silence is among them, so the model never pauses.
+    Silence is among the units, so the model never pauses.
+
+    Parameters
+    ----------
+    units
+        The number of clusters.
+    seed
+        The seed of k-means.
     """
 
     CONTRACT = Contract(

@@ -29,12 +29,39 @@ _NO_PHONES = (
 
 
 class TrainDetectors(Stage, frozen=True, tag="detectors"):
-    """Left, right and merging networks for the features of a ``table``, or those of a ``model``.
+    """Trains detectors of articulatory features: a left, a right and a merging network.
 
-    They see the static values of ``reach`` frames to either side. The sides get ``passes`` over at
-    most ``hours`` of the corpus, and then the merger ``merger_passes``. With ``separate``, each
-    feature has its own three networks. An ``optional`` stage passes where no phones are known.
-    With no phone labels and no trained HMMs, the stages ``aligner`` run first.
+    Parameters
+    ----------
+    table
+        A TOML file that lists the phones with each feature. The default is for English.
+    model
+        Take this model's detectors, and train none.
+    optional
+        Do nothing, and not fail, where no phones are known.
+    reach
+        Each side sees the static values of so many frames, under half a window.
+    coefficients
+        It sees each value's course as so many terms of a DCT.
+    hidden
+        The number of hidden units in each network.
+    separate
+        Train three networks for each feature, in place of three for all. It takes about 20 times
+        the arithmetic.
+    passes, merger_passes
+        The passes of the two sides, and then of the merger.
+    learning_rate
+        Adam's first rate.
+    noise
+        The deviation of the noise on the standardised inputs, which keeps the networks from
+        overfitting the training speakers.
+    hours
+        A pass takes an even sample of about so many hours.
+    seed
+        The seed of the weights and of the noise.
+    aligner
+        The stages that train monophones first, where there are neither phone labels nor trained
+        HMMs.
     """
 
     CONTRACT = Contract(makes=(Detectors,))

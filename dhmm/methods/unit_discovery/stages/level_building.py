@@ -29,11 +29,20 @@ _SHARES_OF_VARIANCE = np.geomspace(1e-4, 1, 200)
 
 
 class LevelBuilding(Stage, frozen=True, tag="level_building"):
-    """Segments are added until the distortion of a frame is at most ``threshold``, or there are
-    ``over_segmentation`` for each phone. None is longer than ``longest`` seconds.
+    """Cuts each utterance into steady segments by level building.
 
-    Without a threshold, the one that gives ``per_phone`` segments a phone is found. Where neither
-    labels nor alignments count the phones, there are taken to be ``phone_rate`` a second.
+    Parameters
+    ----------
+    threshold
+        Segments are added until a frame's mean squared distance from its centroid is at most this.
+    over_segmentation
+        Adding also stops at so many segments for each phone. With ``threshold = 0`` it acts alone.
+    per_phone
+        Without a threshold, the one that gives so many segments a phone in training is found.
+    phone_rate
+        The number of phones in a second, where neither labels nor alignments count them.
+    longest
+        The longest segment, in seconds.
     """
 
     CONTRACT = Contract(refuses=(Inventory,), makes=(Segmentation,))

@@ -27,9 +27,14 @@ _PREPARING = (HoldOut, NormalisationPrior, MapPhones, Cepstra)
 
 
 class AddTandem(TrainDetectors, frozen=True, tag="tandem"):
-    """As ``detectors``, whose log-odds then add ``components`` values to each frame.
+    """Trains detectors as ``detectors`` does, and adds their outputs to the features.
 
-    It goes before the stage that starts the HMMs.
+    It has the settings of that stage too, and goes before the stage that starts the HMMs.
+
+    Parameters
+    ----------
+    components
+        So many principal components of the detectors' log-odds join each frame.
     """
 
     CONTRACT = Contract(

@@ -16,11 +16,17 @@ from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Stage, Trait
 
 
 class Converge(Stage, frozen=True, tag="converge"):
-    """Up to ``passes``. A word is left alone once one pass has changed it little enough.
+    """Baum-Welch on whole words, each of which stops once a pass has changed it little enough.
 
-    The Euclidean norms of the changes of its transitions and of its weights must be within
-    ``probability_change``, and those of its means and of its variances, in units of the frames'
-    own deviation and variance, within ``gaussian_change``.
+    Parameters
+    ----------
+    passes
+        The largest number of passes.
+    probability_change
+        The limit on the Euclidean norms of the changes of a word's transitions and of its weights.
+    gaussian_change
+        The limit on those of its means and of its variances, in units of the frames' own deviation
+        and variance.
     """
 
     CONTRACT = Contract(needs=(Trait.WORDS,), refuses=(Trait.TREES, *NOT_DIAGONAL), makes=(Fit,))

@@ -20,7 +20,13 @@ _FRAMES_A_CODEWORD = 20
 
 
 class Discrete(Stage, frozen=True, tag="discrete"):
-    """Up to so many ``codewords``, counted in each state under the emissions that they replace."""
+    """Replaces the emissions with probabilities of codewords, counted under the old emissions.
+
+    Parameters
+    ----------
+    codewords
+        The largest size of the codebook.
+    """
 
     CONTRACT = Contract(
         refuses=(Trait.FULL, Trait.DISCRETE, Trait.ADAPTED),

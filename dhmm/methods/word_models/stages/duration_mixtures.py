@@ -8,7 +8,15 @@ from dhmm.training.stage import Contract, Run, Stage
 
 
 class DurationMixtures(Stage, frozen=True, tag="duration_mixtures"):
-    """Log-densities of so many ``components``, times ``weight``, reorder the best candidates."""
+    """Rescores the ten best words by a Gaussian mixture over each state's share of the word.
+
+    Parameters
+    ----------
+    components
+        The number of Gaussians in a mixture.
+    weight
+        The factor on their log-densities.
+    """
 
     CONTRACT = Contract(makes=(postprocessors.DurationMixtures,))
 

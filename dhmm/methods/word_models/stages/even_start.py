@@ -29,12 +29,23 @@ _USUAL_SECONDS = 0.4
 
 
 class EvenStart(Stage, frozen=True, tag="even_start"):
-    """A word gets ``word_states``, or else a state for each ``state_seconds`` of its median length.
+    """Starts left-to-right HMMs of whole words from equal parts of their examples.
 
-    Self-loops follow from the lengths, and ``skip`` is the share of departures that jump over a
-    state. The examples are found by alignment if there has been training, and otherwise by their
-    loudness. On an LPC front end, the densities are autoregressive, a frame counts for
-    ``effective_length`` samples, and ``nearest`` chooses PGAM over GAM.
+    The examples are found by alignment if there has been training, and otherwise by their loudness.
+    Self-loops follow from their lengths. On an LPC front end, the densities are autoregressive.
+
+    Parameters
+    ----------
+    word_states
+        The number of states of every word.
+    state_seconds
+        Without ``word_states``, a word gets a state for each so many seconds of its median length.
+    skip
+        The share of departures from a state that jump over the next.
+    effective_length
+        For autoregressive densities, a frame counts as so many independent samples.
+    nearest
+        For those, only the nearest density of a mixture counts (PGAM), and not their sum (GAM).
     """
 
     CONTRACT = Contract(needs=(Trait.WORDS,), changes=NEW_HMMS)

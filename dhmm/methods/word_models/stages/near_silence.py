@@ -26,9 +26,14 @@ _WEIGHT = 0.3
 
 
 class NearSilence(Stage, frozen=True, tag="near_silence"):
-    """Adds so many ``components`` to silence, fitted to faint noise put round training clips.
+    """Adds Gaussians to silence, fitted to faint noise and digital zeros put round training clips.
 
     It follows the last re-estimation, which would find no use for them.
+
+    Parameters
+    ----------
+    components
+        The number of Gaussians that are added.
     """
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL)

@@ -16,7 +16,15 @@ _EXIT = 0.02
 
 
 class RandomStart(Stage, frozen=True, tag="random_start"):
-    """Words of ``word_states`` states in any order, each with ``per_state`` Gaussians."""
+    """Starts ergodic HMMs of whole words with uniform transitions and weights, and random means.
+
+    Parameters
+    ----------
+    word_states, per_state
+        The numbers of states of a word, and of Gaussians of a state.
+    seed
+        The seed of the means.
+    """
 
     CONTRACT = Contract(needs=(Trait.WORDS,), changes=NEW_HMMS)
 

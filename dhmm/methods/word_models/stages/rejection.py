@@ -21,9 +21,10 @@ _CLIPS = 300
 
 
 class Rejection(Stage, frozen=True, tag="rejection"):
-    """Training clips played backwards stand for speech that is none of the words.
+    """Learns the probability that a clip holds one of the words at all.
 
-    It comes last in a recipe, and does nothing unless every utterance is one word.
+    Training clips played backwards stand for speech that is none of the words. The stage comes last
+    in a recipe, and does nothing unless every utterance is one word.
     """
 
     CONTRACT = Contract(makes=(rejection.Rejection,))

@@ -20,10 +20,21 @@ _SETTINGS = KMeans(start="binary", iterations=10, passes=2, tolerance=1e-2)
 
 
 class SegmentalKmeans(Stage, frozen=True, tag="segmental_kmeans"):
-    """Each of up to ``passes`` makes a codebook of ``per_state`` components for every state.
+    """Juang and Rabiner's segmental k-means: align, cluster each state's frames, and re-estimate.
 
-    So many Baum-Welch ``refinements`` follow each. It ends early when the model distance from the
-    pass before is under ``distance`` nats a frame.
+    Parameters
+    ----------
+    per_state
+        The number of components of a state.
+    passes
+        The largest number of rounds.
+    refinements
+        The passes of Baum-Welch in each round.
+    distance
+        It ends when the Monte Carlo distance between successive models is under so many nats a
+        frame.
+    beam
+        The pruning beam, in nats.
     """
 
     CONTRACT = Contract(needs=(Trait.WORDS,), refuses=(Trait.FULL, Trait.DISCRETE), makes=(Fit,))

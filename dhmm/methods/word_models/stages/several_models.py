@@ -28,10 +28,15 @@ _FEWEST_EXAMPLES = 4
 
 
 class SeveralModels(Stage, frozen=True, tag="several_models"):
-    """Up to ``models`` a word; a cluster of fewer than four examples joins the largest one.
+    """Clusters each word's examples, and starts an HMM from equal parts of each cluster's.
 
-    Each model starts again from equal parts of its examples. They are then pronunciations of the
-    word, so in later passes an example trains whichever suits it.
+    The HMMs are then pronunciations of the word, so in later passes an example trains whichever
+    suits it. A cluster of fewer than four examples joins the largest one.
+
+    Parameters
+    ----------
+    models
+        The largest number of HMMs of a word.
     """
 
     CONTRACT = Contract(

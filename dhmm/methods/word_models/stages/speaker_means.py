@@ -7,10 +7,19 @@ from dhmm.training.stage import NOT_DIAGONAL, Contract, Run, Situation, Stage
 
 
 class SpeakerMeans(Stage, frozen=True, tag="speaker_means"):
-    """Decoding makes so many ``rounds`` of MAP estimation of the means, with no transcripts.
+    """Makes decoding adapt the means to each speaker by unsupervised MAP. Nothing is trained.
 
-    A clip is shared among its candidates by their scores times ``scale``, and each trained mean
-    has the weight of ``prior_frames``. Nothing is learned in training.
+    It takes four clips of the speaker for each word of a vocabulary of up to 200, with 60 % of the
+    words among them.
+
+    Parameters
+    ----------
+    rounds
+        The rounds of recognition and estimation.
+    scale
+        A clip is shared among its three best words by their scores times this.
+    prior_frames
+        A trained mean counts as so many frames.
     """
 
     CONTRACT = Contract(refuses=NOT_DIAGONAL, makes=(speaker_means.SpeakerMeans,))

@@ -12,7 +12,15 @@ from dhmm.training.stage import Contract, Run, Stage
 
 
 class StateHistograms(Stage, frozen=True, tag="state_histograms"):
-    """Log-probabilities from the histograms, under these weights, reorder the best candidates."""
+    """Rescores the ten best words by histograms of each state's duration and energy.
+
+    Parameters
+    ----------
+    duration_weight
+        The factor on the log-probability of each state's share of the word.
+    energy_weight
+        The factor on that of its level below the word's peak.
+    """
 
     CONTRACT = Contract(makes=(postprocessors.StateHistograms,))
 

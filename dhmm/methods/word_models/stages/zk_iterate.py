@@ -27,10 +27,16 @@ class _Pass(Additive):
 
 
 class ZkIterate(Stage, frozen=True, tag="zk_iterate"):
-    """Viterbi passes, until no frame changes its state or there have been ``passes``.
+    """Zhang and Kuo's iteration: Viterbi passes, until no frame changes its state.
 
-    A state whose frames have changed fits its mixture to them by so many ``refinements`` of EM,
-    from the mixture that it had. A state with no frames is removed.
+    A state whose frames have changed refits its mixture to them. A state with no frames is removed.
+
+    Parameters
+    ----------
+    passes
+        The largest number of passes.
+    refinements
+        The steps of EM in each refit, from the mixture that the state had.
     """
 
     CONTRACT = Contract(

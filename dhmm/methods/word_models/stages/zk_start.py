@@ -29,9 +29,14 @@ _RAREST_EXIT = 0.01
 
 
 class ZkStart(Stage, frozen=True, tag="zk_start"):
-    """A word's frames fall into ``word_states`` clusters, and each of those into ``per_state``.
+    """Zhang and Kuo's start: clusters each word's frames into states, and those into components.
 
     Any state may begin a word, end it, or follow any other, as often as it was counted to.
+
+    Parameters
+    ----------
+    word_states, per_state
+        The numbers of states of a word, and of Gaussians of a state.
     """
 
     CONTRACT = Contract(needs=(Trait.WORDS,), changes=NEW_HMMS, makes=(Fit,))
