@@ -6,7 +6,7 @@ PROJECT = --quiet --editable '.$(EXTRAS)'
 # Tests start many processes, which would each compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint docs reference clean
 
 demo: .venv/installed
 	.venv/bin/dhmm demo
@@ -21,8 +21,16 @@ lint: .venv-test/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Any warning, such as a broken link or a page that the README does not list, is an error.
+docs: reference
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/tools . build/docs
+	@echo 'Open build/docs/index.html'
+
+reference: .venv-test/installed
+	$(BIN)/python -m docs.tools.reference
+
 clean:
-	rm -rf .venv .venv-test dhmm-demo
+	rm -rf .venv .venv-test build dhmm-demo
 
 # The peers and tools of the tests are some 200 packages, over which pip takes minutes and uv seconds.
 .venv-test/installed: EXTRAS := [test]

@@ -69,7 +69,9 @@ _BRIDGE = {
 def run_apart(*command: object) -> None:
     """Run a command that makes a ``Node``. All that it starts ends with it, cgroups included."""
     if missing := [name for name in PROGRAMS if not shutil.which(name)]:
-        raise SystemExit(f"these programs are missing: {', '.join(missing)}. See docs/clusters.md.")
+        raise SystemExit(
+            f"these programs are missing: {', '.join(missing)}. See docs/deployment.md."
+        )
     if os.geteuid() or not (_CGROUPS / "memory").is_dir():
         raise SystemExit("this needs root, and cgroups of version 1")
     with _own_cgroups() as groups:

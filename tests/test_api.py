@@ -1,10 +1,9 @@
-"""The public surface is listed in the docs, and only ever grows.
+"""The public surface only ever grows.
 
 ``python -m tests.test_api`` adds what is new to the record. Never take a line out of it.
 """
 
 import inspect
-import re
 from pathlib import Path
 
 import typer
@@ -45,11 +44,6 @@ def surface():
 
 def test_nothing_released_is_gone_and_nothing_is_public_by_accident():
     assert set(surface()) == set(RECORD.read_text().splitlines())
-
-
-def test_the_docs_list_every_public_name():
-    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
-    assert set(dhmm.__all__) <= set(re.findall(r"`(\w+)[`(]", page))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from dhmm.cli import options
 _NewModel = Annotated[str, Argument(metavar="NEW_MODEL", help="The folder for the adapted model.")]
 _PriorFrames = Annotated[
     float,
-    Option("--prior-frames", metavar="N", help="What a Gaussian's old values weigh, in frames."),
+    Option("--prior-frames", metavar="N", help="MAP's weight on each old mean, in frames."),
 ]
 
 

@@ -13,27 +13,33 @@ def command(
     out: options.Out,
     recipes: Annotated[
         list[str] | None,
-        Option("--recipe", metavar="NAME|FILE.toml", help="A recipe to compare; repeat it."),
+        Option("--recipe", metavar="NAME|FILE.toml", help="A recipe. Repeat it for several."),
     ] = None,
     states: Annotated[
         list[int] | None,
-        Option("--states", metavar="N", help="States a unit, in place of the recipe's; repeat it."),
+        Option("--states", metavar="N", help="Give each unit N states. Repeat it for several."),
     ] = None,
     snrs: Annotated[
         list[float] | None,
-        Option("--snr", metavar="DB", help="Also test at this signal-to-noise ratio; repeat it."),
+        Option("--snr", metavar="DB", help="Also test at this SNR. Repeat it for several."),
     ] = None,
     noise: Annotated[
         str | None, Option("--noise", metavar="FILE", help="Audio to use in place of white noise.")
     ] = None,
     folds: Annotated[
         int | None,
-        Option("--folds", metavar="N", help="The default is one a speaker for up to 8, or else 5."),
+        Option(
+            "--folds",
+            metavar="N",
+            help="The number of folds. The default is one for each of up to 8 speakers, or else 5.",
+        ),
     ] = None,
     test: Annotated[
         str | None, Option("--test", metavar="CORPUS", help="Test on this, in place of folds.")
     ] = None,
-    seed: Annotated[int, Option("--seed", metavar="N", help="For the folds and the noise.")] = 0,
+    seed: Annotated[
+        int, Option("--seed", metavar="N", help="The seed of the folds and the noise.")
+    ] = 0,
     lexicon: options.Lexicon = None,
     units: Annotated[
         str | None, Option("--units", metavar="phones|words|letters", help="As for train.")

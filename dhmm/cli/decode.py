@@ -17,23 +17,33 @@ def command(
     corpus: options.Corpus,
     out: options.Out,
     lm: Annotated[
-        str | None, Option("--lm", metavar="FILE", help="An n-gram model, ARPA or compiled.")
+        str | None,
+        Option(
+            "--lm", metavar="FILE", help="An n-gram language model, as an ARPA file or compiled."
+        ),
     ] = None,
     grammar: Annotated[
         str | None,
         Option(
             "--grammar",
             metavar="loop|isolated|phones|FILE.slf",
-            help="Any string of words, one word, any string of phones, or a network.",
+            help="What may be said: any string of words, one word, any string of phones, or the "
+            "strings of a network. The default is the model's.",
         ),
     ] = None,
     lexicon: Annotated[
         str | None, Option("--lexicon", metavar="FILE", help="More words, in the model's phones.")
     ] = None,
-    lm_weight: Annotated[float | None, _search("--lm-weight", "Scales the grammar.")] = None,
-    word_penalty: Annotated[float | None, _search("--word-penalty", "Nats a word.")] = None,
-    beam: Annotated[float | None, _search("--beam", "Nats below the best path.")] = None,
-    max_active: Annotated[int | None, _search("--max-active", "Paths a frame.")] = None,
+    lm_weight: Annotated[
+        float | None, _search("--lm-weight", "The language model's scale.")
+    ] = None,
+    word_penalty: Annotated[
+        float | None, _search("--word-penalty", "The cost of each word, in nats.")
+    ] = None,
+    beam: Annotated[float | None, _search("--beam", "The pruning beam, in nats.")] = None,
+    max_active: Annotated[
+        int | None, _search("--max-active", "The most paths to keep in a frame.")
+    ] = None,
     n_best: Annotated[
         int, Option("--n-best", metavar="N", help="Also write up to N strings to OUT/nbest.")
     ] = 1,
@@ -42,7 +52,7 @@ def command(
     ] = False,
     reject: Annotated[
         float | None,
-        Option("--reject", metavar="0..1", help="Accept no isolated word of less confidence."),
+        Option("--reject", metavar="0..1", help="Reject an isolated word of lower confidence."),
     ] = None,
     search: Annotated[
         str | None,

@@ -9,7 +9,9 @@ from dhmm.cli import options
 
 
 def command(
-    folder: Annotated[str, Argument(metavar="[DIR]", help="Where it all goes.")] = "dhmm-demo",
+    folder: Annotated[
+        str, Argument(metavar="[DIR]", help="The folder for the corpus, the model and the results.")
+    ] = "dhmm-demo",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,

@@ -19,7 +19,8 @@ _Without = Annotated[
     Option("--without", metavar="NAME", help="Leave out what HTK cannot hold. Repeatable."),
 ]
 _Model = Annotated[
-    str | None, Option("--model", metavar="MODEL", help="Write the features that this scores.")
+    str | None,
+    Option("--model", metavar="MODEL", help="Write the features that this model scores."),
 ]
 _Configs = Annotated[
     list[str] | None,
@@ -30,11 +31,20 @@ _Configs = Annotated[
 def command(
     source: _Source,
     out: options.Out,
-    to: Annotated[str, Option("--to", metavar="htk|kaldi", help="Kaldi takes features.")] = "htk",
+    to: Annotated[
+        str,
+        Option(
+            "--to",
+            metavar="htk|kaldi",
+            help="Whose formats to write. Only features can be written for Kaldi.",
+        ),
+    ] = "htk",
     without: _Without = None,
     model: _Model = None,
     config: _Configs = None,
-    compress: Annotated[bool, Option("--compress", help="16 bits a value, for HTK.")] = False,
+    compress: Annotated[
+        bool, Option("--compress", help="Write HTK's features in 16 bits.")
+    ] = False,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     workers: options.Workers = None,

@@ -36,7 +36,7 @@ _Silence = Annotated[
     str | None, Option("--silence", metavar="NAME", help="The model of silence, if it is not sil.")
 ]
 _SampleRate = Annotated[
-    int | None, Option("--sample-rate", metavar="HZ", help="That of the training audio.")
+    int | None, Option("--sample-rate", metavar="HZ", help="The sample rate of the training audio.")
 ]
 
 

@@ -18,9 +18,14 @@ def command(
     ] = None,
     out: Annotated[
         str | None,
-        Argument(metavar="OUT", help="The file to write; .gz compresses. A model needs none."),
+        Argument(
+            metavar="OUT",
+            help="The file to write, gzipped if it ends in .gz. Testing a model needs none.",
+        ),
     ] = None,
-    order: Annotated[int, Option("--order", metavar="N", help="The longest n-grams.")] = 3,
+    order: Annotated[
+        int, Option("--order", metavar="N", help="The length of the longest n-grams.")
+    ] = 3,
     lexicon: Annotated[
         str | None,
         Option("--lexicon", metavar="FILE", help="Include these words, seen in the text or not."),

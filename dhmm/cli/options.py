@@ -51,7 +51,7 @@ Tier = Annotated[
 ]
 Workers = Annotated[
     int | None,
-    Option("--workers", metavar="N", help="Local processes. The default is every usable core."),
+    Option("--workers", metavar="N", help="Use N local processes. The default is every core."),
 ]
 Scheduler = Annotated[
     str | None,

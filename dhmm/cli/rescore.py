@@ -24,8 +24,12 @@ def command(
     lexicon: Annotated[
         str | None, Option("--lexicon", metavar="FILE", help="The words that decode was given.")
     ] = None,
-    lm_weight: Annotated[float | None, _weight("--lm-weight", "Scales the grammar.")] = None,
-    word_penalty: Annotated[float | None, _weight("--word-penalty", "Nats a word.")] = None,
+    lm_weight: Annotated[
+        float | None, _weight("--lm-weight", "The language model's scale.")
+    ] = None,
+    word_penalty: Annotated[
+        float | None, _weight("--word-penalty", "The cost of each word, in nats.")
+    ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,

@@ -17,7 +17,11 @@ def command(
     ],
     level: Annotated[
         str | None,
-        Option("--level", metavar="words|phones", help="The default is what HYP holds."),
+        Option(
+            "--level",
+            metavar="words|phones",
+            help="What to compare. The default is what HYP holds.",
+        ),
     ] = None,
     phone_map: Annotated[
         str | None,

@@ -55,7 +55,9 @@ class _StandIn(msgspec.Struct, forbid_unknown_fields=True):
     units: Kind
 
 
-class _File(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+class RecipeFile(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """What a recipe's TOML may hold."""
+
     description: str = ""
     stands_in_for: _StandIn | None = None
     front_end: FrontEnd = msgspec.field(default_factory=FrontEnd)
@@ -96,7 +98,7 @@ def parse_recipe(text: str, name: str) -> Recipe:
     """Check every name and type in a recipe's text."""
     remedy = "`dhmm recipes auto` prints a recipe to start from."
     try:
-        file = msgspec.convert(tomllib.loads(text), _File)
+        file = msgspec.convert(tomllib.loads(text), RecipeFile)
     except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
         raise InputError(str(error), file=name, remedy=remedy) from None
     stages = parse_stages(file.stages, name)

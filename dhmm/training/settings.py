@@ -42,7 +42,7 @@ InputNoise: TypeAlias = Annotated[float, within(0, 10)]
 
 def check_limits(settings: msgspec.Struct) -> None:
     """Refuse a value that its type does not allow. A setting that is not set passes."""
-    for name, limit in _limits(type(settings)):
+    for name, limit in limits_of(type(settings)):
         value = getattr(settings, name)
         numbers = value if isinstance(value, tuple | list) else [value]
         if value is not None and not all(map(limit.allows, numbers)):
@@ -50,7 +50,8 @@ def check_limits(settings: msgspec.Struct) -> None:
 
 
 @cache
-def _limits(kind: type[msgspec.Struct]) -> list[tuple[str, Limit]]:
+def limits_of(kind: type[msgspec.Struct]) -> list[tuple[str, Limit]]:
+    """Each setting's name with each of its limits."""
     fields = msgspec.structs.fields(kind)
     return [(field.name, limit) for field in fields for limit in _limits_in(field.type)]
 

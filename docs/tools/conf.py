@@ -1,0 +1,47 @@
+"""Sphinx's settings, for ``make docs``. The README is the first page, and gives the navigation."""
+
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+from dhmm.version import VERSION
+
+project = "dhmm"
+release = VERSION
+extensions = ["myst_parser"]
+root_doc = "README"
+include_patterns = ["README.md", "docs/*.md", "docs/*/*.md"]
+myst_heading_anchors = 4
+highlight_language = "text"
+
+html_theme = "furo"
+html_title = f"dhmm {VERSION}"
+html_show_copyright = False
+html_copy_source = True  # The search shows excerpts only if it is.
+html_show_sourcelink = False
+html_use_index = False
+html_theme_options = {"top_of_page_buttons": []}
+
+
+def _add_navigation(app: Any, page: str, source: list[str]) -> None:
+    """Each table under "Manual" in the README is a group of pages. A page must be in one."""
+    if page != root_doc:
+        return
+    groups = source[0].partition("\n## Manual\n")[2]
+    for caption, rows in re.findall(
+        r"^\| (.+?) \|.*\n\|[-| ]+\n((?:\|.*\n)+)", groups, re.MULTILINE
+    ):
+        pages = dict.fromkeys(re.findall(r"\]\((docs/[\w/-]+)\.md\)", rows))
+        lines = ["```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```"]
+        source[0] += "\n" + "\n".join(lines) + "\n"
+
+
+def _add_index(app: Any, error: Exception | None) -> None:
+    if error is None:
+        shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", _add_navigation)
+    app.connect("build-finished", _add_index)
