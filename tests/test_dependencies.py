@@ -7,6 +7,8 @@ import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+from dhmm.models.packaged_lexicon import CARRIERS
+
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 FOR_DEVELOPERS = {"test", "docs"}
@@ -36,4 +38,4 @@ def test_declared_and_imported_packages_agree():
     optional = names(each for name in extras.keys() - FOR_DEVELOPERS for each in extras[name])
     undeclared = {module for module in found if found[module].isdisjoint(required | optional)}
     assert undeclared == set()
-    assert required - set().union(*found.values()) == set()
+    assert required - set().union(*found.values()) == set(CARRIERS)  # Only their data is read.

@@ -52,5 +52,5 @@ def command(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write models, labels and lexicons for HTK, or features for HTK and Kaldi."""
+    """Write a model as one .zip; or models, labels, lexicons and features for HTK and Kaldi."""
     options.run(dhmm.export, locals())

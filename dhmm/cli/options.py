@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 Corpus = Annotated[
     str, Argument(metavar="CORPUS", help="Audio and transcripts in any known layout, or a store.")
 ]
-Model = Annotated[str, Argument(metavar="MODEL", help="A model's folder.")]
+Model = Annotated[str, Argument(metavar="MODEL", help="A model's folder or .zip, or english.")]
 Out = Annotated[str, Argument(metavar="OUT", help="The folder for the results.")]
 
 Lexicon = Annotated[

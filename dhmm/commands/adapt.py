@@ -20,6 +20,7 @@ from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.vocabulary import read_in_units
 from dhmm.jobs.claim import claim
 from dhmm.locations import Location
+from dhmm.models.built_in import resolve_model
 from dhmm.models.fit import Origin
 from dhmm.models.storage import load_model, save_model
 from dhmm.search.task import with_entries
@@ -72,7 +73,7 @@ def adapt(
     36
     """
     stages, old = [Adapt(prior_frames=prior_frames)], load_model(model)
-    if locations.resolve(model) == locations.resolve(new_model):
+    if resolve_model(model) == locations.resolve(new_model):
         raise InputError("this is the model itself", file=new_model, remedy="Name a new folder.")
     if not isinstance(old.emissions, DiagonalMixtures):
         cause = "only a model of diagonal Gaussian mixtures can be adapted"
@@ -81,6 +82,7 @@ def adapt(
         old, _ = with_entries(old, read_in_units(lexicon, old.lexicon.units))
     files = {"model": model, "corpus": corpus, "lexicon": lexicon}
     job: dict[str, Any] = {name: file and locations.resolve(file) for name, file in files.items()}
+    job["model"] = resolve_model(model)
     job |= {"prior_frames": prior_frames, "pattern": pattern, "channel": channel}
     job |= {"tier": ", ".join(tier_names(tier))} if tier else {}
     with (

@@ -38,6 +38,7 @@ from dhmm.jobs.claim import Claim, claim
 from dhmm.jobs.resuming import map_resumably
 from dhmm.locations import Location
 from dhmm.methods.unit_discovery.inventory import in_own_units
+from dhmm.models.built_in import resolve_model
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
@@ -164,6 +165,7 @@ def align(
     given = read_in_units(lexicon, loaded.lexicon.units)
     files = {"model": model, "corpus": corpus}
     job: dict[str, Any] = {name: locations.resolve(file) for name, file in files.items()}
+    job["model"] = resolve_model(model)
     job |= {"pattern": pattern, "channel": channel}
     job |= {"tier": ", ".join(tier_names(tier))} if tier else {}
     with (

@@ -23,6 +23,7 @@ from dhmm.jobs.resuming import map_resumably
 from dhmm.locations import Location
 from dhmm.methods.segmental.search import with_search
 from dhmm.methods.unit_discovery.inventory import Inventory
+from dhmm.models.built_in import resolve_model
 from dhmm.models.grammar import Grammar
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
@@ -168,6 +169,7 @@ def decode(
         require_beam_search(loaded, task)
     files = {"model": model, "corpus": corpus, "lm": lm, "lexicon": lexicon}
     job = {name: file and locations.resolve(file) for name, file in files.items()}
+    job["model"] = resolve_model(model)
     job["grammar"] = grammar if grammar in (None, *GRAMMARS) else locations.resolve(grammar or "")
     job |= settings | {"search": search, "pattern": pattern, "channel": channel}  # type: ignore[arg-type]
     job |= {"lattices": "yes"} if lattices else {}  # A job that the release began is the same job.

@@ -1,5 +1,6 @@
-"""Turn dhmm's models, features and labels into HTK's and Kaldi's files."""
+"""Turn dhmm's models, features and labels into HTK's and Kaldi's files, or a model into a ZIP."""
 
+import os
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -29,7 +30,8 @@ from dhmm.formats.htk_dictionary import htk_dictionary_text
 from dhmm.formats.lexicon import read_lexicon
 from dhmm.jobs.claim import claim, command_of
 from dhmm.locations import Location
-from dhmm.models.storage import load_model
+from dhmm.models.built_in import resolve_model
+from dhmm.models.storage import load_model, save_shared_model
 from dhmm.scoring.transcripts import read_side
 
 
@@ -64,6 +66,28 @@ class ExportedModel(msgspec.Struct, frozen=True, kw_only=True):
             "dhmm.json": self.unused_by_htk
             and f"keeps what HTK does not use: {', '.join(self.unused_by_htk)}",
             "left out": ", ".join(self.left_out),
+        }
+        return "\n".join(table(rows))
+
+
+class SharedModel(msgspec.Struct, frozen=True, kw_only=True):
+    """A model that ``export`` wrote as one file, which every command takes.
+
+    Attributes
+    ----------
+    out : str
+        The file.
+    size : int
+        Its size in bytes.
+    """
+
+    out: str
+    size: int
+
+    def __str__(self) -> str:
+        rows = {
+            "written": f"{self.out}, {self.size / 1e6:.1f} MB",
+            "left out": "paths and utterance ids",
         }
         return "\n".join(table(rows))
 
@@ -117,7 +141,7 @@ def export(
     scheduler: Location | None = None,
     client: Any = None,
     overwrite: bool = False,
-) -> ExportedModel | ExportedFeatures | Converted:
+) -> ExportedModel | SharedModel | ExportedFeatures | Converted:
     """Write a model, features, labels or a lexicon in HTK's formats, or features in Kaldi's.
 
     Parameters
@@ -125,6 +149,9 @@ def export(
     source : path or URL
         A model becomes HTK's model files, and a corpus or a store becomes features. The output of
         ``decode`` or ``align`` becomes MLFs, and a lexicon an HTK dictionary.
+    out : path or URL
+        The folder for the results. If it ends in ``.zip``, a model becomes that one file instead,
+        for others who use dhmm. It holds no paths or utterance ids.
     to : {"htk", "kaldi"}
         Whose formats to write. Only features can be written for Kaldi.
     without : str or list of str
@@ -140,7 +167,7 @@ def export(
 
     Returns
     -------
-    ExportedModel, ExportedFeatures or Converted
+    ExportedModel, SharedModel, ExportedFeatures or Converted
         What was written, by the kind of ``source``.
 
     Examples
@@ -148,11 +175,16 @@ def export(
     >>> dhmm.export("demo/lexicon.txt", "for-htk").files
     ('dict',)
     """
-    source, configs = locations.resolve(source), resolved(config)
+    source, configs = resolve_model(source), resolved(config)
     without = (without,) if isinstance(without, str) else tuple(without)
     if to not in ("htk", "kaldi"):
         raise InputError(f"dhmm exports to htk or kaldi, not {to!r}")
     what = kind_to_export(source)
+    if what == "model" and os.fspath(out).lower().endswith(".zip"):
+        if to != "htk" or without or model or configs or compress:
+            cause = "--to, --without, --model, --config and --compress are not for a .zip"
+            raise InputError(cause, file=out, remedy="Leave them out, or name a folder.")
+        return _shared(source, locations.resolve(out), overwrite=overwrite)
     if without and what != "model":
         raise InputError("--without is for a model, which this is not", file=source)
     if what != "features":
@@ -165,7 +197,7 @@ def export(
     if compress and to == "kaldi":
         raise InputError("--compress is for HTK's files", remedy="Use Kaldi's copy-feats.")
     loaded, settings = None if model is None else load_model(model), read_config(*configs)
-    job = {"source": source, "to": to, "model": model and locations.resolve(model)}
+    job = {"source": source, "to": to, "model": model and resolve_model(model)}
     job |= {"config": configs, "pattern": pattern, "channel": channel}  # type: ignore[dict-item]
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         corpus = open_corpus(source, pattern=pattern, channel=channel)
@@ -196,6 +228,15 @@ def export(
         kind=destination.kind and str(destination.kind),
         skipped=store.skipped,
     )
+
+
+def _shared(source: str, out: str, *, overwrite: bool) -> SharedModel:
+    if locations.is_folder(out):
+        raise InputError("this is a folder", file=out, remedy="Name a file, such as model.zip.")
+    if locations.exists(out) and not overwrite:
+        raise InputError("this file exists", file=out, remedy="Name another, or pass --overwrite.")
+    save_shared_model(load_model(source), out)
+    return SharedModel(out=out, size=locations.details(out)["size"])
 
 
 def _texts(

@@ -9,6 +9,7 @@ from dhmm.commands.printing import describe_front_end, skipped_html, skipped_lin
 from dhmm.errors import InputError, Skipped
 from dhmm.frontend.settings import FrontEnd
 from dhmm.locations import Location
+from dhmm.models.built_in import is_built_in, resolve_model
 from dhmm.progress import clock
 from dhmm.store.manifest import is_store
 from dhmm.store.store import Store
@@ -120,9 +121,9 @@ def info(location: Location) -> "StoreInfo | ModelInfo":
     """
     if is_store(location):
         return StoreInfo.of(Store.open(location))
-    if not locations.exists(location):
+    if not locations.exists(location) and not is_built_in(location):
         raise InputError("no such model or store", file=location, remedy="Check the path.")
     from dhmm.commands.model_info import ModelInfo  # A store needs none of the kernels.
     from dhmm.models.storage import load_model
 
-    return ModelInfo.of(load_model(location), locations.resolve(location))
+    return ModelInfo.of(load_model(location), resolve_model(location))

@@ -15,6 +15,7 @@ from dhmm.corpus.source import parent
 from dhmm.engine import open_engine
 from dhmm.errors import DhmmWarning, InputError
 from dhmm.locations import Location
+from dhmm.models.built_in import resolve_model
 from dhmm.models.fit import Origin
 from dhmm.models.storage import load_model
 from dhmm.reporting.page import OPENING, page
@@ -104,7 +105,7 @@ def report(
             if not is_own:
                 raise InputError(cause, file=corpus, remedy=first.remedy)
             notes.append(f"In the training corpus, {cause}. {_WITHOUT_CORPUS}")
-    info = ModelInfo.of(loaded, locations.resolve(model))
+    info = ModelInfo.of(loaded, resolve_model(model))
     tried = locations.resolve(corpus) if corpus and diagnosis else None
     count = len(diagnosis.scores) if diagnosis else 0
     seen = "the training corpus; new speech will do worse" if tried == info.corpus else tried

@@ -21,6 +21,7 @@ from dhmm.jobs.claim import claim
 from dhmm.jobs.resuming import map_resumably
 from dhmm.jobs.stamps import stamps_in
 from dhmm.locations import Location
+from dhmm.models.built_in import resolve_model
 from dhmm.models.calibration import Calibration
 from dhmm.models.storage import load_model
 from dhmm.persistence import digest
@@ -132,6 +133,7 @@ def rescore(
     weights = rescoring.weights_for(read_timed_slf(locations.join(folder, shards[0].files[0])))
     files = {"model": model, "lattices": lattices, "lm": lm, "lexicon": lexicon}
     job = {name: file and locations.resolve(file) for name, file in files.items()} | settings
+    job["model"] = resolve_model(model)
     with (
         open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
         claim(out, "rescore", job, overwrite=overwrite) as claimed,

@@ -21,6 +21,7 @@ from dhmm.jobs.claim import claim
 from dhmm.locations import Location
 from dhmm.methods.unit_discovery.agreement import count_agreement
 from dhmm.methods.unit_discovery.inventory import Inventory
+from dhmm.models.built_in import resolve_model
 from dhmm.models.storage import load_model
 from dhmm.recognition.output import (
     Lines,
@@ -129,7 +130,7 @@ def units(
     if plots < 0:
         raise InputError(f"plots must be 0 or more, not {plots}")
     front_end, inventory = shared = loaded.front_end, loaded[Inventory]
-    job = {"model": locations.resolve(model), "corpus": locations.resolve(corpus)}
+    job = {"model": resolve_model(model), "corpus": locations.resolve(corpus)}
     reading: dict[str, Any] = {"pattern": pattern, "channel": channel}
     with (
         open_engine(workers=workers, scheduler=scheduler, client=client) as engine,

@@ -40,12 +40,12 @@ def kind_to_import(source: str) -> str:
 
 def kind_to_export(source: str) -> Literal["model", "transcription", "lexicon", "features"]:
     """Whatever is nothing else is a corpus or a store, and is exported as features."""
+    if is_model(source):
+        return "model"
     if not locations.is_folder(source):
         if source.lower().endswith(".ctm"):
             return "transcription"
         return "lexicon" if _is_dictionary(source) else "features"
-    if is_model(source):
-        return "model"
     names = set(locations.names_in(source))
     ours = ".dhmm" in names and names & {"words.ctm", "phones.ctm"} and not names & _LISTS
     return "transcription" if ours else "features"
