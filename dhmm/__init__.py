@@ -14,6 +14,7 @@ from dhmm.version import VERSION as __version__
 if TYPE_CHECKING:
     from dhmm import base as base
     from dhmm import distributions as distributions
+    from dhmm import extending as extending
     from dhmm import hmm as hmm
     from dhmm.commands.adapt import adapt as adapt
     from dhmm.commands.align import align as align

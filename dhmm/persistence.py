@@ -14,12 +14,14 @@ import msgspec
 import numpy as np
 
 from dhmm.arrays import Array
+from dhmm.discovery import import_extensions
 from dhmm.errors import InputError
 
 Record = TypeVar("Record", bound=type)
 
 _CLASSES: dict[str, type] = {}
-_NAMES: dict[type, str] = {}
+#: A class keeps its name in this attribute, so that one which a worker got by value has it too.
+_NAME = "_persistent_name"
 _LONGEST_INLINE_TEXT = 256
 
 
@@ -32,17 +34,31 @@ class Packed(NamedTuple):
 
 
 def persistent(name: str) -> Callable[[Record], Record]:
-    """Let a dataclass or a msgspec struct be saved under ``name``, which must never change.
+    """Let a dataclass or a msgspec struct be saved in models and checkpoints, without pickle.
 
     Fields hold arrays, JSON scalars, tuples, lists, dictionaries with string keys, and other
     persistent records. A class attribute ``DIMENSIONS`` may name the axes of array fields.
     ``SAVED_IF_SET`` may name later fields, which are left out while empty, so that what an older
     release made keeps its digest.
+
+    Parameters
+    ----------
+    name : str
+        What the class is saved as, which must never change. Outside dhmm, begin it with the name of
+        your package and a dot.
+
+    Returns
+    -------
+    decorator
+        It returns the class that it is given.
     """
 
     def register(record: Record) -> Record:
+        taken = _CLASSES.get(name, record)
+        if (taken.__module__, taken.__name__) != (record.__module__, record.__name__):
+            raise InputError(f"{name!r} is the saved name of {taken.__module__}.{taken.__name__}")
         _CLASSES[name] = record
-        _NAMES[record] = name
+        setattr(record, _NAME, name)
         return record
 
     return register
@@ -64,14 +80,14 @@ def _pack(value: Any, path: tuple[str, ...], axes: tuple[str, ...] | None, into:
             axes = tuple(f"{path[-1] if path else name}_axis{i}" for i in range(value.ndim))
         into.dimensions[name] = tuple("_".join((*path[:-1], axis)) for axis in axes)
         return {"array": name}
-    if type(value) in _NAMES:
+    if _NAME in vars(type(value)):
         named_axes = getattr(value, "DIMENSIONS", {})
         fields = {
             name: _pack(getattr(value, name), (*path, name), named_axes.get(name), into)
             for name in _field_names(value)
             if name not in getattr(value, "SAVED_IF_SET", ()) or getattr(value, name)
         }
-        return {"record": _NAMES[type(value)], "fields": fields}
+        return {"record": getattr(value, _NAME), "fields": fields}
     if isinstance(value, dict):
         return {"dict": {k: _pack(v, (*path, k), None, into) for k, v in value.items()}}
     if isinstance(value, tuple | list):
@@ -104,9 +120,7 @@ def unpack(tree: Any, arrays: Mapping[str, Array]) -> Any:
         case {"array": name}:
             return arrays[name]
         case {"record": name, "fields": fields}:
-            if name not in _CLASSES:
-                raise InputError(f"it holds an unknown part, {name!r}", remedy="Upgrade dhmm.")
-            return _CLASSES[name](**{k: unpack(v, arrays) for k, v in fields.items()})
+            return _class_named(name)(**{k: unpack(v, arrays) for k, v in fields.items()})
         case {"dict": entries}:
             return {key: unpack(value, arrays) for key, value in entries.items()}
         case {"tuple": items}:
@@ -116,6 +130,15 @@ def unpack(tree: Any, arrays: Mapping[str, Array]) -> Any:
         case {"float": text}:
             return float(text)
     return tree
+
+
+def _class_named(name: str) -> type:
+    if name not in _CLASSES:
+        import_extensions()
+    if name not in _CLASSES:
+        remedy = "Upgrade dhmm, or install or import the extension that defines it."
+        raise InputError(f"it holds an unknown part, {name!r}", remedy=remedy)
+    return _CLASSES[name]
 
 
 def digest(value: Any) -> str:

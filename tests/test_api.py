@@ -11,6 +11,7 @@ import typer
 import dhmm
 from dhmm.cli.application import application
 from dhmm.training.recipe import shipped_recipes, stage_kinds
+from docs.tools.public import is_documented
 
 RECORD = Path(__file__).parent / "samples" / "api.txt"
 
@@ -25,6 +26,9 @@ def surface():
     for module in dhmm.base, dhmm.distributions:
         own = module.__name__.removeprefix("dhmm.")
         public |= {f"{own}.{name}": getattr(module, name) for name in module.__all__}
+    public |= {
+        f"extending.{name}": getattr(dhmm.extending, name) for name in dhmm.extending.__all__
+    }
     for name, value in public.items():
         yield name
         if inspect.isfunction(value):
@@ -32,6 +36,8 @@ def surface():
         elif inspect.isclass(value):
             for method, function in inspect.getmembers(value, inspect.isfunction):
                 own = function.__module__.startswith("dhmm")
+                if name.startswith("extending."):  # Only what is described there is public.
+                    own = own and is_documented(function)
                 if own and (method == "__init__" or method[0] != "_"):
                     yield from parameters(f"{name}.{method}", function)
     for name, command in typer.main.get_command(application()).commands.items():

@@ -34,7 +34,18 @@ class Evaluation(NamedTuple):
 
 @dataclass(frozen=True)
 class MixtureStatistics(Additive):
-    """Posterior-weighted sums of terms, float64 [component, term]."""
+    """The sufficient statistics of any family. Two of them add with ``+``.
+
+    Parameters
+    ----------
+    sums : float64 array of shape (n_components, n_terms)
+        The sums of the frames' terms, weighted by each component's posterior.
+
+    Attributes
+    ----------
+    occupancy : array of shape (n_components,)
+        The expected number of frames of each component, which is the last column of ``sums``.
+    """
 
     sums: Array
 
@@ -50,12 +61,25 @@ class MixtureStatistics(Additive):
 
 @dataclass(frozen=True)
 class Update(Generic[Family]):
-    """New parameters, and what it took to get them."""
+    """The result of an M-step: new parameters, and what it took to get them.
+
+    Parameters
+    ----------
+    emissions : Emissions
+        The new parameters.
+    _gain : float
+        The rise of the auxiliary function, as ``Emissions.gain_over`` gives it. Pass it by
+        position.
+    floored : int
+        The number of components with a parameter held at its floor.
+    starved : int
+        The number of components with too few frames, which kept their parameters.
+    """
 
     emissions: Family
     _gain: float | Callable[[], float]  # It may be left until asked for: it is as dear as the rest.
-    floored: int = 0  #: Components with a parameter held at its floor.
-    starved: int = 0  #: Components with too few frames, which kept their parameters.
+    floored: int = 0
+    starved: int = 0
 
     @property
     def gain(self) -> float:
@@ -64,11 +88,24 @@ class Update(Generic[Family]):
 
 
 class Emissions(ABC):
-    """The emissions of a model. A family is a frozen, persistent dataclass deriving from this."""
+    """The distributions of a model's tied states. A family is a frozen, persistent dataclass.
 
-    #: Emission ``e`` owns the components ``offsets[e]:offsets[e + 1]``, at least one.
+    Each *emission* is a mixture of one or more *components*. A component's log-density, its mixture
+    weight included, is the dot product of its coefficients with the terms of a frame.
+
+    Attributes
+    ----------
+    offsets : int array of shape (n_emissions + 1,)
+        A field of every family. Emission ``e`` has the components ``offsets[e]:offsets[e + 1]``, at
+        least one.
+    DIMENSIONS : dict of str to tuple of str
+        A class attribute that names the axes of each other array field. Those with a row for each
+        component begin with ``"component"``.
+    n_emissions, n_components : int
+        The numbers of tied states, and of components in all.
+    """
+
     offsets: Array
-    #: The axes of the array fields.
     DIMENSIONS: ClassVar[dict[str, Any]]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -77,19 +114,60 @@ class Emissions(ABC):
 
     @abstractmethod
     def terms(self, frames: Array) -> Array:
-        """float64 [frame, term]."""
+        """The sufficient statistics of each frame. A family defines it.
+
+        Parameters
+        ----------
+        frames : array of shape (n_frames, n_features)
+
+        Returns
+        -------
+        float64 array of shape (n_frames, n_terms)
+            The last term is 1. Training and decoding take them as float32, so keep them near the
+            scale of 1.
+        """
 
     @abstractmethod
     def coefficients(self) -> Array:
-        """float64 [component, term]."""
+        """The natural parameters of each component. A family defines it.
+
+        Returns
+        -------
+        float64 array of shape (n_components, n_terms)
+            All finite. The last has the logarithms of the normaliser and of the mixture weight.
+        """
 
     @abstractmethod
     def update(self, statistics: MixtureStatistics, **options: Any) -> Update[Self]:
-        """Re-estimate. Every option has a default, and one meant for another family is ignored."""
+        """The M-step. A family defines it.
+
+        Parameters
+        ----------
+        statistics : MixtureStatistics
+            The sums of the terms over the corpus. A component may have no frames.
+        **options
+            ``reestimate`` passes ``variance_floor`` and ``variance_smoothing``. Every option needs
+            a default, and one that is meant for another family is ignored.
+
+        Returns
+        -------
+        Update
+        """
 
     @abstractmethod
     def sample(self, emissions: Array, random: np.random.Generator) -> Array:
-        """One frame from each of the given emissions."""
+        """Draw one frame from each of some emissions. A family defines it.
+
+        Parameters
+        ----------
+        emissions : int array of shape (n_frames,)
+            The numbers of the emissions.
+        random : numpy.random.Generator
+
+        Returns
+        -------
+        array of shape (n_frames, n_features)
+        """
 
     @property
     def partitioned(self) -> bool:
@@ -110,7 +188,16 @@ class Emissions(ABC):
         return sum(self.coefficients().shape)
 
     def log_base(self, frames: Array) -> Array:
-        """The part of each frame's log-density that is the same for every component."""
+        """The part of the log-density that is the same for every component. By default it is 0.
+
+        Parameters
+        ----------
+        frames : array of shape (n_frames, n_features)
+
+        Returns
+        -------
+        array of shape (n_frames,)
+        """
         return np.zeros(len(frames))
 
     def inputs(self, frames: Array) -> Array:
@@ -132,7 +219,16 @@ class Emissions(ABC):
         return Evaluation(terms @ self.coefficients().T, lambda shares: shares.T @ terms)
 
     def score(self, frames: Array) -> Array:
-        """The log-density of every frame under every emission, float64 [frame, emission]."""
+        """The log-density of every frame under every emission, with which a family can be tested.
+
+        Parameters
+        ----------
+        frames : array of shape (n_frames, n_features)
+
+        Returns
+        -------
+        float64 array of shape (n_frames, n_emissions)
+        """
         return self.mix(frames).scores + self.log_base(frames)[:, None]
 
     def accumulate(self, frames: Array, posteriors: Array) -> MixtureStatistics:
@@ -140,7 +236,19 @@ class Emissions(ABC):
         return MixtureStatistics(self.mix(frames).sums(posteriors))
 
     def gain_over(self, old: Self, statistics: MixtureStatistics) -> float:
-        """The rise of the auxiliary function from ``old`` to these parameters."""
+        """The rise of the auxiliary function from other parameters to these.
+
+        Parameters
+        ----------
+        old : Emissions
+            The parameters before the M-step.
+        statistics : MixtureStatistics
+            What the M-step was given.
+
+        Returns
+        -------
+        float
+        """
         return float(np.vdot(self.coefficients() - old.coefficients(), statistics.sums))
 
     def take(self, emissions: Array) -> Self:

@@ -113,7 +113,16 @@ def choices_of(history: tuple[Step, ...]) -> list[tuple[str, str]]:
 @persistent("model")
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Digested):
-    """Frames pass through the front end, the transforms and, given ``unadapted``, fMLLR."""
+    """An acoustic model, with all that it takes to turn audio into words and times.
+
+    Frames pass through the front end, the transforms and, in a speaker-adapted model, fMLLR. It is
+    a frozen dataclass: ``dataclasses.replace(model, emissions=new)`` gives it other emissions.
+
+    Attributes
+    ----------
+    emissions : Emissions
+        The distribution of each tied state.
+    """
 
     front_end: FrontEnd
     lexicon: Lexicon
@@ -156,7 +165,22 @@ class Model(Digested):
         return replace(self, parts=kept)
 
     def noted(self, stage: str, note: str = "", log_likelihood: float | None = None) -> Self:
-        """With one more line of history."""
+        """Add a line to the model's history, which ``dhmm info`` and the report show.
+
+        Parameters
+        ----------
+        stage : str
+            The name of the stage, which is ``self.name`` within one.
+        note : str
+            What was chosen, and why.
+        log_likelihood : float, optional
+            Of a pass, for each frame.
+
+        Returns
+        -------
+        Model
+            A copy with that line.
+        """
         step = Step(
             stage=stage,
             note=note,

@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from dhmm.discovery import is_own
 from dhmm.emissions.autoregressive import AutoregressiveMixtures
 from dhmm.emissions.categorical import Categorical
 from dhmm.emissions.full import FullMixtures
@@ -53,6 +54,7 @@ def facts_of(model: Model) -> list[Fact]:
         Trait.FULL: isinstance(model.emissions, FullMixtures),
         Trait.DISCRETE: isinstance(model.emissions, Categorical),
         Trait.AUTOREGRESSIVE: isinstance(model.emissions, AutoregressiveMixtures),
+        Trait.OTHER_FAMILY: not is_own(type(model.emissions)),
     }
     held = [trait for trait, holds in traits.items() if holds]
     return [*facts_of_units(model.lexicon.kind), *held, *map(type, model.parts.values())]

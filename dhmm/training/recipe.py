@@ -11,7 +11,7 @@ import msgspec
 
 from dhmm import locations
 from dhmm.corpus.noise import Noise
-from dhmm.discovery import import_all
+from dhmm.discovery import import_all, import_extensions, is_own
 from dhmm.errors import InputError
 from dhmm.formats.text import read_text
 from dhmm.frontend.settings import FrontEnd
@@ -119,7 +119,10 @@ def parse_stages(tables: list[dict[str, Any]], name: str) -> tuple[Stage, ...]:
     """Stages from their settings. ``name`` is the file that errors cite."""
     stages = []
     for number, settings in enumerate(tables, 1):
-        kind = stage_kinds().get(str(settings.get("stage")))
+        tag = str(settings.get("stage"))
+        if tag not in stage_kinds():
+            import_extensions()
+        kind = stage_kinds().get(tag)
         if kind is None:
             cause = f"stage {number} is {settings.get('stage')!r}, which dhmm does not have"
             raise InputError(cause, file=name, remedy=f"Use one of: {', '.join(stage_kinds())}.")
@@ -132,9 +135,8 @@ def parse_stages(tables: list[dict[str, Any]], name: str) -> tuple[Stage, ...]:
     return tuple(stages)
 
 
-@cache
 def stage_kinds() -> dict[str, type[Stage]]:
-    """Every kind of stage, by its tag."""
+    """Every kind of stage that is defined so far, by its tag. dhmm's own cannot be replaced."""
 
     def descendants(kind: type[Stage]) -> Iterator[type[Stage]]:
         for child in kind.__subclasses__():
@@ -142,5 +144,6 @@ def stage_kinds() -> dict[str, type[Stage]]:
 
     import_all("dhmm.training.stages")
     import_all("dhmm.methods")
-    tags = {str(kind.__struct_config__.tag): kind for kind in descendants(Stage)}
+    kinds = sorted(descendants(Stage), key=is_own)  # Of two with one tag, the later is kept.
+    tags = {str(kind.__struct_config__.tag): kind for kind in kinds}
     return {tag: tags[tag] for tag in sorted(tags) if tag[0].islower()}

@@ -27,14 +27,19 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Run:
-    """The training data, and the engine that goes through it."""
+    """The training data, and the engine that goes through it.
+
+    Attributes
+    ----------
+    scratch : dict of str to array or number
+        What a stage keeps from one step to the next. It is saved with each checkpoint, and emptied
+        when the stage ends.
+    """
 
     whole: Store
     engine: Engine
     work: str | None = None  #: A folder for checkpoints and stores, if the run can be resumed.
     held_out: tuple[str, ...] = ()
-    #: What a stage keeps from one step to the next. It is saved with each checkpoint, and emptied
-    #: when the stage ends.
     scratch: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
@@ -52,7 +57,27 @@ class Run:
         name: str,
         most_frames: float | None = None,
     ) -> Result:
-        """The sum of ``function(partition, shared)``; over an even sample, with ``most_frames``."""
+        """Call a function on each partition of the data, on the workers, and add the results.
+
+        The order of the additions is fixed, so any number of workers gives the same bits.
+
+        Parameters
+        ----------
+        function : callable
+            It takes a partition and ``shared``, and returns an array, a number or anything else
+            that ``+`` adds. It must depend on nothing else, since it may be run again.
+        shared : object
+            What every call needs, such as the model. It is pickled and sent once to each worker.
+        name : str
+            The name of the tasks, in Dask's dashboard and in the job's account of its time.
+        most_frames : float, optional
+            Take only an even sample of the partitions, with about so many frames.
+
+        Returns
+        -------
+        object
+            The sum of the results.
+        """
         partitions = self.store.partitions if most_frames is None else self.sample(most_frames)
         return self.engine.map_reduce(function, partitions, shared, name=name)
 
@@ -111,11 +136,12 @@ class Trait(Enum):
     FULL = "full covariances"
     DISCRETE = "discrete emissions"
     AUTOREGRESSIVE = "autoregressive densities"
+    OTHER_FAMILY = "emissions of a family from outside dhmm"
 
 
 Fact: TypeAlias = Trait | type[Part]
 
-NOT_DIAGONAL = (Trait.FULL, Trait.DISCRETE, Trait.AUTOREGRESSIVE)
+NOT_DIAGONAL = (Trait.FULL, Trait.DISCRETE, Trait.AUTOREGRESSIVE, Trait.OTHER_FAMILY)
 #: What new states change, if their emissions are of the old family.
 NEW_STATES = (Aspect.STATES, Aspect.TYING)
 #: What starting the HMMs afresh changes.
@@ -144,11 +170,19 @@ class Contract(NamedTuple):
 class Stage(
     msgspec.Struct, frozen=True, kw_only=True, tag_field="stage", forbid_unknown_fields=True
 ):
-    """Takes a model to a better one, in steps. Its fields are its settings in a recipe.
+    """A stage of a recipe: it takes a model to a better one, in steps.
+
+    A subclass is a frozen msgspec struct, as in ``class Mine(Stage, frozen=True, tag="lab.mine")``.
+    The tag is its name in a recipe, and begins with a small letter. Its fields are its settings. It
+    defines ``apply`` or, if it has several steps, ``advance``.
 
     A checkpoint follows each step, so all that a later step needs must be in the model or in
-    ``run.scratch``. With ``only``, it runs just when every utterance is one word, or just when that
-    is not so.
+    ``run.scratch``.
+
+    Parameters
+    ----------
+    only : {"isolated", "connected"}, optional
+        The stage runs only if every training utterance is one word, or only if that is not so.
     """
 
     CONTRACT: ClassVar[Contract] = Contract()
@@ -167,11 +201,38 @@ class Stage(
         return self.CONTRACT
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
-        """The model after this step, counted from 0; None if the stage is over."""
+        """Make one step, such as a pass over the corpus. By default there is one, ``apply``.
+
+        Parameters
+        ----------
+        model : Model
+            The result of the step before.
+        run : Run
+            The training data and the workers.
+        step : int
+            The number of this step, from 0.
+
+        Returns
+        -------
+        Model or None
+            The model after this step, or None if the stage is over.
+        """
         return None if step else self.apply(model, run)
 
     def apply(self, model: Model, run: Run) -> Model:
-        """The whole of a stage that has one step."""
+        """Do the whole of a stage that has one step.
+
+        Parameters
+        ----------
+        model : Model
+            The result of the stage before.
+        run : Run
+            The training data and the workers.
+
+        Returns
+        -------
+        Model
+        """
         raise NotImplementedError
 
     def inputs(self) -> object:

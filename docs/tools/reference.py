@@ -69,9 +69,15 @@ def _python_page(
         ([f"[`{name}`](#{anchor(name)})", _summary(value)] for name, value in names.items()),
     )
     for name, value in names.items():
-        yield from (f"## `{name}`", signature(name, value), *body(value, links))
+        yield from (f"## `{name}`", _constructor(name, value), *body(value, links))
         if inspect.isclass(value):
             yield from _methods(value, names, links)
+
+
+def _constructor(name: str, value: Any) -> str:
+    """A class whose arguments are not described is only handed out, or derived from."""
+    is_called = inspect.isfunction(value) or public.described(value, "Parameters")
+    return signature(name, value) if is_called else ""
 
 
 def _methods(kind: type, names: Mapping[str, Any], links: Mapping[str, str]) -> Iterator[str]:
