@@ -1,11 +1,12 @@
 """Monophones that are kept beside a model of triphones, to place boundaries."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions
 from dhmm.frontend.settings import FrontEnd
-from dhmm.models.parts import Aspect, Part
+from dhmm.models.parts import Aspect, Copied, Part
 from dhmm.persistence import persistent
 
 
@@ -21,3 +22,6 @@ class BoundaryModel(Part):
     emissions: Emissions
     emission: Array  #: [state]
     shape: str
+
+    def for_units(self, copied: Copied) -> Self:
+        return replace(self, emission=self.emission[copied.states], shape=copied.shape)

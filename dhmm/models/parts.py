@@ -6,7 +6,7 @@ A part takes a hand in decoding by also being an ``ExtraScores``, or one of the 
 
 from abc import ABC, abstractmethod
 from enum import Enum
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 from dhmm.arrays import Array
 
@@ -25,11 +25,26 @@ class Aspect(Enum):
 Dependency: TypeAlias = "Aspect | type[Part]"
 
 
+class Copied(NamedTuple):
+    """Where the units and states of a model came from, when it was given other units."""
+
+    units: Array  #: [new unit]: the old one
+    states: Array  #: [new state]: the old one
+    shape: str  #: The ``shape_digest`` of the new topology.
+
+
 class Part:
     """A persistent record. Files and ``export --without`` know it by ``NAME``."""
 
     NAME: ClassVar[str]
     DEPENDS_ON: ClassVar[tuple[Dependency, ...]] = ()
+
+    def for_units(self, copied: Copied) -> Self | None:
+        """The part for units that are copies of the old ones, with the same emissions.
+
+        None if it cannot follow, as is assumed where it depends on the units or their states.
+        """
+        return self if {Aspect.UNITS, Aspect.STATES}.isdisjoint(self.DEPENDS_ON) else None
 
 
 class Provenance(Part):

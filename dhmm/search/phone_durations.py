@@ -6,7 +6,7 @@ that the levels before it give. So a new word gets the durations of its phones.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -16,7 +16,7 @@ from dhmm.arrays import Array, owners_of
 from dhmm.graphs.graph import PAUSE
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.models.model import Model
-from dhmm.models.parts import Aspect
+from dhmm.models.parts import Aspect, Copied
 from dhmm.persistence import persistent
 from dhmm.search.best_paths import Alignment
 from dhmm.search.rescoring import PathRescorer
@@ -100,6 +100,20 @@ class PhoneDurations(PathRescorer):
         typical = -np.average(0.5 + 0.5 * np.log(variance) + mean, weights=count)
         keys, shift, stretch = map(np.concatenate, zip(*tables, strict=True))
         return cls(tuple(words), keys, shift, stretch, float(typical), weight)
+
+    def for_units(self, copied: Copied) -> Self:
+        """Each unit lasts as the one that it copies does. What single words taught is let go."""
+        shape = (len(_LEVELS), *_SIZES)
+        level, unit, *others = np.unravel_index(self.keys, shape)
+        sees_unit, sees_word = _LEVELS[level, 0] > 0, _LEVELS[level, 3] > 0
+        of_units = np.flatnonzero(sees_unit & ~sees_word)
+        new, row = np.nonzero(copied.units[:, None] == unit[of_units])
+        rows = np.concatenate([np.flatnonzero(~sees_unit), of_units[row]])
+        units = np.concatenate([unit[~sees_unit], new])
+        keys = np.ravel_multi_index((level[rows], units, *(each[rows] for each in others)), shape)
+        order = np.argsort(keys)
+        shift, stretch = self.shift[rows[order]], self.stretch[rows[order]]
+        return replace(self, words=(), keys=keys[order], shift=shift, stretch=stretch)
 
     @cached_property
     def numbers(self) -> dict[str, int]:

@@ -1,0 +1,1 @@
+"""Phones as sounds: their alphabets, their articulation, and rules from spelling to them."""
