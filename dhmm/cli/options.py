@@ -21,6 +21,17 @@ Out = Annotated[str, Argument(metavar="OUT", help="The folder for the results.")
 Lexicon = Annotated[
     str | None, Option("--lexicon", metavar="FILE", help="The pronunciations of the words.")
 ]
+Rules = Annotated[
+    str | None,
+    Option("--rules", metavar="FILE", help="A table of spellings and their phones, as a lexicon."),
+]
+Phones = Annotated[
+    bool, Option("--phones", help="The transcripts are phones, in IPA, X-SAMPA or ARPAbet.")
+]
+PhoneMap = Annotated[
+    str | None,
+    Option("--phone-map", metavar="FILE", help="The model's phone to hear each of yours as."),
+]
 Language = Annotated[
     str | None,
     Option(

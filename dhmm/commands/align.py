@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -32,12 +33,13 @@ from dhmm.extraction import store_for
 from dhmm.formats.text import read_text
 from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import UNKNOWN, Lexicon
+from dhmm.graphs.pronouncing import Pronouncing
 from dhmm.graphs.transcripts import transcript_of
-from dhmm.graphs.vocabulary import read_in_units
 from dhmm.jobs.claim import Claim, claim
 from dhmm.jobs.resuming import map_resumably
 from dhmm.locations import Location
 from dhmm.methods.unit_discovery.inventory import in_own_units
+from dhmm.models.borrowing import PHONE_MAP, borrowing
 from dhmm.models.built_in import resolve_model
 from dhmm.models.model import Model
 from dhmm.models.storage import load_model
@@ -74,6 +76,8 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
         The extensions of the files written for each recording.
     guesses : tuple of str
         How files were read that could have been read another way.
+    heard_as : dict of str to str
+        Each phone that the model lacks, and the model's own that it was heard as.
     """
 
     out: str
@@ -89,6 +93,7 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
     skipped: tuple[Skipped, ...]
     formats: tuple[str, ...] = ("TextGrid",)
     guesses: tuple[str, ...] = ()
+    heard_as: dict[str, str] = {}
 
     def __str__(self) -> str:
         others = "".join(f" and .{each} files" for each in self.formats[1:])
@@ -98,6 +103,8 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
             "guessed": _listed(self.guessed, "pronounced from their spelling"),
             "numbers": _listed(self.numbers, "read aloud"),
             "unknown": _listed(self.unknown, "aligned as any speech"),
+            "phones": self.heard_as
+            and f"{len(self.heard_as):,} heard as the model's nearest (see {PHONE_MAP})",
             "written": f"{self.recordings:,} TextGrids{others}, words.ctm, phones.ctm and "
             f"scores.csv in {self.out}",
             "flagged": f"{len(self.flagged):,}" + "; scores.csv lists them" * bool(self.flagged),
@@ -122,6 +129,9 @@ def align(
     out: Location,
     *,
     lexicon: Location | None = None,
+    rules: Location | None = None,
+    phones: bool = False,
+    phone_map: Location | None = None,
     language: str | None = None,
     pattern: str | None = None,
     channel: int | None = None,
@@ -162,7 +172,7 @@ def align(
     """
     output = Output.of(format, cues, pause_label)
     loaded, language = load_model(model), language and language_named(language)
-    given = read_in_units(lexicon, loaded.lexicon.units)
+    pronouncing = Pronouncing.read(lexicon, rules, phones, phone_map)
     files = {"model": model, "corpus": corpus}
     job: dict[str, Any] = {name: locations.resolve(file) for name, file in files.items()}
     job["model"] = resolve_model(model)
@@ -174,7 +184,10 @@ def align(
     ):
         listed = locations.join(claimed.location, UNKNOWN_WORDS)
         corrected = lexicon is not None and locations.resolve(lexicon) == listed
-        if edited := sorted(set(claimed.edited()) - ({UNKNOWN_WORDS} if corrected else set())):
+        mapped = locations.join(claimed.location, PHONE_MAP)
+        taken_in = {UNKNOWN_WORDS} if corrected else set()
+        taken_in |= {PHONE_MAP} if phone_map and locations.resolve(phone_map) == mapped else set()
+        if edited := sorted(set(claimed.edited()) - taken_in):
             more = f" and {len(edited) - 1:,} more files" * (len(edited) > 1)
             cause = f"aligning again would undo the changes made to {edited[0]}{more}"
             raise InputError(cause, file=out, remedy="Choose another folder, or pass --overwrite.")
@@ -184,11 +197,13 @@ def align(
         )
         store = store_for(found, loaded.front_end, engine, claimed.store, needs=needs)
         store = in_own_units(store, loaded, engine, claimed.work)
+        borrowed = borrowing(loaded, pronouncing, store.vocabulary)
+        loaded, given = borrowed.model, borrowed.entries
         words, unknown = lexicon_for(store.vocabulary, loaded.lexicon, given, language=language)
         _require_known_words(store, words)
         loaded = replace(loaded, front_end=store.front_end, lexicon=words, history=())
-        names = file_names(store.utterances(), output)
-        claimed.announce(name for name in names if not (corrected and name == UNKNOWN_WORDS))
+        names = chain(file_names(store.utterances(), output), [PHONE_MAP] * bool(borrowed.heard_as))
+        claimed.announce(name for name in names if name not in taken_in)
         written = AlignedFiles(claimed, loaded.topology.units[0], output)
         skipped, guesses = [*store.skipped], [*found.guesses] if isinstance(found, Corpus) else []
         if turns := _align_store(store, loaded, engine, claimed, written):
@@ -204,6 +219,8 @@ def align(
             raise nothing_usable(store.corpus, skipped)
         totals = written.write(skipped, engine)
         written.write_unknown_words(unknown, read_text(listed) if corrected else "")
+        if borrowed.heard_as:
+            locations.write_bytes(mapped, borrowed.map_text().encode())
         claimed.finish()
     return Aligned(
         out=claimed.location,
@@ -215,6 +232,7 @@ def align(
         guessed={w.word: w.occurrences for w in unknown if w.guesses and not w.readings},
         numbers={each.word: each.occurrences for each in unknown if each.readings},
         unknown={each.word: each.occurrences for each in unknown if not each.guesses},
+        heard_as=borrowed.heard_as,
         flagged=tuple(totals.flagged),
         skipped=tuple(skipped),
         formats=output.extensions,
@@ -255,5 +273,5 @@ def _require_known_words(store: Store, lexicon: Lexicon) -> None:
         example = example or next((word.spelling for word in transcript.words), None)
     if example:
         cause = f"the model knows no word of the transcripts, such as {example!r}"
-        remedy = "Give a --lexicon in the model's phones, which `dhmm info MODEL` lists."
+        remedy = "Give a --lexicon or spelling --rules, or --phones if the transcripts are phones."
         raise InputError(cause, file=store.corpus, remedy=remedy)

@@ -12,6 +12,13 @@ documented = sharing(
         The folder for the results.
     lexicon : path or URL, optional
         A pronunciation dictionary, with a word and its phones on each line.
+    rules : path or URL, optional
+        A table of spellings and their phones, which pronounces the words that ``lexicon`` lacks.
+    phones : bool
+        The transcripts are strings of phones, in IPA, X-SAMPA or ARPAbet.
+    phone_map : path or URL, optional
+        A table that says which of the model's phones to hear each of yours as. The default is the
+        nearest.
     units : {"phones", "words", "letters"}, optional
         What gets an HMM. The default is phones if there is a lexicon or the corpus has phone
         labels, and otherwise whole words.

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from dhmm.corpus.time_labels import is_pause
 from dhmm.errors import DhmmWarning, InputError
@@ -107,20 +107,26 @@ def read_in_units(lexicon: Location | None, units: Sequence[str]) -> list[Entry]
     return [] if lexicon is None else in_units(read_lexicon(lexicon), units, file=lexicon)
 
 
+def unit_finder(units: Sequence[str]) -> Callable[[str], str | None]:
+    """What gives the unit that a phone names, whatever its letter case and stress digit."""
+    own = {unstressed(unit).lower(): unit for unit in reversed(units)}
+    own |= {unit.lower(): unit for unit in units} | {unit: unit for unit in units}
+    return lambda p: own.get(p) or own.get(p.lower()) or own.get(unstressed(p).lower())
+
+
 def in_units(entries: Iterable[Entry], units: Sequence[str], *, file: object) -> list[Entry]:
     """Entries in a model's own phones, whatever their letter case and stress digits.
 
     Those with a phone that the model lacks are left out, with a warning.
     """
-    own = {unstressed(unit).lower(): unit for unit in reversed(units)}
-    own |= {unit.lower(): unit for unit in units} | {unit: unit for unit in units}
+    find, own = unit_finder(units), {unit: unit for unit in units}
     kept: list[Entry] = []
     strangers: dict[str, str] = {}
     n_left_out = 0
     for entry in entries:
         for phone in entry.phones:
             if phone not in own and phone not in strangers:
-                if near := own.get(phone.lower()) or own.get(unstressed(phone).lower()):
+                if near := find(phone):
                     own[phone] = near
                 else:
                     strangers[phone] = entry.word
