@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from dhmm.errors import InputError
@@ -104,19 +105,20 @@ def _heard_as(
 
 
 def _corrected(pronouncing: Pronouncing, units: Sequence[str]) -> dict[str, str]:
-    find, corrected = unit_finder(units), {}
+    find = unit_finder(units)
+    corrected: dict[str, str] = {}
     for line, phone, heard in pronouncing.phone_map:
-        where = {"file": pronouncing.files["phone_map"], "line": line}
+        fault = partial(InputError, file=pronouncing.files["phone_map"], line=line)
         unit = find(heard[0]) if heard else ""
         if len(heard) > 1:
             cause = f"{phone[:40]!r} is to be heard as {len(heard)} phones"
-            raise InputError(cause, **where, remedy="Name one, or divide the phone in the lexicon.")
+            raise fault(cause, remedy="Name one, or divide the phone in the lexicon.")
         if unit is None:
             remedy = f"Name one of its own: {' '.join(units[:100])}"
-            raise InputError(f"the model has no phone {heard[0][:40]!r}", **where, remedy=remedy)
+            raise fault(f"the model has no phone {heard[0][:40]!r}", remedy=remedy)
         if corrected.setdefault(phone, unit) != unit:
             cause = f"{phone[:40]!r} is already heard as {corrected[phone] or 'nothing'}"
-            raise InputError(cause, **where, remedy="Keep one of its lines.")
+            raise fault(cause, remedy="Keep one of its lines.")
     return {p: unit for p, unit in corrected.items() if reserved(p) not in (units[0], SPOKEN_NOISE)}
 
 

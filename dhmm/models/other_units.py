@@ -50,7 +50,8 @@ def _tying_for(tying: Tying, copied: Copied) -> Tying:
 
     of_positions = tying.key == POSITION
     of_units = (tying.key != LEAF) & ~of_positions
-    value, questions = tying.value.copy(), []
+    value = tying.value.copy()
+    questions: list[Array] = []
     for nodes, columns in ((of_units, copied.units), (of_positions, np.arange(POSITIONS))):
         asked, number = np.unique(tying.value[nodes], return_inverse=True)
         value[nodes] = number + sum(map(len, questions))
