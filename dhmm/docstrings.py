@@ -18,7 +18,7 @@ def sections(docstring: str | None) -> dict[str, str]:
 
 def entries(section: str) -> dict[str, str]:
     """Each ``name : type`` of a section with its description. ``a, b : type`` is under both."""
-    found = {}
+    found: dict[str, str] = {}
     for entry in re.findall(r"^\S.*(?:\n+ .*)*", section, re.MULTILINE):
         names = entry.partition("\n")[0].partition(" : ")[0]
         found |= {name.strip("* "): entry for name in names.split(",")}

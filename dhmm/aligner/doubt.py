@@ -61,7 +61,10 @@ class Doubt(msgspec.Struct, frozen=True):
         times = [f"{clock(start)} to {clock(end)}" for start, end in self.places]
         if times and self.score >= PASS_MARK:
             more = f" and {len(times) - _PLACES_SHOWN:,} more places" * (len(times) > _PLACES_SHOWN)
-            return f"text and audio part ways within {', '.join(times[:_PLACES_SHOWN])}{more}"
+            return (
+                "the transcript does not match the audio within "
+                f"{', '.join(times[:_PLACES_SHOWN])}{more}"
+            )
         gap, run = self.longest_gap >= _LONG_GAP, self.longest_run >= _LONG_RUN
         if self.score >= PASS_MARK and not gap and not run:
             return ""

@@ -42,7 +42,7 @@ class Output:
             remedy = "Choose among textgrid, eaf, srt, vtt and json."
             raise InputError(f"there is no format {unknown[0]!r}", remedy=remedy)
         if cues not in get_args(Cues):
-            raise InputError(f"a subtitle is a line or a sentence, not {cues!r}")
+            raise InputError(f"--cues must be line or sentence, not {cues!r}")
         extensions = dict.fromkeys(_EXTENSIONS[name] for name in ("textgrid", *names))
         return cls(tuple(extensions), cues, pause_label.strip())
 

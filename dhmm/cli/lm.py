@@ -13,7 +13,7 @@ def command(
         list[str] | None,
         Argument(
             metavar="TEXT",
-            help="Files with a sentence a line, corpora or stores. Or one language model.",
+            help="Files with a sentence on each line, corpora or stores; or one language model.",
         ),
     ] = None,
     out: Annotated[

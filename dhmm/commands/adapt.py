@@ -74,7 +74,11 @@ def adapt(
     """
     stages, old = [Adapt(prior_frames=prior_frames)], load_model(model)
     if resolve_model(model) == locations.resolve(new_model):
-        raise InputError("this is the model itself", file=new_model, remedy="Name a new folder.")
+        raise InputError(
+            "this is the model to be adapted, which is never changed",
+            file=new_model,
+            remedy="Name a new folder.",
+        )
     if not isinstance(old.emissions, DiagonalMixtures):
         cause = "only a model of diagonal Gaussian mixtures can be adapted"
         raise InputError(cause, file=model, remedy="Train this recipe on both corpora instead.")

@@ -102,7 +102,7 @@ class Checked(msgspec.Struct, frozen=True, kw_only=True):
             lines += ["", *_problem_lines(problem)]
         lines += ["", f"note: {self.advice}"] * bool(self.advice)
         stops = any(problem.effect == "error" for problem in self.problems)
-        fate = "are sound, but training would stop" if stops else "can be trained on and aligned"
+        fate = "are usable, but training would stop" if stops else "can be trained on and aligned"
         verdict = f"{self.usable:,} of {self.utterances:,} utterances {fate}."
         return "\n".join([*lines, "", verdict + ("" if self.problems else " No problems found.")])
 
@@ -159,7 +159,9 @@ def check(
             Case(str(each.message)) for each in caught if each.category is DhmmWarning
         ):
             remedy = "Correct these files, and save them in UTF-8."
-            problems.append(Problem("warning", "files that were read by a guess", remedy, guesses))
+            problems.append(
+                Problem("warning", "files whose encoding or layout was guessed", remedy, guesses)
+            )
         utterances = spooled(listed.utterances)
         tokens = tokens_in(utterances, engine)
         tokeniser = _tokeniser(tokens, entries or [], language)

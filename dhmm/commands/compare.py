@@ -228,7 +228,7 @@ def _check(
     if min(states, default=1) < 1 or seed < 0:
         raise InputError("states must be 1 or more, and the seed 0 or more")
     if noise is not None and not snrs:
-        raise InputError("--noise needs a level", remedy="Add one, as in --snr 10.")
+        raise InputError("--noise needs a signal-to-noise ratio", remedy="Add one, as in --snr 10.")
     if folds is not None and test is not None:
         raise InputError("--folds and --test exclude one another", remedy="Give one of them.")
 

@@ -91,9 +91,7 @@ class Decoded(msgspec.Struct, frozen=True, kw_only=True):
             "written": f"{', '.join(self.files)} in {self.out}",
         }
         if self.oracle_error_rate is not None:
-            rows["lattices"] = (
-                f"their most correct paths have {self.oracle_error_rate:.2f} % errors"
-            )
+            rows["lattices"] = f"the oracle word error rate is {self.oracle_error_rate:.2f} %"
         return "\n".join([*table(rows), *skipped_lines(self.skipped)])
 
 
@@ -223,8 +221,8 @@ def decode(
     )
 
 
-_NO_PATH = "no string of the grammar fits it"
-_WIDEN = "If it is not too short for every string, widen --beam."
+_NO_PATH = "no path through the grammar fits it"
+_WIDEN = "Unless it is too short for every sentence of the grammar, widen --beam."
 _COUNT = (lambda n: isinstance(n, Integral) and 0 < int(n) <= 10**9, "a whole number from 1 to 10⁹")
 _ALLOWED: dict[str, tuple[Callable[[Any], bool], str]] = {
     "lm_weight": (lambda weight: 0 <= weight <= 1e4, "from 0 to 10,000"),

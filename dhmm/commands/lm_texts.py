@@ -39,7 +39,7 @@ class Texts:
         self._keys_of = cache(self._keys)
         for file, own in zip(files, by_file, strict=True):
             if not any(map(self._keys_of, own)):
-                remedy = "Give a sentence a line."
+                remedy = "Write one sentence on each line."
                 raise InputError("there are no words here", file=file, remedy=remedy)
         self._spelling = _usual_spellings(tokens, self._keys_of, language) | self._known
         self.listed = set(self._known.values())
@@ -124,7 +124,7 @@ def _sentences(text: Location) -> tuple[str, Callable[[], Iterator[Sequence[str]
         return "transcripts", lambda: (each.words or () for each in corpus.utterances)
     for form in (_ID_LAST, _ID_FIRST):
         if lines := _without_ids(text, form):
-            return "lines, less the utterance id of each", lambda: map(str.split, lines)
+            return "lines, without their utterance ids", lambda: map(str.split, lines)
     return "lines", lambda: (line.split() for _, line in read_lines(text))
 
 

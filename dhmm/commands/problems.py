@@ -244,7 +244,7 @@ def _odd_paces(measures: Array, utterances: Sequence[Utterance]) -> list[Case]:
     is_fast = (paces > _FASTEST * usual) & measures["is_wordy"]
     is_slow = (paces < _SLOWEST * usual) & (measures["duration"] > _LEAST_TO_BE_SLOW)
     return [
-        _located(utterances[row], f"{pace / usual:.2g} times the usual for {duration:.1f} s")
+        _located(utterances[row], f"{pace / usual:.2g} times the usual amount for {duration:.1f} s")
         for row, pace, duration in measures[["row", "pace", "duration"]][is_fast | is_slow]
     ]
 

@@ -70,7 +70,7 @@ def score(
     1
     """
     if level not in (None, "words", "phones"):
-        raise InputError(f"the level is words or phones, not {level!r}")
+        raise InputError(f"--level must be words or phones, not {level!r}")
     with open_engine_when_needed(workers=workers, scheduler=scheduler, client=client) as engine:
         truth = read_side(reference, pattern=pattern, with_results=False, workers=engine)
         guess = read_side(hypothesis, workers=engine)

@@ -55,7 +55,9 @@ def guesses_made(
     """About files, the language unless it ``is_named``, and then the fates of ``tokens``."""
     found = [Case(file, clause) for file, clause in corpus.guesses]
     if tokeniser.language and not is_named:
-        detail = f"{tokeniser.language}, by its letters or its names of numbers; --language sets it"
+        detail = (
+            f"{tokeniser.language}, judged by its letters or its number words; --language sets it"
+        )
         found.append(Case("the language", detail))
     return (*found, *(Case(*pair) for pair in sorted(tokens.items())))
 

@@ -105,7 +105,11 @@ def train(
             require_transcripts(found)
             require_few_whole_words(found, kind, language=language)
         if plan.noise and isinstance(found, Store):
-            raise InputError("noise is added to audio", file=corpus, remedy="Name the corpus.")
+            raise InputError(
+                "the recipe adds noise to audio, and this is a store of features",
+                file=corpus,
+                remedy="Name the corpus.",
+            )
         if plan.noise and isinstance(found, Corpus):
             found = with_noisy_copies(found, plan.noise)
         job = {
@@ -186,7 +190,7 @@ def training_corpus(corpus: Location, **reading: Any) -> Corpus | Store:
 def kind_of_units(units: str | None, corpus: Corpus | Store, *, has_lexicon: bool) -> Kind:
     """What the units will be, given what was asked for and what there is."""
     if units not in (None, *get_args(Units)):
-        raise InputError(f"the units are phones, words or letters, not {units!r}")
+        raise InputError(f"--units must be phones, words or letters, not {units!r}")
     if units in ("words", "letters"):
         if has_lexicon:
             raise InputError(f"--units {units} needs no --lexicon", remedy="Leave one of them out.")
@@ -234,7 +238,9 @@ def training_lexicon(
         cause += " …" * (len(missing) > 8)
         remedy = "List them with: dhmm check CORPUS --lexicon FILE"
         if not lexicon.spoken.any():
-            raise InputError(cause, file=file, remedy=f"It has none of them. {remedy}")
+            raise InputError(
+                cause, file=file, remedy=f"It has no word of the transcripts. {remedy}"
+            )
         n_noises = sum(not each.guesses for each in missing)
         fate = "They are modelled as spoken noise"
         if n_noises < len(missing):
@@ -266,7 +272,7 @@ def _warn_of_single_examples(tokens: dict[str, int]) -> None:
     if once := [next(iter(n)) for n in count_keys(tokens, Tokeniser()).values() if n.total() == 1]:
         listed = " ".join(once[:8]) + " …" * (len(once) > 8)
         message = (
-            f"words with a single example ({len(once):,}): {listed}. Their models will know only "
+            f"words with a single example ({len(once):,}): {listed}. Their models will fit only "
             "that recording. Record more, or give a --lexicon."
         )
         warnings.warn(message, DhmmWarning, stacklevel=3)

@@ -22,7 +22,7 @@ def speaker_folds(sizes: Mapping[str, int], count: int | None, seed: int) -> lis
     if count > len(sizes):
         speakers = "one speaker" if len(sizes) == 1 else f"{len(sizes)} speakers"
         raise InputError(
-            f"{speakers} cannot fill {count} folds",
+            f"{speakers} cannot be divided into {count} folds",
             remedy="Ask for fewer with --folds, or name a test corpus with --test.",
         )
     names = sorted(sizes)

@@ -153,7 +153,8 @@ class Results:
             accuracy, folds = measures.accuracy, self.folds[setting]
             if not accuracy.cases:
                 raise InputError(
-                    "no tested utterance has a transcript", remedy="Give them their words."
+                    "no tested utterance has a transcript",
+                    remedy="Give the test corpus transcripts.",
                 )
             value, low, high = (round(100 * (share or 0.0), 3) for share in accuracy[:3])
             yield ComparedRow(

@@ -36,7 +36,7 @@ class Stores:
         """The corpus under ``noise``, or clean and beside noisy ``copies``."""
         if isinstance(corpus, Store):
             if noise or copies:
-                cause = "noise is added to audio, and this is a store"
+                cause = "noise can be added only to audio, and this is a store of features"
                 raise InputError(cause, file=corpus.location, remedy="Name the corpus.")
             converted = locations.join(self.folder, digest(corpus.fingerprint, front_end))
             return store_for(corpus, front_end, self.engine, converted)

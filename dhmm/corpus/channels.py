@@ -41,7 +41,7 @@ def on_own_channels(utterances: Sequence[Utterance]) -> tuple[list[Utterance], s
         left = (channel for channel in (0, 1) if channel not in own.values())
         own = {name: next(left) if channel is None else channel for name, channel in own.items()}
     found = [f"{name} on channel {channel}" for name, channel in own.items() if channel is not None]
-    guess = f"each tier is heard on its own channel (--channel chooses one): {', '.join(found)}"
+    guess = f"each tier is aligned on its own channel (--channel chooses one): {', '.join(found)}"
     return [replace(each, channel=own.get(each.tier)) for each in utterances], guess * bool(found)
 
 

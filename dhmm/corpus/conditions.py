@@ -52,5 +52,5 @@ def _checked(noise: Noise) -> Noise:
     source = Utterance("noise", resolve(noise.file), "noise")
     samples = load_audio(source, probe(source).sample_rate)
     if not samples.any():
-        raise InputError("this is silence, not noise", file=noise.file, remedy="Name another file.")
+        raise InputError("this noise file is silent", file=noise.file, remedy="Name another file.")
     return replace(noise, file=source.audio, digest=hashlib.sha256(samples.data).hexdigest()[:16])

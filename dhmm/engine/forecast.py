@@ -67,7 +67,8 @@ def announce(needs: Needs, hours: float, feature_bytes: int, engine: Engine) -> 
     progress.notice(
         f"Estimates for {progress.clock(3600 * hours)} of speech on {workers}: "
         f"{_roughly(seconds / _DOUBT)} to {_roughly(seconds * _DOUBT)}, "
-        f"{_size(memory)} of memory a worker, {_size(feature_bytes + needs.written)} of disk."
+        f"{_size(memory)} of memory for each worker, "
+        f"{_size(feature_bytes + needs.written)} of disk."
     )
 
 

@@ -144,7 +144,8 @@ class CategoricalHMM(BaseDiscreteHMM):
         if self.n_features is None:
             if self.n_components * found.high[0] > _MOST_PROBABILITIES:
                 raise InputError(
-                    f"the largest symbol is {found.high[0]:.0f}, which makes too many",
+                    f"the largest symbol is {found.high[0]:.0f}, "
+                    "which makes the alphabet too large",
                     remedy="Number the symbols from 0, as np.unique(X, return_inverse=True) does.",
                 )
             self.n_features = int(found.high[0]) + 1

@@ -87,7 +87,7 @@ class ConvergenceMonitor:
             return []
         return [
             f"the log-likelihood fell, and ended {max(self.history) - self.history[-1]:.3g} below "
-            "its best, so this is no maximum of it; a floor or a prior, such as covars_prior, "
+            "its best, so this is not a maximum; a floor or a prior, such as covars_prior, "
             "pulls against the data"
         ]
 

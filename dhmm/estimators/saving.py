@@ -80,7 +80,7 @@ class Saveable:
         content = locations.read_bytes(location)
         try:
             if not zipfile.is_zipfile(io.BytesIO(content)):
-                raise ValueError("it is no archive")
+                raise ValueError("it is not a ZIP archive")
             with np.load(io.BytesIO(content), allow_pickle=False) as archive:
                 document = msgspec.json.decode(archive[_DOCUMENT])
                 if document["kind"] != _KIND:

@@ -97,7 +97,7 @@ def _shards(
 ) -> Iterator[tuple[range, _Shard]]:
     shards = shard_rows(len(utterances), least=_FEWEST_A_TASK)
     found = engine.map(_look, utterances.shards(least=_FEWEST_A_TASK), only, name="survey")
-    with progress.bar("Looking at the audio", len(utterances), patience=2.0) as bar:
+    with progress.bar("Reading audio headers", len(utterances), patience=2.0) as bar:
         for rows, shard in zip(shards, found, strict=True):
             # A worker that joined a moment ago may be the only one that cannot see a file.
             if file := next(filter(locations.stamp, shard.unseen_files), None):

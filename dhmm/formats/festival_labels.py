@@ -24,7 +24,7 @@ def parse_festival(text: str, file: str) -> Labels:
     for number, line in lines[first:]:
         if not (match := _ROW.fullmatch(line)):
             remedy = "After the line with #, each line is an end time, a number and a label."
-            raise InputError(f"{line[:40]!r} is no label", file=file, line=number, remedy=remedy)
+            raise InputError(f"{line[:40]!r} is not a label", file=file, line=number, remedy=remedy)
         end = parse_number(match[1], "the end", file=file, line=number)
         if label := (match[2] or "").partition(" ;")[0].strip():  # Features may follow.
             numbered.append((number, Interval(start, end, label)))

@@ -357,7 +357,7 @@ def read_hmm_list(location: Location, hmms: Mapping[str, Hmm]) -> dict[str, Hmm]
         if names:
             logical[names[0]] = hmms[names[-1]]
     if not logical:
-        raise InputError("the list is empty", file=location, remedy="List a model a line.")
+        raise InputError("the list is empty", file=location, remedy="List one model on each line.")
     return logical
 
 

@@ -20,11 +20,13 @@ def read_questions(location: Location) -> dict[int, tuple[str, ...]]:
         elif htk and line.startswith("QS"):
             if not (match := _HTK_QUESTION.match(line)):
                 remedy = 'Write it as: QS "L_Nasal" { m-*,n-*,ng-* }'
-                raise InputError("this is no question", file=location, line=number, remedy=remedy)
+                raise InputError(
+                    "this is not a question", file=location, line=number, remedy=remedy
+                )
             patterns = (pattern.strip(" \t\"'") for pattern in match[1].split(","))
             sets[number] = tuple(re.sub(r"^\*[-+]|[-+]\*$", "", each) for each in patterns if each)
     if not sets:
         raise InputError(
-            "it has no questions", file=location, remedy="Write a set of phones a line."
+            "it has no questions", file=location, remedy="Write a set of phones on each line."
         )
     return sets

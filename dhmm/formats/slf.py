@@ -188,7 +188,7 @@ def _score(line: _Line, name: str, base: float) -> float:
     if base:
         return value * math.log(base)
     if value < 0:
-        raise line.error(f"{name}={value:g} is no probability, though the header has base=0")
+        raise line.error(f"{name}={value:g} is not a probability, though the header has base=0")
     return math.log(value) if value else -math.inf
 
 

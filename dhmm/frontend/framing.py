@@ -48,9 +48,9 @@ class FramedAnalysis(Analysis, frozen=True, kw_only=True):
             if not 0 < getattr(self, name) <= 10:
                 raise InputError(f"{name} is in seconds, and cannot be {getattr(self, name)}")
         if not 0 <= self.pre_emphasis <= 1:
-            raise InputError(f"pre_emphasis lies between 0 and 1, not at {self.pre_emphasis}")
+            raise InputError(f"pre_emphasis must be from 0 to 1, not {self.pre_emphasis}")
         if not 0 <= self.dither <= FULL_SCALE:
-            raise InputError(f"dither lies between 0 and {FULL_SCALE:.0f}, not at {self.dither}")
+            raise InputError(f"dither must be from 0 to {FULL_SCALE:.0f}, not {self.dither}")
 
     @property
     def frame_origin(self) -> float:

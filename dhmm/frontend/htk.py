@@ -70,9 +70,9 @@ class Htk(FramedAnalysis, frozen=True, kw_only=True, tag="htk"):
             raise InputError(f"dhmm computes {', '.join(BASES)} as HTK does, but not {self.kind}")
         counts = (self.filters, self.cepstra, self.prediction_order, *self.delta_windows)
         if not all(1 <= count <= 1000 for count in counts):
-            raise InputError("filters, cepstra, orders and delta windows lie between 1 and 1000")
+            raise InputError("filters, cepstra, orders and delta windows must be from 1 to 1000")
         if not 0.5 <= self.warp[0] <= 2:
-            raise InputError(f"the warping factor lies between 0.5 and 2, not at {self.warp[0]}")
+            raise InputError(f"the warping factor must be from 0.5 to 2, not {self.warp[0]}")
 
     @property
     def static_width(self) -> int:

@@ -64,9 +64,11 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         if self.sample_rate is not None and self.sample_rate < 1:
             raise InputError(f"sample_rate must be 1 or more, not {self.sample_rate}")
         if self.normalise not in ("none", "utterance", "speaker"):
-            raise InputError(f"normalise is none, utterance or speaker, not {self.normalise!r}")
+            raise InputError(
+                f"normalise must be none, utterance or speaker, not {self.normalise!r}"
+            )
         if self.speech_range is not None and not self.speech_range > 0:
-            raise InputError(f"speech_range is in decibels above 0, not {self.speech_range}")
+            raise InputError(f"speech_range must be more than 0 decibels, not {self.speech_range}")
         if self.prior and {len(self.prior.mean), len(self.prior.variance)} != {self.base_width}:
             raise InputError(f"the prior needs {self.base_width} means and variances")
         if self.deltas < 0:

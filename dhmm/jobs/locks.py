@@ -120,7 +120,9 @@ class _Lease(Lock):
     def _outwait(self, held: bytes) -> bytes | None:
         """The file of a holder that has fallen silent, or None once it has gone."""
         patience = _SECONDS_A_BEAT * _BEATS_MISSED
-        progress.notice(f"Waiting up to {patience:.0f} s to see if {_holder(held)} is at work")
+        progress.notice(
+            f"Waiting up to {patience:.0f} s to see if {_holder(held)} is still running"
+        )
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline:
             time.sleep(_SECONDS_A_BEAT / 3)
@@ -147,7 +149,7 @@ class _Lease(Lock):
     def check(self) -> None:
         # A lease that has gone was taken over by a job that has since ended.
         if not self._is_mine(held := content_of(self._file)):
-            cause = f"this job was out of touch for too long, and {_holder(held)} has taken over"
+            cause = f"this job's lease on the folder ran out, and {_holder(held)} has taken over"
             raise DhmmError(cause, file=self._folder)
 
     def release(self) -> None:

@@ -81,7 +81,9 @@ class Durations:
         """
         if kind not in get_args(DurationKind):
             kinds = ", ".join(get_args(DurationKind))
-            raise InputError(f"{kind!r} is no kind of duration", remedy=f"Choose from {kinds}.")
+            raise InputError(
+                f"{kind!r} is not a kind of duration distribution", remedy=f"Choose from {kinds}."
+            )
         counts = statistics.counts
         if not counts.sum() > 0:
             raise InputError("there are no segments to learn durations from")

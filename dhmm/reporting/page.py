@@ -92,7 +92,7 @@ def _training(model: Model) -> Iterator[Markup]:
 
 def _occupancy(model: Model) -> Iterator[Markup]:
     if model.has(Fit):
-        yield tag("p", "A unit with few frames is poorly known: it needs more examples.")
+        yield tag("p", "A unit with few frames is poorly estimated: it needs more examples.")
         yield image(occupancy_figure(model), "Frames of each unit and each tied state")
 
 
@@ -196,7 +196,7 @@ def _left_out(model: Model, diagnosis: Diagnosis | None) -> Iterator[Markup]:
 
 
 def _counted(count: int) -> str:
-    return f"{count:,}" + (f", of which dhmm check lists all and this {_ROWS}" * (count > _ROWS))
+    return f"{count:,}" + (f"; this page lists {_ROWS}, and dhmm check lists all" * (count > _ROWS))
 
 
 def _text(timed: Timed) -> str:

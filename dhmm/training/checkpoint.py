@@ -122,7 +122,9 @@ def read_checkpoint(location: str) -> Checkpoint | None:
         remedy = "Remove this file to train from the start."
         raise InputError("the checkpoint is damaged", file=location, remedy=remedy) from error
     if (number := header.pop("format")) > FORMAT:
-        raise InputError("a later dhmm wrote this", file=location, remedy="Upgrade dhmm.")
+        raise InputError(
+            "a later version of dhmm wrote this", file=location, remedy="Upgrade dhmm."
+        )
     model = unpack_model(header["model"], arrays)
     if number == 1:
         return Checkpoint(**header | _from_format_1(model))

@@ -103,7 +103,9 @@ def _starting_point(
     if not file or (saved := read_checkpoint(file)) is None:
         return start
     if saved.version != VERSION and saved.data == data and not restart:
-        progress.notice(f"dhmm {saved.version} began this model, so its recipe finishes it.")
+        progress.notice(
+            f"dhmm {saved.version} began this model, so it is finished with that version's stages."
+        )
     elif saved.inputs != inputs:
         if restart:
             return start

@@ -75,7 +75,7 @@ def test_new_words_and_bad_input(model, noisy, tmp_path):
     (tmp_path / "more").write_text("won w ah n\n")
     info = dhmm.adapt(model, corpus, new, lexicon=tmp_path / "more", workers=1, overwrite=True)
     assert (info.words, info.missing_words) == (11, {})
-    with pytest.raises(dhmm.InputError, match="the model itself"):
+    with pytest.raises(dhmm.InputError, match="the model to be adapted"):
         dhmm.adapt(model, corpus, model, overwrite=True)
     with pytest.raises(dhmm.InputError, match="prior_frames"):
         dhmm.adapt(model, corpus, new, prior_frames=float("inf"))

@@ -68,7 +68,7 @@ def test_a_sound_corpus_has_no_problems(synthetic):
 def test_every_fault_is_found_in_one_pass(faulty, synthetic):
     result = dhmm.check(faulty, lexicon=synthetic.lexicon, workers=1)
     problems = found(result)
-    assert "western.txt, line 1" in problems.pop("files that were read by a guess")[0]
+    assert "western.txt, line 1" in problems.pop("files whose encoding or layout was guessed")[0]
     unread = [each.cases[0].name for each in result.problems if each.summary == "cannot be read"]
     assert unread == ["orphan", "empty"]
     del problems["cannot be read"]

@@ -247,7 +247,7 @@ def test_a_dictionary_goes_to_htk_and_back(tmp_path):
         ("tiedlist", lambda text: "a b\n" + text, "tiedlist, line 1.*'b' is not defined"),
         ("dict", lambda text: text + "XYLEM zz\n", r"dict: .*'zz' \(in 'XYLEM'\)"),
         ("dhmm.json", lambda text: text[:99], r"dhmm\.json.*cut off"),
-        ("dhmm.json", lambda text: text.replace('"format": 1', '"format": 9'), "later dhmm"),
+        ("dhmm.json", lambda text: text.replace('"format": 1', '"format": 9'), "later version"),
         ("config", lambda text: text + "oops\n", r"config, line \d+"),
     ],
 )

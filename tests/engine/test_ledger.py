@@ -98,7 +98,7 @@ def test_estimates_follow_the_hours_and_the_workers(caplog):
     forecast.announce(needs, 1000, 0, Large())
     assert re.fullmatch(
         r"Estimates for 1000:00:00 of speech on 100 workers: 5 hours to 20 hours, "
-        r"\d+ MiB of memory a worker, 1\.0 GiB of disk\.",
+        r"\d+ MiB of memory for each worker, 1\.0 GiB of disk\.",
         caplog.messages[0],
     )
     forecast.announce(needs._replace(seconds=600), 0.05, 0, Large())  # It is one partition.

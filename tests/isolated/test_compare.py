@@ -106,11 +106,11 @@ def test_connected_words_with_a_lexicon(synthetic, compare, tmp_path):
     [
         ({"recipes": ["nothing"]}, "no recipe 'nothing'"),
         ({"recipes": []}, "no recipe to compare"),
-        ({"folds": 7}, "6 speakers cannot fill 7"),
+        ({"folds": 7}, "6 speakers cannot be divided into 7"),
         ({"folds": 2, "test": "other"}, "exclude one another"),
         ({"pattern": None}, "no utterance has a transcript"),
         ({"states": [0]}, "states must be"),
-        ({"noise": "hum.wav"}, "needs a level"),
+        ({"noise": "hum.wav"}, "needs a signal-to-noise"),
         ({"snrs": [float("nan")]}, "not a signal-to-noise ratio"),
     ],
 )

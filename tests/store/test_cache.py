@@ -138,5 +138,5 @@ def test_a_whole_recipe_gives_the_same_bits_with_no_cache(an4, monkeypatch):
         blank = blank_model(recipe, store, words)
         models.append(run_stages(recipe.stages, blank, Run(store, Engine())))
     assert models[0].unadapted is not None
-    assert any(step.note.startswith("lm_weight") for step in models[0].history)
+    assert any(step.note.startswith("chose lm_weight") for step in models[0].history)
     assert digest(models[0]) == digest(models[1])

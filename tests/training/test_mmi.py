@@ -50,7 +50,7 @@ def test_rival_phones_take_fewer_frames_after_a_pass(an4, run):
     model, stage = an4.model("mono"), Mmi(rivals="phones", passes=2)
     first, second = (step.note for step in run_stages([stage], model, run).history[-2:])
     assert first.endswith(f"of {run.store.n_frames:,} frames")
-    assert float(second.split()[4]) < 0.9 * float(first.split()[4])
+    assert float(second.split()[5]) < 0.9 * float(first.split()[5])
 
 
 def test_the_graph_of_rival_phones_is_the_bigram_of_the_alignments(an4, run):

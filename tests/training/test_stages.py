@@ -186,7 +186,7 @@ def test_only_a_loop_of_words_is_tuned(an4):
     assert "held_out" not in HoldOut().apply(model, whole).parts
     held = model.with_parts(HeldOut(tuple(an4.store.speakers)[:5]))
     tuned = run_stages([Tune()], held, whole)
-    assert tuned.history[-1].note == "the grammar phones has no weight that is tuned"
+    assert tuned.history[-1].note == "the grammar phones has no weight to tune"
     assert "held_out" not in tuned.parts
 
 
@@ -194,4 +194,4 @@ def test_only_a_loop_of_words_is_tuned(an4):
 def test_the_pace_of_speech_chooses_the_number_of_states(an4, run, slow_above, n_states):
     model = FlatStart(states=5, skip=0.1, slow_above=slow_above).apply(an4.model("mono"), run)
     assert set(np.diff(model.topology.first_state)[2:]) == {n_states}
-    assert model.history[-1].note.startswith(f"{n_states} states a phone")
+    assert model.history[-1].note.endswith(f"each gets {n_states} states")

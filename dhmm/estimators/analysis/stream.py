@@ -110,7 +110,9 @@ class Stream:
         for partition in dataset(Given(X), needs).partitions:
             sequences = partition.read()
             if sequences.first or len(sequences) > 1:
-                raise InputError("X holds several sequences", remedy="Give the one to go on from.")
+                raise InputError(
+                    "X holds several sequences", remedy="Give only the sequence to continue."
+                )
             yield sequences.frames
 
     def _admitted(self, frames: Array) -> Sequences:

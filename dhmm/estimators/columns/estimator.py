@@ -156,7 +156,7 @@ class ColumnHMM(Reporting):
                 linked = LINKS[kinds[name]].apply(values[name])
             may_be_zero = kinds[name] in ("positive", "probability")
             if np.isnan(linked).any() or not (may_be_zero or np.isfinite(linked).all()):
-                raise InputError(f"{title}[{name!r}] is no valid {kinds[name]}: {values[name]}")
+                raise InputError(f"{title}[{name!r}] is not a valid {kinds[name]}: {values[name]}")
         return values
 
     def _start_emissions(self, found: Survey, letters: str, random: np.random.Generator) -> None:

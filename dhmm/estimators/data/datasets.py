@@ -270,7 +270,9 @@ def _by_place(width: int, schema: Schema, chunks: list[Any], engine: Engine) -> 
 def _of_store(given: Given, needs: Needs, engine: Engine) -> Dataset:
     store: Store = given.X
     if given.lengths is not None:
-        raise InputError("a store knows its own lengths", remedy="Leave lengths out.")
+        raise InputError(
+            "a store knows its own lengths, so it takes none", remedy="Leave lengths out."
+        )
     if not store.partitions:
         raise InputError("this selection of the store is empty", file=store.location)
     front_end = store.manifest.front_end

@@ -61,7 +61,10 @@ def write_sequences(
         raise InputError("this is not a store", file=location, remedy="Name a new folder.")
     if isinstance(X, Iterator):
         if lengths is not None:
-            raise InputError("an iterator gives whole sequences", remedy="Leave lengths out.")
+            raise InputError(
+                "an iterator gives whole sequences, so it takes no lengths",
+                remedy="Leave lengths out.",
+            )
         pieces = _streamed(X)
     else:
         pieces = (partition.read() for partition in dataset(Given(X, lengths)).partitions)

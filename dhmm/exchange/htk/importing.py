@@ -85,7 +85,9 @@ def import_model(given: Files, choices: Choices) -> tuple[Model, Files]:
     Those not given are looked for beside the models, and then one folder up.
     """
     if choices.contexts not in (None, *get_args(Contexts)):
-        raise InputError(f"contexts are word-internal or cross-word, not {choices.contexts!r}")
+        raise InputError(
+            f"--contexts must be word-internal or cross-word, not {choices.contexts!r}"
+        )
     hmm_set = read_hmm_set(given.models)
     if not hmm_set.hmms:
         remedy = "Name the file of models as well (often 'hmmdefs'), or their folder."
@@ -127,7 +129,7 @@ def import_model(given: Files, choices: Choices) -> tuple[Model, Files]:
             message = f"the list of phones has changed, so these are left out: {', '.join(stale)}"
             warnings.warn(f"{files.supplement}: {message}", DhmmWarning, stacklevel=1)
             model = model.without(*(type(kept.parts[name]) for name in stale))
-    return model.noted("import", f"{len(hmm_set.hmms):,} models of HTK's"), files
+    return model.noted("import", f"imported {len(hmm_set.hmms):,} HMMs from HTK"), files
 
 
 def _completed(given: Files, hmm_set: HmmSet) -> Files:

@@ -57,14 +57,14 @@ def read_supplement(location: Location) -> Supplement:
     try:
         fields = json.loads(content)
         if fields["format"] > FORMAT:
-            raise InputError("a later dhmm wrote this", remedy="Upgrade dhmm.")
+            raise InputError("a later version of dhmm wrote this", remedy="Upgrade dhmm.")
         arrays = {
             name: np.frombuffer(base64.b64decode(data), kind).reshape(shape).copy()
             for name, (kind, shape, data) in fields["arrays"].items()
         }
         supplement: object = unpack_model(fields["supplement"], arrays)
         if not isinstance(supplement, Supplement):
-            raise TypeError("it holds another record")
+            raise TypeError("it is not a supplement to HTK's models")
     except InputError as error:
         raise InputError(error.cause, file=location, remedy=error.remedy) from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:

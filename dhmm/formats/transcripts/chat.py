@@ -47,7 +47,10 @@ def parse_chat(text: str, file: str) -> Annotation:
         tiers.append(Tier(name, Labels.of(file, numbered), parent=parent, speech=own))
     if not n_untimed:
         return Annotation(file, "CHAT", tuple(tiers))
-    guess = f"{n_untimed:,} of {len(lines):,} utterances have no times, so all are placed by ear"
+    guess = (
+        f"{n_untimed:,} of {len(lines):,} utterances have no times, "
+        "so the times of all are found by alignment"
+    )
     return Annotation(file, "CHAT", tuple(tiers), tuple(lines), guesses=(guess,) * bool(tiers))
 
 

@@ -57,7 +57,10 @@ class FlatStart(Stage, frozen=True, tag="flat_start"):
             seconds = sums[0, -1] * model.front_end.frame_shift / n_phones
             if seconds <= self.slow_above:
                 stage = structs.replace(self, states=_QUICK_STATES, skip=0.0)
-            note = f"{stage.states} states a phone, which lasts {1000 * seconds:.0f} ms on average"
+            note = (
+                f"phones last {1000 * seconds:.0f} ms on average, "
+                f"so each gets {stage.states} states"
+            )
             model = model.noted(self.name, note)
         topology = stage._topology(model.lexicon)
         tying = Tying.untied(topology, _sounds_like(model.lexicon))

@@ -61,8 +61,13 @@ class HoldOut(Stage, frozen=True, tag="hold_out"):
                 chosen.append(own[0][1])
                 size += frames
         if size < _FEWEST_FRAMES:
-            return model.noted(self.name, "no speaker can be spared, so weights stay at defaults")
-        note = f"{len(chosen):,} of {run.store.n_speakers:,} speakers, {size:,} frames"
+            return model.noted(
+                self.name,
+                "the corpus is too small to hold out a speaker, so the weights stay at defaults",
+            )
+        note = (
+            f"held out {len(chosen):,} of {run.store.n_speakers:,} speakers, with {size:,} frames"
+        )
         return model.with_parts(HeldOut(tuple(sorted(chosen)))).noted(self.name, note)
 
 

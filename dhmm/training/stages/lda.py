@@ -62,7 +62,10 @@ class Lda(Stage, frozen=True, tag="lda"):
         n_inputs, n_frames = len(found.scatter) - 1, int(found.scatter[-1, -1])
         n_classes = np.count_nonzero(found.sums[:, -1])
         if n_frames < _FRAMES_A_VALUE * n_inputs or n_classes <= min(self.dimensions, n_inputs):
-            why = f"{n_frames:,} frames of speech in {n_classes:,} states are too few"
+            why = (
+                f"{n_frames:,} frames of speech in {n_classes:,} states "
+                "are too few to estimate a projection"
+            )
             return model.noted(self.name, f"left out: {why}")
         matrix, mean, variance = discriminants(found.sums, found.scatter, self.dimensions)
         projection = Projection(width, self.context, matrix)
@@ -72,7 +75,7 @@ class Lda(Stage, frozen=True, tag="lda"):
         sums = run.gather(_carry_over, (sent, projection, like), name="new features")
         emissions = flat.update(MixtureStatistics(sums), variance_smoothing=20.0).emissions
         model = replace(model, transforms=(*model.transforms, projection), emissions=emissions)
-        return model.noted(self.name, f"{n_inputs} spliced values to {len(matrix)}")
+        return model.noted(self.name, f"projected {n_inputs} spliced values to {len(matrix)}")
 
 
 def discriminants(sums: Array, scatter: Array, dimensions: int) -> tuple[Array, Array, Array]:

@@ -47,7 +47,10 @@ class Mllt(Stage, frozen=True, tag="mllt"):
         found = run.engine.map_reduce(_scatters, partitions, sent, name="scatters")
         width, count = len(old.centre), found.sums[:, -1].sum()
         if count < _FRAMES_A_VALUE * width:
-            return model.noted(self.name, f"left out: {count:,.0f} frames of speech are too few")
+            return model.noted(
+                self.name,
+                f"left out: {count:,.0f} frames of speech are too few to estimate a transform",
+            )
         rooted = found.sums[:, :width] / np.sqrt(np.maximum(found.sums[:, -1:], 1e-10))
         about_means = found.scatters - weighted_scatters(rooted, old.spread**2 / old.variances)
         turn = best_rows(about_means, np.zeros((width, width)), count, iterations=40)

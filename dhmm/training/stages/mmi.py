@@ -76,7 +76,9 @@ class Mmi(Stage, frozen=True, tag="mmi"):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not (0 <= self.boost < np.inf and self.acoustic_scale <= 1 and self.smoothing < np.inf):
-            raise InputError("boost is 0 or more, acoustic_scale at most 1, and smoothing finite")
+            raise InputError(
+                "boost must be 0 or more, acoustic_scale at most 1, and smoothing finite"
+            )
 
     def advance(self, model: Model, run: Run, step: int) -> Model | None:
         if step >= self.passes:
@@ -92,7 +94,9 @@ class Mmi(Stage, frozen=True, tag="mmi"):
         found = run.gather(compete, (model, counts, self), name="E-step")
         lost = 100 * found.unwanted[:, -1].sum() / max(found.n_frames, 1)
         model = replace(model, emissions=extended_update(gaussians, found, self.smoothing))
-        note = f"pass {step + 1}: rivals took {lost:.1f} % of {found.n_frames:,} frames"
+        note = (
+            f"pass {step + 1}: competing hypotheses took {lost:.1f} % of {found.n_frames:,} frames"
+        )
         return model.noted(self.name, note)
 
     def _successions(self, model: Model, run: Run) -> Array:

@@ -27,5 +27,7 @@ class Sat(Stage, frozen=True, tag="sat"):
 
     def apply(self, model: Model, run: Run) -> Model:
         if run.store.n_frames < self.fewest_frames:
-            return model.noted(self.name, f"left out: {run.store.n_frames:,} frames are too few")
+            return model.noted(
+                self.name, f"left out: {run.store.n_frames:,} frames are too few for fMLLR"
+            )
         return adapting(for_new_speakers(model, run)).noted(self.name)

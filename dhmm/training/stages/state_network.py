@@ -86,7 +86,7 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
     def _untrained(self, model: Model, run: Run, growth: float) -> Model:
         found = run.gather(_survey, _teacher(model), name="targets")
         if (n_frames := found["counts"].sum()) < _FEWEST_FRAMES:
-            why = f"left out: {n_frames:,} frames are too few"
+            why = f"left out: {n_frames:,} frames are too few to train a network"
             return model.without(StateNetwork).noted(self.name, why)
         centre, variance = mean_and_variance(found["sums"])
         counts = found["counts"] + 1  # No state's prior is zero.
@@ -100,7 +100,7 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
             log_priors=np.log(counts / counts.sum()),
             weight=self.weight,
         )
-        note = f"layers of {', '.join(map(str, sizes))}"
+        note = f"the hidden layers have the sizes {', '.join(map(str, sizes))}"
         return model.with_parts(network).noted(self.name, note)
 
 

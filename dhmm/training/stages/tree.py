@@ -95,7 +95,7 @@ class Tree(Stage, frozen=True, tag="tree"):
         if tying.n_emissions < wanted:
             why = f"as many as can have {self.fewest_frames} frames each"
         elif tying.n_emissions > wanted:
-            why = "which are too few to split any"
+            why = "since there are too few frames to split any"
         note = f"{tying.n_emissions:,} tied states from {n_contexts:,} contexts, {why}"
         model = replace(model, tying=tying, emissions=single_gaussians(like, sums))
         return model.noted(self.name, note)

@@ -69,7 +69,7 @@ class Tune(Stage, frozen=True, tag="tune"):
             return model
         tuned = model.without(HeldOut)
         if (grammar := model.decoding.grammar) != "loop":
-            return tuned.noted(self.name, f"the grammar {grammar} has no weight that is tuned")
+            return tuned.noted(self.name, f"the grammar {grammar} has no weight to tune")
         pieces = list(_held_out_pieces(model, run))
         tuned = self._under_text(tuned, run, pieces)
         if model.lexicon.spoken.sum() <= _LARGEST_LOOP:
@@ -83,7 +83,9 @@ class Tune(Stage, frozen=True, tag="tune"):
         text = (_said(each, lexicon) for each in islice(run.store.utterances(), _MOST_SENTENCES))
         new = {word for piece in pieces for u in piece.utterances for word in _said(u, lexicon)}
         if not new:
-            return model.noted(self.name, "no held-out word is known; weights stay at defaults")
+            return model.noted(
+                self.name, "the lexicon has no held-out word, so the weights stay at defaults"
+            )
         task = lm_task(model, estimate_ngrams(text, vocabulary=sorted(new)))
 
         def weights_at(weight: float, penalty: float) -> Weights:
@@ -93,13 +95,17 @@ class Tune(Stage, frozen=True, tag="tune"):
         tried = [weights_at(*steps) for steps in product(_STEPS, _STEPS)]
         task = replace(task, **weights_at(1, 1)._asdict())  # The middle of those tried.
         if not (heard := _listen(model, run, pieces, task, tried)):
-            return model.noted(self.name, "nothing was recognised; weights stay at defaults")
+            return model.noted(self.name, "nothing was recognised, so the weights stay at defaults")
         errors = np.sum([each.errors for each in heard], axis=0).reshape(len(_STEPS), -1)
         best = Weights(*(round(each, 1) for each in weights_at(*best_steps(errors))))
         model = replace(model, decoding=structs.replace(given, **best._asdict()))
         note = f"lm_weight {best.lm_weight:g} and word_penalty {best.word_penalty:g}"
         note += _gain(heard, task, weights_at(0, 0), best)
-        return _calibrated(model.noted(self.name, f"{note} under the training text"), task, heard)
+        return _calibrated(
+            model.noted(self.name, f"chose {note}, under a trigram of the training text"),
+            task,
+            heard,
+        )
 
     def _in_loop(self, model: Model, run: Run, pieces: list[Batch]) -> Model:
         task, given = grammar_task(model, "loop"), model.decoding
@@ -111,7 +117,10 @@ class Tune(Stage, frozen=True, tag="tune"):
             return model
         best = weights_at(*best_steps(np.sum([each.errors for each in heard], axis=0)))
         penalty = round(best.word_penalty, 1)
-        note = f"loop_penalty {penalty:g}{_gain(heard, task, weights_at(0), best)} in a loop"
+        note = (
+            f"chose loop_penalty {penalty:g}{_gain(heard, task, weights_at(0), best)}, "
+            "in a word loop"
+        )
         model = replace(model, decoding=structs.replace(given, loop_penalty=penalty))
         return model.noted(self.name, note)
 
@@ -205,4 +214,6 @@ def _calibrated(model: Model, task: Task, heard: list[_Heard]) -> Model:
         note = f"confidences stay posteriors: {fewer} {kind} words are too few to calibrate them"
         return model.without(Calibration).noted("tune", note)
     calibration = Calibration.fit(np.vstack(evidence), np.array(right))
-    return model.with_parts(calibration).noted("tune", f"confidences from {len(right):,} words")
+    return model.with_parts(calibration).noted(
+        "tune", f"calibrated the confidences on {len(right):,} held-out words"
+    )

@@ -50,5 +50,5 @@ class MapPhones(Stage, frozen=True, tag="phone_map"):
             emissions=model.emissions.take(0 * topology.unit_of),
         )
         return model.noted(
-            self.name, f"{len(labels):,} labels in {len(set(unit.values()))} classes"
+            self.name, f"mapped {len(labels):,} labels to {len(set(unit.values()))} classes"
         )

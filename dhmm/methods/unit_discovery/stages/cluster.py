@@ -74,7 +74,7 @@ class Cluster(Stage, frozen=True, tag="cluster"):
         if not found.counts.all():
             raise too_few
         inventory = Inventory(segmentation, found.centres[np.argsort(-found.counts, kind="stable")])
-        note = f"{self.units:,} units, of {np.median(found.counts):,.0f} segments at the median"
+        note = f"{self.units:,} units; the median one has {np.median(found.counts):,.0f} segments"
         return _in_units(model, inventory).noted(self.name, note)
 
 

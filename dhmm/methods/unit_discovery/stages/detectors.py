@@ -116,7 +116,7 @@ class TrainDetectors(Stage, frozen=True, tag="detectors"):
                 raise InputError(
                     "detectors learn from phones, and none are known", remedy=_NO_PHONES
                 )
-            return None if step else model.noted(self.name, "none, since no phones are known")
+            return None if step else model.noted(self.name, "left out: no phones are known")
         aligning = [(each, i) for each in self.aligner for i in range(each.expected_steps())]
         if not step:
             untrained = not run.store.phone_labels and not model.has(Fit)

@@ -57,7 +57,9 @@ class Converge(Stage, frozen=True, tag="converge"):
         )
         model = model.noted(self.name, log_likelihood=found.log_likelihood / found.n_frames)
         if step + 1 == self.passes or not moving.any():
-            note = f"{np.sum(~moving):,} of {len(moving):,} units had settled after pass {step + 1}"
+            note = (
+                f"{np.sum(~moving):,} of {len(moving):,} units had converged after pass {step + 1}"
+            )
             model = model.noted(self.name, note)
         run.scratch["moving"] = moving
         return replace(model, emissions=new, topology=after).with_parts(fit)

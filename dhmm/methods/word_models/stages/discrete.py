@@ -46,7 +46,7 @@ class Discrete(Stage, frozen=True, tag="discrete"):
         flat = Categorical.flat(model.emissions.n_emissions, clusters.codebook())
         counts = run.gather(_counts, (model, flat), name="codewords")
         model = replace(model, emissions=flat.update(counts).emissions)
-        return model.noted(self.name, f"a codebook of {size:,}")
+        return model.noted(self.name, f"the codebook has {size:,} codewords")
 
 
 def _read(partition: Partition, shared: tuple[Model, int]) -> Points:

@@ -75,7 +75,7 @@ class EvenStart(Stage, frozen=True, tag="even_start"):
         sizes = np.diff(topology.first_state)[FIRST_WORD:]
         if self.word_states or not len(sizes):
             return model
-        note = f"{sizes.min()} to {sizes.max()} states a word, from the words' durations"
+        note = f"words get {sizes.min()} to {sizes.max()} states, by their durations"
         return model.noted(self.name, note)
 
     def _matrix(self, frames: float, shift: float) -> Array:

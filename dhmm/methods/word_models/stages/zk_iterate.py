@@ -68,7 +68,7 @@ class ZkIterate(Stage, frozen=True, tag="zk_iterate"):
         new = model.noted(self.name, log_likelihood=found.log_likelihood / found.n_frames)
         if not kept.all():
             topology, emissions = _without(topology, kept), emissions.take(np.flatnonzero(kept))
-            new = new.noted(self.name, f"states without frames, removed: {np.sum(~kept):,}")
+            new = new.noted(self.name, f"removed {np.sum(~kept):,} states that had no frames")
         fit = replace(fit, occupancy=fit.occupancy[kept])
         run.scratch["members"] = done.members[kept]
         return rebuilt(new, topology, emissions).with_parts(fit)
