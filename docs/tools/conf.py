@@ -23,15 +23,14 @@ html_show_sourcelink = False
 html_use_index = False
 html_theme_options = {"top_of_page_buttons": []}
 
+_TABLE_OF_PAGES = re.compile(r"^\| ([^|]+) \|[^|]+\|\n\|---\|---\|\n((?:\| \[.*\n)+)", re.MULTILINE)
+
 
 def _add_navigation(app: Any, page: str, source: list[str]) -> None:
-    """Each table under "Manual" in the README is a group of pages. A page must be in one."""
+    """Each table of the README whose rows begin with pages is a group. A page must be in one."""
     if page != root_doc:
         return
-    groups = source[0].partition("\n## Manual\n")[2]
-    for caption, rows in re.findall(
-        r"^\| (.+?) \|.*\n\|[-| ]+\n((?:\|.*\n)+)", groups, re.MULTILINE
-    ):
+    for caption, rows in _TABLE_OF_PAGES.findall(source[0]):
         pages = dict.fromkeys(re.findall(r"\]\((docs/[\w/-]+)\.md\)", rows))
         lines = ["```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```"]
         source[0] += "\n" + "\n".join(lines) + "\n"
