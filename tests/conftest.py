@@ -113,3 +113,15 @@ def model(synthetic, tmp_path_factory):
     folder = tmp_path_factory.mktemp("mono") / "model"
     dhmm.train(synthetic.train, folder, lexicon=synthetic.lexicon, recipe="mono", workers=1)
     return folder
+
+
+@pytest.fixture
+def one_core():
+    """So that commands start no worker processes unless an example asks for them."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [sorted(cores)[os.getpid() % len(cores)]])
+    yield
+    os.sched_setaffinity(0, cores)

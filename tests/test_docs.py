@@ -58,18 +58,6 @@ def pristine(tmp_path_factory):
     return shutil.copytree(work, work.with_name("pristine"))
 
 
-@pytest.fixture
-def one_core():
-    """So that commands start no worker processes unless an example asks for them."""
-    if not hasattr(os, "sched_setaffinity"):
-        yield
-        return
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, [sorted(cores)[os.getpid() % len(cores)]])
-    yield
-    os.sched_setaffinity(0, cores)
-
-
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name_of)
 def test_examples_run(page, pristine, one_core, monkeypatch):
     work = pristine.with_name("work")  # Models record where their corpus is, so the path is kept.

@@ -13,10 +13,17 @@ from dhmm.statistics import Additive
 
 @persistent("normalisation_prior")
 class Prior(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """So many imagined ``frames`` of this mean and variance join each speaker's own.
+    """A mean and a variance that join each speaker's own. ``normalisation_prior`` learns them.
 
     The mean of one short word says more about the word than about the voice, so a speaker with
     little speech is normalised mostly by the prior.
+
+    Parameters
+    ----------
+    frames
+        They count as so many frames.
+    mean, variance
+        A number for each static value of a frame.
     """
 
     frames: float

@@ -49,10 +49,18 @@ def average(values: ArrayLike) -> Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Confusion:
-    """``counts[i, j]`` cases of ``labels[i]`` were taken for ``labels[j]``.
+    """A confusion matrix.
 
-    ``missed[i]`` more were taken for nothing (rejected or deleted), and ``inserted[j]`` times
-    ``labels[j]`` was found where there was nothing.
+    Attributes
+    ----------
+    labels : tuple of str
+        The words or the phones.
+    counts : array of shape (n_labels, n_labels)
+        ``counts[i, j]`` cases of ``labels[i]`` were taken for ``labels[j]``.
+    missed : array of shape (n_labels,)
+        How often each label was rejected or deleted.
+    inserted : array of shape (n_labels,)
+        How often each was found where there was nothing.
     """
 
     labels: tuple[str, ...]

@@ -93,14 +93,11 @@ class Score(msgspec.Struct, frozen=True, kw_only=True):
     unscored: tuple[str, ...] = ()
 
     def confusion(self) -> Confusion:
-        """The confusion matrix.
+        """Make the confusion matrix of ``outcomes``.
 
         Returns
         -------
         Confusion
-            Its ``counts[i, j]``, of shape (n_labels, n_labels), says how often ``labels[i]`` was
-            taken for ``labels[j]``. Its ``missed`` and ``inserted`` count each label's deletions
-            and insertions.
         """
         pairs = (pair for o in self.outcomes for pair in [(o.said, o.found)] * o.count)
         return Confusion.of_pairs(pairs)

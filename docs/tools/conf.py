@@ -14,12 +14,12 @@ root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/*/*.md"]
 myst_heading_anchors = 4
 highlight_language = "text"
+smartquotes = False  # They would turn the hyphens of a flag into a dash.
 
 html_theme = "furo"
 html_title = f"dhmm {VERSION}"
 html_show_copyright = False
-html_copy_source = True  # The search shows excerpts only if it is.
-html_show_sourcelink = False
+html_copy_source = False
 html_use_index = False
 html_theme_options = {"top_of_page_buttons": []}
 

@@ -20,13 +20,14 @@ _OPAQUE = {"Store"}
 
 
 def names() -> dict[str, Any]:
-    """Each public function and class once, under the shortest name that it is imported by."""
+    """Each public function and class once, under its shortest name. Errors come last."""
     found = {f"dhmm.{name}": getattr(dhmm, name) for name in dhmm.__all__}
     for module in filter(inspect.ismodule, list(found.values())):
         for name in module.__all__:
             if not any(getattr(module, name) is each for each in found.values()):
                 found[f"{module.__name__}.{name}"] = getattr(module, name)
-    return {name: value for name, value in found.items() if _is_ours(value)}
+    ours = [(name, value) for name, value in found.items() if _is_ours(value)]
+    return dict(sorted(ours, key=lambda pair: pair[1].__module__ == "dhmm.errors"))
 
 
 def methods(kind: type) -> dict[str, Any]:
@@ -48,7 +49,7 @@ def described(value: Any, section: str) -> dict[str, str]:
     """The entries of a section of a docstring. A class has those of its bases too."""
     owners = reversed(value.__mro__) if inspect.isclass(value) else [value]
     found: dict[str, str] = {}
-    for owner in filter(_is_ours, owners):
+    for owner in (each for each in owners if each is value or _is_ours(each)):
         found |= entries(sections(owner.__doc__).get(section, ""))
     return found
 
