@@ -5,7 +5,7 @@ The product with the coefficients and the log-sum over components are therefore 
 sum across lanes, and work for any number of components.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from dhmm.kernels.compiler import kernel, leaf, subroutine
 from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.kernels.simd import lanes
 from dhmm.kernels.simd.lanes import LANES, Lanes, fma, load, splat, store
+
+_Four: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 class Tile(NamedTuple):
@@ -64,27 +66,40 @@ def fill_tile(form: LinearForm, inputs: Array, first: int, stop: int, terms: Arr
 
 
 @leaf
+def _four_sums(coefficients: Array, g: int, k: int, terms: Array, sums: _Four) -> _Four:
+    """Add term ``k`` to the sums of the four components from ``g``."""
+    x = load(terms, k * LANES)
+    return (
+        fma(splat(coefficients[g, k]), x, sums[0]),
+        fma(splat(coefficients[g + np.uintp(1), k]), x, sums[1]),
+        fma(splat(coefficients[g + np.uintp(2), k]), x, sums[2]),
+        fma(splat(coefficients[g + np.uintp(3), k]), x, sums[3]),
+    )
+
+
+@leaf
 def _multiply(coefficients: Array, first: int, count: int, terms: Array, out: Array) -> None:
     """The matrix product of ``count`` components and a tile, into ``out`` [component, lane].
 
     Four sums are always under way, since each addition must wait for the last one to its sum:
-    those of four components, then two each of the next two, then four of the last one.
+    those of four components, then two each of the next two, then four of the last one. Where a
+    sum is only one register, four components sum their odd and even terms apart.
     """
     n_terms = np.uintp(coefficients.shape[1])
     one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
     for i in range(0, count - 3, 4):
-        g = np.uintp(first + i)
-        a = b = c = d = splat(0.0)
-        for k in range(n_terms):
-            x = load(terms, k * LANES)
-            a = fma(splat(coefficients[g, k]), x, a)
-            b = fma(splat(coefficients[g + one, k]), x, b)
-            c = fma(splat(coefficients[g + two, k]), x, c)
-            d = fma(splat(coefficients[g + three, k]), x, d)
-        store(out, i * LANES, a)
-        store(out, (i + 1) * LANES, b)
-        store(out, (i + 2) * LANES, c)
-        store(out, (i + 3) * LANES, d)
+        g, zero = np.uintp(first + i), splat(0.0)
+        even = odd = zero, zero, zero, zero
+        paired = n_terms & ~one if lanes.WIDE else np.uintp(0)
+        for k in range(np.uintp(0), paired, two):
+            even = _four_sums(coefficients, g, k, terms, even)
+            odd = _four_sums(coefficients, g, k + one, terms, odd)
+        for k in range(paired, n_terms):
+            even = _four_sums(coefficients, g, k, terms, even)
+        store(out, i * LANES, even[0] + odd[0])
+        store(out, (i + 1) * LANES, even[1] + odd[1])
+        store(out, (i + 2) * LANES, even[2] + odd[2])
+        store(out, (i + 3) * LANES, even[3] + odd[3])
     if count & 2:
         i = count & ~3
         g = np.uintp(first + i)

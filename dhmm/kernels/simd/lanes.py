@@ -14,13 +14,16 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 from dhmm.kernels.compiler import Dispatcher, leaf
 
 LANES = 16
 LEAST = -1e15  #: The lowest logarithm that ``exp_in_parts`` tells apart.
+#: Whether a vector is one register. Numba keeps compiled code apart by the processor's features.
+WIDE = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()).split(",")
 
 if TYPE_CHECKING:
     from llvmlite.ir import IRBuilder as Builder
