@@ -34,10 +34,10 @@ _TINY_HOURS = 0.03
 
 @dataclass
 class Run:
-    """What is measured of the whole job."""
+    """What is measured of one command."""
 
-    commands: list[Measured]
-    tiny: list[Measured]  #: The same on two minutes of speech, which shows the fixed costs.
+    command: Measured
+    tiny: Measured  #: The same on two minutes of speech, which shows the fixed costs.
     n_workers: int
     memory_limit: str
     overheads: Overheads
@@ -57,32 +57,32 @@ def main(arguments: list[str]) -> None:
     option("--workers", type=int, default=2, help="(default: 2)")
     option("--memory-limit", default="1GiB", help="of each worker (default: 1GiB)")
     option("--folder", type=Path, help="keep the corpus and the ledgers here, for another run")
-    option("--again", action="store_true", help="print the tables from the folder's ledgers")
+    kept = "run only these, and take the others' ledgers from the folder"
+    option("--commands", nargs="*", choices=_COMMANDS, default=_COMMANDS, help=kept)
     option("--check", type=int, metavar="N", help="also replay the calls on N workers, such as 32")
     options = parser.parse_args(arguments)
     with ExitStack() as stack:
         folder = (options.folder or stack.enter_context(harness.scratch())).resolve()
-        saved = folder / f"{options.hours:g}-hours.json"
-        if options.again and not saved.exists():
-            parser.error(f"{saved} is missing: give the --folder and --hours of an earlier run")
-        if not options.again:
-            folder.mkdir(parents=True, exist_ok=True)
-            saved.write_bytes(msgspec.json.encode(_measure(folder, options)))
-        found = msgspec.json.decode(saved.read_bytes(), type=Run)
+        out = folder / f"{options.hours:g}-hours-out"
+        if "train" not in options.commands and not (out / "train.run").exists():
+            parser.error(f"{out} has no model: give the --folder and --hours of an earlier run")
+        if options.commands:
+            out.mkdir(parents=True, exist_ok=True)
+            _measure(folder, out, options)
+        files = filter(Path.exists, (out / f"{name}.run" for name in _COMMANDS))
+        found = [msgspec.json.decode(file.read_bytes(), type=Run) for file in files]
     _print_measured(found)
     _print_projected(found)
     if options.check:
-        check(found.commands, options.check)
+        check([each.command for each in found], options.check)
 
 
-def _measure(folder: Path, options: argparse.Namespace) -> Run:
-    corpus, out = voices.write_corpus(folder, options.hours), folder / "out"
+def _measure(folder: Path, out: Path, options: argparse.Namespace) -> None:
+    corpus = voices.write_corpus(folder, options.hours)
     decoded = voices.part_of(corpus, options.decode_hours) if options.decode_hours else corpus
-    shutil.rmtree(out, ignore_errors=True)
-    out.mkdir()
     lm = options.lm.resolve() if options.lm else out / "transcripts.arpa"
     if not options.lm:
-        dhmm.lm(voices.SOURCE / "train.csv", lm)
+        dhmm.lm(voices.SOURCE / "train.csv", lm, overwrite=True)
     tiny = voices.write_corpus(folder, _TINY_HOURS)
     with Processes(out) as processes:
         _compile_kernels(processes, tiny, lm)
@@ -96,13 +96,13 @@ def _measure(folder: Path, options: argparse.Namespace) -> Run:
             cluster = _Cluster(processes, client, psutil.Process(scheduler.pid))
             with open_engine(client=client) as engine:
                 overheads = measure_overheads(engine, cluster.scheduler)
-            fixed = [cluster.measure(name, tiny, lm, out / "tiny") for name in _COMMANDS]
-            commands = [
-                cluster.measure(name, decoded if name == "decode" else corpus, lm, out)
-                for name in _COMMANDS
-            ]
-    lost = len(cluster.workers_seen) - options.workers
-    return Run(commands, fixed, options.workers, options.memory_limit, overheads, lost)
+            for name in options.commands:
+                cluster.workers_seen = set(client.run(os.getpid).values())
+                fixed = cluster.measure(name, tiny, lm, out / "tiny")
+                whole = cluster.measure(name, decoded if name == "decode" else corpus, lm, out)
+                lost = len(cluster.workers_seen) - options.workers
+                found = Run(whole, fixed, options.workers, options.memory_limit, overheads, lost)
+                (out / f"{name}.run").write_bytes(msgspec.json.encode(found))
 
 
 class _Cluster:
@@ -110,10 +110,11 @@ class _Cluster:
 
     def __init__(self, processes: Processes, client: Client, scheduler: psutil.Process) -> None:
         self._environment, self._client, self.scheduler = processes.environment, client, scheduler
-        self.workers_seen = set(client.run(os.getpid).values())
+        self.workers_seen = set[int]()
 
     def measure(self, command: str, corpus: Path, lm: Path, out: Path) -> Measured:
         print(f"dhmm {command} {corpus.name}", file=sys.stderr, flush=True)
+        shutil.rmtree(out / ("model" if command == "train" else command), ignore_errors=True)
         job = (command, corpus, lm, out, self._client.scheduler.address)
         before = cpu_seconds([self.scheduler])
         subprocess.run(
@@ -137,7 +138,7 @@ def _compile_kernels(processes: Processes, corpus: Path, lm: Path) -> None:
         ("decode", "warm", corpus, "warm-decoded", "--lm", lm, "--max-active", 50),
         ("align", "warm", corpus, "warm-aligned"),
     ):
-        processes.run(*DHMM, *arguments, "--workers", 1)
+        processes.run(*DHMM, *arguments, "--workers", 1, "--overwrite")
 
 
 def _peak_since_last(pid: int) -> float:
@@ -169,13 +170,14 @@ def _job(command: str, corpus: str, lm: str, out: str, address: str) -> None:
     Path(out, f"{command}.json").write_bytes(msgspec.json.encode(measured))
 
 
-def _print_measured(found: Run) -> None:
-    commands = found.commands
+def _print_measured(runs: list[Run]) -> None:
+    commands, first = [each.command for each in runs], runs[0]
+    lost = sum(each.workers_lost for each in runs)
     print(
-        f"Measured: {found.n_workers} workers under --memory-limit {found.memory_limit}, of which "
-        f"{found.workers_lost} died; {commands[0].gaussians:,} Gaussians. An empty call takes "
-        f"{1e3 * found.overheads.call:.0f} ms, and a task {1e3 * found.overheads.task:.1f} ms "
-        f"in a map and {1e3 * found.overheads.node:.1f} ms in a sum.\n"
+        f"Measured: {first.n_workers} workers under --memory-limit {first.memory_limit}, of which "
+        f"{lost} died; {commands[0].gaussians:,} Gaussians. An empty call takes "
+        f"{1e3 * first.overheads.call:.0f} ms, and a task {1e3 * first.overheads.task:.1f} ms "
+        f"in a map and {1e3 * first.overheads.node:.1f} ms in a sum.\n"
     )
 
     def row(name: str, value) -> tuple:
@@ -209,8 +211,8 @@ def _print_measured(found: Run) -> None:
     print(f"Over the whole job, the workers were busy {busy:.1%} of the time.\n")
 
 
-def _print_projected(found: Run) -> None:
-    trained = found.commands[0].hours
+def _print_projected(runs: list[Run]) -> None:
+    trained = runs[0].command.hours
     print(
         f"A projection from {trained:.3g} hours to {_PROJECTED_HOURS:,}, not a measurement. "
         f"Efficiency is one core's time, over the cores times their time. It assumes:\n\n"
@@ -221,9 +223,10 @@ def _print_projected(found: Run) -> None:
     rows, losses = [], {}
     for cores in _PROJECTED_CORES:
         paths, losses = {}, {}
-        for each, tiny in zip(found.commands, found.tiny, strict=True):
+        for run in runs:
+            each = run.command
             growth = Growth.of(each, _PROJECTED_HOURS, trained)
-            steps = critical_path.steps(each, tiny, growth, cores, found.overheads)
+            steps = critical_path.steps(each, run.tiny, growth, cores, run.overheads)
             paths[each.command] = sum(steps.values(), critical_path.Path())
             losses |= {(each.command, *key): path for key, path in steps.items()}
         paths["the whole job"] = sum(paths.values(), critical_path.Path())
