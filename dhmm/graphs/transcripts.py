@@ -1,10 +1,12 @@
 """From an utterance's transcript to a lexicon's words."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import chain, pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from dhmm.arrays import Array, offsets_of
 from dhmm.corpus.utterance import Utterance
 from dhmm.graphs.lexicon import UNKNOWN, Lexicon
 from dhmm.graphs.network import Network, word_strings
@@ -38,9 +40,26 @@ def transcript_of(utterance: Utterance, lexicon: Lexicon) -> Transcript:
     return transcript
 
 
+class Said(NamedTuple):
+    """The ``numbers`` of several transcripts, end to end."""
+
+    words: Array
+    offsets: Array  #: [utterance + 1]
+
+    @classmethod
+    def of(cls, utterances: Sequence[Utterance], lexicon: Lexicon) -> Self:
+        strings = [transcript_of(utterance, lexicon).numbers for utterance in utterances]
+        words = np.fromiter(chain.from_iterable(strings), np.int32)
+        return cls(words, offsets_of([len(string) for string in strings]))
+
+    def network(self, lexicon: Lexicon) -> Network:
+        """A string of words for each utterance. An empty one has no path."""
+        words = self.words.tolist()
+        network = word_strings([words[a:b] for a, b in pairwise(self.offsets.tolist())], lexicon)
+        network.pause[network.starts[np.diff(self.offsets) == 0]] = 0.0
+        return network
+
+
 def transcript_network(utterances: Sequence[Utterance], lexicon: Lexicon) -> Network:
-    """The transcripts of a batch. An empty one has no path."""
-    strings = [transcript_of(utterance, lexicon).numbers for utterance in utterances]
-    network = word_strings(strings, lexicon)
-    network.pause[network.starts[np.array([not string for string in strings], bool)]] = 0.0
-    return network
+    """The transcripts of a batch."""
+    return Said.of(utterances, lexicon).network(lexicon)

@@ -13,7 +13,7 @@ from dhmm.errors import InputError
 from dhmm.graphs.graph import Graph, compile_graph
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.topology import Topology
-from dhmm.graphs.transcripts import transcript_network, transcript_of
+from dhmm.graphs.transcripts import Said
 from dhmm.graphs.tying import Tying
 from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.kernels.search.decodable import Decodable
@@ -130,14 +130,17 @@ def transcript_graph(partition: Partition, model: Model) -> Graph:
 def _unweighted_graph(
     partition: Partition, lexicon: Lexicon, shape: Topology, tying: Tying
 ) -> Graph:
-    network = transcript_network(partition.utterances(), lexicon)
-    return compile_graph(network, lexicon, shape, tying)
+    return compile_graph(_said(partition, lexicon).network(lexicon), lexicon, shape, tying)
+
+
+@cached_dearly
+def _said(partition: Partition, lexicon: Lexicon) -> Said:
+    return Said.of(partition.utterances(), lexicon)
 
 
 def count_words(partition: Partition, model: Model) -> Array:
     """How often each word of the lexicon is said."""
-    said = [w for u in partition.utterances() for w in transcript_of(u, model.lexicon).numbers]
-    return np.bincount(np.array(said, np.int64), minlength=len(model.lexicon.words))
+    return np.bincount(_said(partition, model.lexicon).words, minlength=len(model.lexicon.words))
 
 
 def align_partition(partition: Partition, model: Model) -> tuple[Batch, Alignment]:
