@@ -4,7 +4,7 @@ A recording's utterances may lie in several partitions. So the job sorts what th
 recording, unread, and hands it out again to be written.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -13,10 +13,12 @@ from typing import NamedTuple
 import msgspec
 
 from dhmm import locations
-from dhmm.aligner.align import Timed, time_utterances
+from dhmm.aligner.align import time_utterances
 from dhmm.aligner.doubt import THRESHOLD
+from dhmm.aligner.measurements import COLUMNS, table_lines
 from dhmm.aligner.recording_files import Output, RecordingFiles
-from dhmm.aligner.tiers import file_of_tiers
+from dhmm.aligner.tiers import file_of_tiers, in_order
+from dhmm.aligner.timed import Timed
 from dhmm.aligner.turns import turns_of
 from dhmm.corpus.audio import probe
 from dhmm.corpus.utterance import Utterance
@@ -34,8 +36,9 @@ from dhmm.spooling.table import Row, Table
 from dhmm.store import encoding
 from dhmm.store.partition import Partition
 
-UNKNOWN_WORDS = "unknown_words.txt"
+SCORES, UNKNOWN_WORDS = "scores.csv", "unknown_words.txt"
 
+_TABLES = ("words.ctm", "phones.ctm", *COLUMNS)  # in the order of the recordings
 _DOUBTFUL_WORDS_SHOWN = 5
 _BYTES_A_TASK = 1 << 20  # of pieces: about a thousand clips, or an hour of sentences
 
@@ -88,6 +91,10 @@ class Verdict(msgspec.Struct, frozen=True):
         The duration of speech that matches none of the words.
     doubtful_words : str
         The five worst words, with their times.
+    audio : str
+        The file of its recording.
+    channel : int or None
+        The channel that was heard, counted from 0. None is the mix of all.
     """
 
     utterance: str
@@ -100,15 +107,19 @@ class Verdict(msgspec.Struct, frozen=True):
     unplaced_words: int | None = None
     unexplained_seconds: float | None = None
     doubtful_words: str = ""
+    audio: str = ""
+    channel: int | None = None
 
 
-def align_partition(partition: Partition, model: Model) -> AlignedPartition:
+def align_partition(
+    partition: Partition, model: Model, *, strict: bool = False
+) -> AlignedPartition:
     """Time the words and phones of a partition."""
     batch, durations = partition.read(), {}
     for recording, utterance in {each.recording: each for each in batch.utterances}.items():
         with suppress(InputError):
             durations[recording] = probe(utterance).recording_duration
-    found = time_utterances(model, batch)
+    found = time_utterances(model, batch, strict=strict)
     timed = [each for each in found if isinstance(each, Timed)]
     by_recording = defaultdict(list)
     for each in timed:
@@ -125,7 +136,7 @@ def align_partition(partition: Partition, model: Model) -> AlignedPartition:
 
 def file_names(utterances: Iterable[Utterance], output: Output) -> Iterator[str]:
     """All that may be written about these utterances."""
-    yield from ("words.ctm", "phones.ctm", "scores.csv", UNKNOWN_WORDS)
+    yield from (*_TABLES, SCORES, UNKNOWN_WORDS)
     for each in utterances:
         yield from (f"{each.output_stem}.{extension}" for extension in output.extensions)
 
@@ -140,12 +151,13 @@ class Totals:
     n_doubtful_words: int = 0
     seconds: float = 0.0
     flagged: list[Verdict] = field(default_factory=list)
+    marks: Counter[str] = field(default_factory=Counter)
 
 
 class _Written(NamedTuple):
     """Some recordings' lines of the tables."""
 
-    ctm: dict[str, bytes]
+    lines: dict[str, bytes]  #: By the name of the file.
     #: The id, whether it is sound, its score, its seconds, and its line of ``scores.csv``.
     verdicts: list[tuple[str, bool, float, float, bytes]]
     totals: Totals
@@ -172,30 +184,33 @@ class AlignedFiles:
         self._workers_see_tiers &= not any(map(locations.exists, part.unseen_files))
 
     def write(self, skipped: Sequence[Skipped], workers: Workers) -> Totals:
-        """Write each recording's files, the CTM files and the scores."""
+        """Write each recording's files, the tables of words and phones, and the scores."""
         totals, verdicts = Totals(), Table(5)
-        ctm = {"words": Spool[bytes](), "phones": Spool[bytes]()}
+        tables = {name: Spool[bytes]() for name in _TABLES}
+        for name, columns in COLUMNS.items():
+            tables[name].append(_header(columns))
         for written in self._by_recording(workers if self._workers_see_tiers else None):
-            for level, lines in written.ctm.items():
-                ctm[level].append(lines)
+            for name, lines in written.lines.items():
+                tables[name].append(lines)
             verdicts.extend(written.verdicts)
             totals.n_recordings += written.totals.n_recordings
             totals.n_words += written.totals.n_words
             totals.n_doubtful_words += written.totals.n_doubtful_words
             totals.flagged += written.totals.flagged
+            totals.marks += written.totals.marks
         totals.n_utterances = len(verdicts)
         totals.flagged.sort(key=lambda each: (each.score, each.utterance))
 
         def scores() -> Iterator[bytes]:
-            yield _encoded("\ufeff" + table_line(Verdict.__struct_fields__))
+            yield _header(Verdict.__struct_fields__)
             yield from (_line(Verdict(e.utterance, 0.0, f"skipped: {e.reason}")) for e in skipped)
             for *_, seconds, line in verdicts.sorted(1, 2, 0):
                 totals.seconds += seconds
                 yield line
 
-        for level, shards in ctm.items():
-            self._put(f"{level}.ctm", shards)
-        self._put("scores.csv", scores())
+        for name, shards in tables.items():
+            self._put(name, shards)
+        self._put(SCORES, scores())
         return totals
 
     def write_unknown_words(self, unknown: Sequence[UnknownWord], corrected: str) -> None:
@@ -217,7 +232,7 @@ class AlignedFiles:
 
 def _write_recordings(recordings: list[list[Row]], style: tuple[str, Output], put: Put) -> _Written:
     (pause, output), verdicts, totals = style, list[Verdict](), Totals(len(recordings))
-    ctm: dict[str, list[str]] = {"words": [], "phones": []}
+    tables: dict[str, list[str]] = {name: [] for name in _TABLES}
     for rows in recordings:
         recording, pieces = rows[0][0], [_Piece.of(content) for _, content in rows]
         aligned = [each for piece in pieces for each in piece.timed]
@@ -231,14 +246,19 @@ def _write_recordings(recordings: list[list[Row]], style: tuple[str, Output], pu
             "phones": [tuple(_named(phone, pause) for phone in each.phones) for each in aligned],
         }
         for level, intervals in tiers.items():
-            ctm[level].append(recording_ctm(recording, zip(channels, intervals, strict=True)))
+            by_channel = zip(channels, intervals, strict=True)
+            tables[f"{level}.ctm"].append(recording_ctm(recording, by_channel))
+        for each in in_order(aligned):
+            for name, lines in table_lines(each, pause).items():
+                tables[name].append(lines)
+            totals.marks.update(mark.label for mark in each.marks)
         words = [word for each in aligned for word in each.words]
         verdicts += map(_verdict, aligned)
         totals.n_words += len(words)
         totals.n_doubtful_words += len(_doubtful(words))
     totals.flagged = [each for each in verdicts if each.problem]
     return _Written(
-        {level: _encoded("".join(lines)) for level, lines in ctm.items()},
+        {name: _encoded("".join(lines)) for name, lines in tables.items()},
         [
             (v.utterance, not v.problem, v.score, (v.end or 0) - (v.start or 0), _line(v))
             for v in verdicts
@@ -249,6 +269,11 @@ def _write_recordings(recordings: list[list[Row]], style: tuple[str, Output], pu
 
 def _named(phone: Interval, pause: str) -> Interval:
     return Interval(phone.start, phone.end, phone.label or pause)
+
+
+def _header(columns: Sequence[str]) -> bytes:
+    """Without the byte-order mark, a spreadsheet would not take the file for UTF-8."""
+    return _encoded("\ufeff" + table_line(columns))
 
 
 def _line(verdict: Verdict) -> bytes:
@@ -264,7 +289,10 @@ def _within(timed: Timed, duration: float) -> Timed:
             for i in tier
         )
 
-    return msgspec.structs.replace(timed, words=trimmed(timed.words), phones=trimmed(timed.phones))
+    if timed.phones[-1].end <= duration:
+        return timed
+    words, phones, marks = map(trimmed, (timed.words, timed.phones, timed.marks))
+    return msgspec.structs.replace(timed, words=words, phones=phones, marks=marks)
 
 
 def _doubtful(words: Iterable[Interval]) -> list[Interval]:
@@ -285,6 +313,8 @@ def _verdict(timed: Timed) -> Verdict:
         doubt.unplaced_words,
         round(doubt.unexplained_seconds, 2),
         "; ".join(f"{w.label} at {w.start:.2f} s" for w in sorted(worst[:_DOUBTFUL_WORDS_SHOWN])),
+        timed.utterance.audio,
+        timed.utterance.channel,
     )
 
 

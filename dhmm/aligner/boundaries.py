@@ -16,7 +16,7 @@ from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.frontend.analysis import Analysis
 from dhmm.frontend.mfcc import Mfcc, cosine_basis
 from dhmm.graphs.topology import EXIT, Topology
-from dhmm.kernels.search.chains import expected_lengths
+from dhmm.kernels.search.chains import Starts, posterior_starts
 from dhmm.models.boundary_model import BoundaryModel
 from dhmm.models.model import Model
 from dhmm.search.best_paths import Spans
@@ -34,6 +34,15 @@ _SMEAR_DECIBELS = 15.0
 _SHORTEST_PAUSE = 0.1  # seconds
 
 
+class Boundaries(NamedTuple):
+    """For each visit, in frames from its utterance's start, with a fraction."""
+
+    starts: Array
+    #: The posterior before the phones' own means are weighed, which confirm even a mistake.
+    #: ``uncertainty.py`` takes it.
+    heard: Starts
+
+
 class _Chains(NamedTuple):
     """A slot for each state of the path's phones, even one that the path skipped."""
 
@@ -44,11 +53,11 @@ class _Chains(NamedTuple):
     slot: Array  #: [visit]
 
 
-def boundary_frames(model: Model, placement: Placement, base: Batch) -> Array:
-    """Where each visit starts, in frames from its utterance's start, with a fraction."""
+def boundary_frames(model: Model, placement: Placement, base: Batch) -> Boundaries:
+    """Where each visit to a state starts."""
     alignment, analysis = placement.alignment, model.front_end.analysis
     if not len(alignment.states.item):
-        return np.zeros(0)
+        return Boundaries(np.zeros(0), Starts(np.zeros(0), np.zeros(0)))
     chains = _chains(placement)
     first = chains.slot[_row_of_frames(alignment.states.start, len(base.frames))] - _REACH
     band = (first[:, None] + np.arange(2 * _REACH + 1)).astype(np.int32)
@@ -60,24 +69,24 @@ def boundary_frames(model: Model, placement: Placement, base: Batch) -> Array:
     lengths = PhoneLengths.of(model, placement)
     steps = lengths.paced(chains.steps, phone)
 
-    def starts_under(scores: Array, bonus: Array) -> Array:
-        frames = expected_lengths(scores, first, base.offsets, chains.offsets, steps, bonus * opens)
-        before = np.cumsum(frames) - frames
-        return before - before[chains.offsets[owner]] + base.offsets[owner]
+    def starts_under(scores: Array, bonus: Array) -> Starts:
+        own = posterior_starts(scores, first, base.offsets, chains.offsets, steps, bonus * opens)
+        return own._replace(mean=own.mean + base.offsets[owner])
 
     # A whole word is no steady sound, but each of its states is.
     steady = chains.opens | ((model.lexicon.kind == "words") & (chains.contexts[:, -1] > 0))
     sound_of = (np.cumsum(steady, dtype=np.int32) - 1).take(band, mode="clip")
     bonus = _CHANGE_WEIGHT * np.log(change + 0.1)[:, None]
-    starts = starts_under(scores, bonus)
+    starts, spreads = starts_under(scores, bonus)
+    heard = Starts((starts - base.offsets[owner])[chains.slot], spreads[chains.slot])
     nearness = _nearness(base, starts[steady], alignment.state >= 0, sound_of)
     usual = lengths.start_scores(starts[chains.opens], phone.take(band, mode="clip"))
-    starts = starts_under(scores + _OWN_WEIGHT * nearness, bonus + usual)
+    starts = starts_under(scores + _OWN_WEIGHT * nearness, bonus + usual).mean
     if (column := analysis.level_column) is not None:
         rise = _differences(base, 2)[:, column] / analysis.level_per_decibel
         shift = _SMEAR * np.tanh(np.interp(starts, np.arange(len(rise)), rise) / _SMEAR_DECIBELS)
         starts = np.maximum.accumulate(starts + shift * (starts > base.offsets[owner]))
-    return (starts - base.offsets[owner])[chains.slot]
+    return Boundaries((starts - base.offsets[owner])[chains.slot], heard)
 
 
 def without_brief_pauses(placement: Placement, starts: Array) -> Array:

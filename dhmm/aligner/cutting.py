@@ -171,7 +171,7 @@ def _anchors(
     start, stop = spans.start[span], spans.stop[span]
     lengths, fits = (
         sliding_window_view(values, side).sum(axis=1)
-        for values in (stop - start, placement.span_fits()[span])
+        for values in (stop - start, placement.fits_of(spans)[span])
     )
     seconds = lengths * model.front_end.frame_shift
     good = (fits > _ANCHOR_FIT * lengths) & (seconds > _ANCHOR_SECONDS) & (seconds < _LONGEST_SIDE)

@@ -1,12 +1,13 @@
 """How far to trust the alignment of a word, and of an utterance."""
 
+from collections.abc import Iterator
 from typing import Self
 
 import msgspec
 import numpy as np
 
-from dhmm.aligner.placement import FILLER_FIT
-from dhmm.arrays import Array
+from dhmm.aligner.placement import FILLER_FIT, Placement
+from dhmm.arrays import Array, owners_of
 from dhmm.progress import clock
 
 #: A word that scores less is doubtful.
@@ -96,3 +97,38 @@ def word_scores(fits: Array, n_frames: Array, frame_shift: float) -> Array:
     """From 0 to 1, given summed fits. A word that fits no better than the filler gets a half."""
     lead = (fits - FILLER_FIT * n_frames) / (n_frames + _NEUTRAL_SECONDS / frame_shift)
     return 0.5 + 0.5 * np.tanh(0.5 * _STEEPNESS * lead)
+
+
+def doubts_of(placement: Placement, heads: Array, first_word: Array) -> Iterator[Doubt]:
+    """Of each utterance, which owns the user's words by ``first_word``. Those own the placement's
+    by ``heads``."""
+    spans, span, placed = placement.alignment.words, placement.span, placement.placed
+    span_owner, word_owner = owners_of(spans.offsets), owners_of(first_word)
+    n_utterances = len(first_word) - 1
+
+    def totals(owner: Array, values: Array) -> Array:
+        return np.bincount(owner, values, n_utterances)
+
+    def longest(owner: Array, values: Array, interrupts: Array) -> Array:
+        """The greatest sum of the values from one interruption to the next."""
+        run, greatest = np.cumsum(interrupts) + owner, np.zeros(n_utterances)
+        np.maximum.at(greatest, owner, np.bincount(run, values)[run])
+        return greatest
+
+    n_frames, shift = spans.stop - spans.start, placement.model.front_end.frame_shift
+    seconds = n_frames * shift
+    is_word = np.bincount(span, placed, len(seconds)) > 0
+    unexplained = seconds * (placement.filled & ~is_word)
+    scores = word_scores(placement.fits_of(spans), n_frames, shift)[span] * placed
+    trust = np.where(placement.filled[span] & placed, PASS_MARK, scores)  # It cannot be judged.
+    lost = ~np.logical_or.reduceat(placed, heads[:-1])
+    return map(
+        Doubt,
+        np.diff(first_word).tolist(),
+        totals(word_owner, lost).astype(int).tolist(),
+        totals(span_owner, seconds * is_word).tolist(),
+        totals(span_owner[span], seconds[span] * trust).tolist(),
+        totals(span_owner, unexplained).tolist(),
+        longest(span_owner, unexplained, is_word).tolist(),
+        longest(word_owner, lost, ~lost).astype(int).tolist(),
+    )

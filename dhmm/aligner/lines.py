@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import Literal, TypeAlias
 
-from dhmm.aligner.align import Timed
+from dhmm.aligner.timed import Timed
 from dhmm.formats.intervals import Interval
 from dhmm.text.conventions import sentence_starts
 

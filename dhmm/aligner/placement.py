@@ -10,6 +10,7 @@ words would be doubted, and wrong ones placed. Its scores count for the boundari
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -17,11 +18,11 @@ from dhmm.aligner.background import USUAL_STEP, background
 from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.graphs.graph import PAUSE
 from dhmm.graphs.lexicon import UNKNOWN
-from dhmm.graphs.tolerance import USUAL_COSTS, Costs, tolerant_strings, with_filler
+from dhmm.graphs.tolerance import USUAL_COSTS, Costs, Leeway, tolerant_strings, with_filler
 from dhmm.kernels.search.decodable import Decodable
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
-from dhmm.search.best_paths import Alignment, graph_of, read_traces
+from dhmm.search.best_paths import Alignment, Spans, graph_of, read_traces
 from dhmm.search.scores import scores_of
 from dhmm.store.batch import Batch
 
@@ -40,6 +41,7 @@ class Placement:
     alignment: Alignment
     fit: Array  #: [frame]
     offsets: Array  #: [utterance + 1], of words. An utterance with no path has none.
+    word: Array  #: [word]: its number in the strings
     span: Array  #: [word]: its row in ``alignment.words``, which it may share with others
     placed: Array  #: bool [word]: false if the filler stands in for it
 
@@ -48,10 +50,10 @@ class Placement:
         """Whether each row of ``alignment.words`` is the filler's."""
         return self.alignment.words.item == len(self.model.lexicon.words) - 1
 
-    def span_fits(self) -> Array:
-        """The summed fit of each row of ``alignment.words``."""
+    def fits_of(self, spans: Spans) -> Array:
+        """The summed fit of each of the alignment's words or phones."""
         before = np.concatenate([[0.0], np.cumsum(self.fit, dtype=np.float64)])
-        return before[self.alignment.words.stop] - before[self.alignment.words.start]
+        return before[spans.stop] - before[spans.start]
 
     def without_filler(self) -> Alignment:
         """The alignment, with no state for the filler's frames."""
@@ -68,20 +70,26 @@ def place(
     most_active: int = _MOST_ACTIVE,
     filler_fit: float = FILLER_FIT,
     costs: Costs = USUAL_COSTS,
+    leeway: Array | Leeway = Leeway.SKIPS,
     background_step: int = USUAL_STEP,
 ) -> Placement:
     """Align frames, as the emissions see them, with a string of the lexicon's words each.
 
     The filler says ``UNKNOWN``. If ``open_ended``, a string may go on after its audio.
     """
-    used = np.unique(np.concatenate([[0], *strings])).astype(np.int64)
+    said = np.fromiter(chain.from_iterable(strings), np.int64)
+    first_word = offsets_of([len(string) for string in strings])
+    used = np.unique(np.append(said, 0))
     lexicon, topology, tying = with_filler(
         model.lexicon.take(used), model.topology, model.tying, model.emissions.n_emissions
     )
     number = np.zeros(len(model.lexicon.words), np.int64)
     number[used], number[model.lexicon.index[UNKNOWN]] = np.arange(len(used)), len(used)
-    renumbered = [number[list(string)].tolist() for string in strings]
-    network = tolerant_strings(renumbered, lexicon, open_ended=open_ended, costs=costs)
+    numbers = number[said].tolist()
+    renumbered = [numbers[first:stop] for first, stop in pairwise(first_word.tolist())]
+    network = tolerant_strings(
+        renumbered, lexicon, open_ended=open_ended, costs=costs, leeway=leeway
+    )
     tolerant = replace(model, lexicon=lexicon, topology=topology, tying=tying)
     graph = graph_of(tolerant, network)
     scores = with_filler_scores(scores_of(model, batch), filler_fit, background_step)
@@ -95,8 +103,9 @@ def place(
     own = mixtures.band(np.maximum(alignment.emission, 0)[:, None])
     fit = own[:, 0] - scores.inputs[:, -1]
     offsets = offsets_of(passed)[alignment.words.offsets]
-    placed = taken[span] < sum(map(len, strings))
-    return Placement(tolerant, scores, alignment, fit, offsets, span, placed)
+    word = said[np.arange(len(span)) + (first_word - offsets)[owners_of(offsets)]]
+    placed = taken[span] < len(said)
+    return Placement(tolerant, scores, alignment, fit, offsets, word, span, placed)
 
 
 def with_filler_scores(

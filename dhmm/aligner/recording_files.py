@@ -9,8 +9,8 @@ from typing import Any, Self, get_args
 
 from dhmm import locations
 from dhmm.aligner import tiers
-from dhmm.aligner.align import Timed
 from dhmm.aligner.lines import Cues, timed_text
+from dhmm.aligner.timed import Timed
 from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval
 from dhmm.formats.text import read_text
@@ -114,6 +114,13 @@ def _utterance(timed: Timed, pause: str) -> dict[str, Any]:
         times = {"start": round(interval.start, 4), "end": round(interval.end, 4)}
         return {key: interval.label or pause, **times}
 
+    def measured(interval: Interval, key: str) -> dict[str, Any]:
+        return span(interval, key) | {
+            "score": interval.score,
+            "start_uncertainty": timed.uncertainty_at(interval.start),
+            "end_uncertainty": timed.uncertainty_at(interval.end),
+        }
+
     utterance = timed.utterance
     return {
         "id": utterance.id,
@@ -125,6 +132,7 @@ def _utterance(timed: Timed, pause: str) -> dict[str, Any]:
         "text": " ".join(utterance.words or ()),
         "score": timed.doubt.score,
         "problem": timed.doubt.problem,
-        "words": [span(word, "word") | {"score": word.score} for word in timed.words],
-        "phones": [span(phone, "phone") for phone in timed.phones if phone.label or pause],
+        "words": [measured(word, "word") for word in timed.words],
+        "phones": [measured(each, "phone") for each in timed.phones if each.label or pause],
+        "marks": [span(mark, "mark") for mark in timed.marks],
     }

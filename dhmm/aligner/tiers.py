@@ -6,12 +6,12 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import TypeVar
 
-from dhmm.aligner.align import Timed
+from dhmm.aligner.timed import MARKS, Timed
 from dhmm.corpus.source import extension
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval, Labels
-from dhmm.formats.tiers import Annotation, Tier, distinct_name
+from dhmm.formats.tiers import MARKS_TIER, Annotation, Tier, distinct_name
 from dhmm.formats.transcripts.reading import read_annotation
 
 _ROUNDING = 0.011  # seconds by which utterances of one tier may overlap
@@ -44,7 +44,7 @@ def aligned_tiers(ordered: Sequence[Timed], given: Sequence[Tier], pause: str = 
     """``words`` and ``phones``, in which each pause has the label ``pause``.
 
     Where the input has several tiers of speech, or speakers talk at once, each gets its own pair,
-    as ``Ann - words``.
+    as ``Ann - words``. Last come the tiers of ``marks``, for those who have any.
     """
     groups = _grouped(ordered, lambda each: each.utterance.tier or "")
     if list(groups) == [""] and any(_overlap(*map(_extent, pair)) for pair in pairwise(ordered)):
@@ -53,6 +53,7 @@ def aligned_tiers(ordered: Sequence[Timed], given: Sequence[Tier], pause: str = 
     names = sorted(groups, key=lambda name: (place.get(name, len(place)), name))
     lanes = [lane for name in names for lane in _lanes(name, groups[name], _extent)]
     tiers: list[Tier] = []
+    marked: list[Tier] = []
     for name, members in lanes:
         prefix = f"{name} - " if name and len(lanes) > 1 else ""
         phones = [phone for each in members for phone in each.phones]
@@ -64,13 +65,15 @@ def aligned_tiers(ordered: Sequence[Timed], given: Sequence[Tier], pause: str = 
         }
         speaker = members[0].utterance.speaker if prefix else None
         tiers += (_tier(prefix + level, each, speaker) for level, each in levels.items())
-    return tiers
+        if marks := [mark for each in members for mark in each.marks]:
+            marked.append(_tier(prefix + MARKS_TIER, marks, speaker))
+    return tiers + marked
 
 
 def input_tiers(ordered: Sequence[Timed], given: Annotation | None) -> Sequence[Tier]:
     """As the input has them; if it has none or is gone, as its utterances recall them."""
     if given and given.tiers:
-        return given.tiers
+        return [tier for tier in given.tiers if not _has_our_marks(tier)]
     tiered = [each for each in ordered if each.utterance.tier is not None]
     return [
         _tier(name, [_extent(each) for each in members])
@@ -79,8 +82,13 @@ def input_tiers(ordered: Sequence[Timed], given: Annotation | None) -> Sequence[
 
 
 def joined_tiers(aligned: Sequence[Tier], given: Sequence[Tier]) -> list[Tier]:
-    """Both, with distinct names, and with what overlaps in a tier moved to another."""
-    tiers, own = list(aligned), {tier.name for tier in aligned}
+    """Both, with distinct names, and with what overlaps in a tier moved to another.
+
+    Marks come last, so that the number of no other tier depends on whether there are any.
+    """
+    marked = [tier for tier in aligned if tier.is_named_as_marks]
+    tiers = [tier for tier in aligned if not tier.is_named_as_marks]
+    own = {tier.name for tier in aligned}
     for tier in given:
         name = f"{tier.name} (input)" if tier.name in own else tier.name
         intervals = tier.labels.intervals
@@ -88,7 +96,12 @@ def joined_tiers(aligned: Sequence[Tier], given: Sequence[Tier]) -> list[Tier]:
         for lane, members in lanes or [(name, list(intervals))]:
             distinct = distinct_name(lane, (each.name for each in tiers))
             tiers.append(replace(_tier(distinct, members, tier.speaker), is_points=tier.is_points))
-    return tiers
+    return tiers + marked
+
+
+def _has_our_marks(tier: Tier) -> bool:
+    """Those of an earlier alignment say nothing about this one."""
+    return tier.is_named_as_marks and all(each.label in MARKS for each in tier.labels.intervals)
 
 
 def _tier(name: str, intervals: Sequence[Interval], speaker: str | None = None) -> Tier:

@@ -11,9 +11,10 @@ from itertools import groupby, pairwise
 
 from msgspec.structs import replace
 
-from dhmm.aligner.align import Timed, fewest_word_frames
 from dhmm.aligner.doubt import THRESHOLD
+from dhmm.aligner.insisting import fewest_word_frames
 from dhmm.aligner.lines import shared_out
+from dhmm.aligner.timed import Timed
 from dhmm.corpus.channels import on_own_channels
 from dhmm.corpus.source import Guess
 from dhmm.corpus.utterance import Utterance

@@ -15,6 +15,9 @@ _Cues = Annotated[str, Option("--cues", metavar="line|sentence", help="What one 
 _PauseLabel = Annotated[
     str, Option("--pause-label", metavar="TEXT", help="Label pauses, which are otherwise empty.")
 ]
+_Strict = Annotated[
+    bool, Option("--strict", help="Trust the transcripts: place every phone, however it fits.")
+]
 
 
 def command(
@@ -32,12 +35,13 @@ def command(
     format: _Format = None,
     cues: _Cues = "line",
     pause_label: _PauseLabel = "",
+    strict: _Strict = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Find the times of words and phones, and write TextGrids and CTM files.
+    """Find the times of words and phones, and write TextGrids, tables and CTM files.
 
     Recordings may be of any length. OUT/scores.csv lists the utterances, least trusted first.
     """

@@ -19,6 +19,7 @@ from dhmm.aligner.aligned_files import (
 )
 from dhmm.aligner.lines import Cues
 from dhmm.aligner.recording_files import Output
+from dhmm.aligner.timed import MARKS
 from dhmm.aligner.turns import with_own_voices
 from dhmm.commands.arguments import documented
 from dhmm.commands.printing import skipped_lines, table
@@ -65,6 +66,9 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
         The duration of the aligned utterances.
     doubtful_words : int
         How many words fit their audio badly.
+    marks : dict of str to int
+        How many stretches have each mark: ``interpolated``, ``doubtful``, ``untranscribed``,
+        ``replaced`` and ``uncertain``.
     guessed, numbers, unknown : dict of str to int
         The words that the lexicon lacks, with their counts: those pronounced from their spelling,
         those read as numbers, and those aligned as any speech.
@@ -94,19 +98,21 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
     formats: tuple[str, ...] = ("TextGrid",)
     guesses: tuple[str, ...] = ()
     heard_as: dict[str, str] = {}
+    marks: dict[str, int] = {}
 
     def __str__(self) -> str:
         others = "".join(f" and .{each} files" for each in self.formats[1:])
         rows = {
             "aligned": f"{self.utterances:,} utterances, {progress.clock(self.seconds)}",
             "words": f"{self.words:,}, of which {self.doubtful_words:,} are doubtful",
+            "marked": ", ".join(f"{n:,} {mark}" for mark, n in self.marks.items() if n),
             "guessed": _listed(self.guessed, "pronounced from their spelling"),
             "numbers": _listed(self.numbers, "read aloud"),
             "unknown": _listed(self.unknown, "aligned as any speech"),
             "phones": self.heard_as
             and f"{len(self.heard_as):,} heard as the model's nearest (see {PHONE_MAP})",
-            "written": f"{self.recordings:,} TextGrids{others}, words.ctm, phones.ctm and "
-            f"scores.csv in {self.out}",
+            "written": f"{self.recordings:,} TextGrids{others}, words.csv, phones.csv, "
+            f"words.ctm, phones.ctm and scores.csv in {self.out}",
             "flagged": f"{len(self.flagged):,}" + "; scores.csv lists them" * bool(self.flagged),
         }
         worst = [f"  {each.utterance}: {each.problem}" for each in self.flagged[:_SHOWN]]
@@ -139,6 +145,7 @@ def align(
     format: str | Sequence[str] | None = None,
     cues: Cues = "line",
     pause_label: str = "",
+    strict: bool = False,
     workers: int | None = None,
     scheduler: Location | None = None,
     client: Any = None,
@@ -146,8 +153,8 @@ def align(
 ) -> Aligned:
     """Find the times of the words and phones of transcribed speech.
 
-    It writes a TextGrid for each recording, ``words.ctm``, ``phones.ctm`` and ``scores.csv``.
-    Recordings may be of any length, and transcripts imperfect.
+    It writes a TextGrid for each recording, ``words.csv``, ``phones.csv``, the same as CTM, and
+    ``scores.csv``. Recordings may be of any length, and transcripts imperfect.
 
     Parameters
     ----------
@@ -159,6 +166,8 @@ def align(
         Whether a subtitle holds a line of the transcript or a sentence.
     pause_label : str
         The label of pauses, which are otherwise empty intervals.
+    strict : bool
+        Trust the transcripts: place every phone of every word, however badly it fits.
 
     Returns
     -------
@@ -206,13 +215,13 @@ def align(
         claimed.announce(name for name in names if name not in taken_in)
         written = AlignedFiles(claimed, loaded.topology.units[0], output)
         skipped, guesses = [*store.skipped], [*found.guesses] if isinstance(found, Corpus) else []
-        if turns := _align_store(store, loaded, engine, claimed, written):
+        if turns := _align_store(store, loaded, engine, claimed, written, strict):
             turns, heard = with_own_voices(turns)
             placed = Corpus("turns", store.corpus or store.location, tuple(turns), ())
             again = store_for(
                 placed, loaded.front_end, engine, locations.join(claimed.work, "turns")
             )
-            _align_store(again, loaded, engine, claimed, written)
+            _align_store(again, loaded, engine, claimed, written, strict)
             skipped, guesses = [*skipped, *again.skipped], [*guesses, *heard]
         skipped += written.skipped
         if written.is_empty:
@@ -236,6 +245,7 @@ def align(
         flagged=tuple(totals.flagged),
         skipped=tuple(skipped),
         formats=output.extensions,
+        marks={mark: totals.marks[mark] for mark in MARKS},
         guesses=tuple(f"{file}: {clause}" for file, clause in guesses),
     )
 
@@ -250,13 +260,13 @@ def _corpus_to_align(location: Location, **reading: Any) -> Corpus | Store:
 
 
 def _align_store(
-    store: Store, model: Model, engine: Engine, claimed: Claim, written: AlignedFiles
+    store: Store, model: Model, engine: Engine, claimed: Claim, written: AlignedFiles, strict: bool
 ) -> list[Utterance]:
     """Align a store. Of an utterance that has turns, those are given back with their times."""
     turns: list[Utterance] = []
     for part in map_resumably(
-        engine, align_partition, store.partitions, model, AlignedPartition,
-        locations.join(claimed.work, f"pieces-{digest(model)}"), name="Aligning",
+        engine, partial(align_partition, strict=strict), store.partitions, model, AlignedPartition,
+        locations.join(claimed.work, f"timed-{digest([model, strict])}"), name="Aligning",
     ):  # fmt: skip
         claimed.check()
         turns += part.turns

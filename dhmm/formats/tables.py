@@ -18,6 +18,7 @@ from dhmm.locations import Location
 _DELIMITERS = "\t,;|"
 _TITLE_ROWS = 20
 _HEAD_CHARACTERS = 65536
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
@@ -37,6 +38,13 @@ def table_line(row: Sequence[object]) -> str:
         f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row
     )
     return text.getvalue()
+
+
+@lru_cache(maxsize=1 << 14)
+def table_cell(text: str) -> str:
+    """Text as ``table_line`` writes it, for those who write rows by the million."""
+    text = f"'{text}" if _FORMULA.match(text) else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def read_table(

@@ -9,6 +9,8 @@ from dhmm.formats.intervals import Interval, Labels
 
 #: The tier of text that names no speaker.
 UNNAMED = "text"
+#: The tier in which ``align`` marks what is not to be trusted; or one of them, as ``Ann - marks``.
+MARKS_TIER = "marks"
 
 _SAME_LENGTH = 0.05  # seconds
 
@@ -23,6 +25,10 @@ class Tier:
     parent: str | None = None  #: The tier that this one comments on.
     speaker: str | None = None
     speech: Labels | None = None  #: What is aligned, where that is not the labels themselves.
+
+    @property
+    def is_named_as_marks(self) -> bool:
+        return self.name.rpartition(" - ")[2] == MARKS_TIER
 
 
 class Line(NamedTuple):

@@ -6,6 +6,7 @@ that the transcript lacks, and stands in for words that the audio lacks.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,14 @@ class Costs(NamedTuple):
 
 
 USUAL_COSTS = Costs()
+
+
+class Leeway(IntEnum):
+    """What a string's audio may have, or lack, against its words."""
+
+    NONE = 0  #: Not even a pause.
+    INSERTIONS = 1  #: Pauses, and the filler between words.
+    SKIPS = 2  #: And the filler in place of words.
 
 
 def with_filler(
@@ -79,11 +88,13 @@ def tolerant_strings(
     *,
     open_ended: bool = False,
     costs: Costs = USUAL_COSTS,
+    leeway: Array | Leeway = Leeway.SKIPS,
 ) -> Network:
     """``word_strings``, followed by arcs of the filler, which is the lexicon's last word.
 
     One filler may stand for any number of words at either end of a string, or for all but a few at
-    each end. If ``open_ended``, the audio may stop at any word for nothing.
+    each end. If ``open_ended``, the audio may stop at any word for nothing. ``leeway`` may differ
+    from string to string.
     """
     strict = word_strings(strings, lexicon)
     first_node = offsets_of([len(string) + 1 for string in strings])
@@ -94,7 +105,12 @@ def tolerant_strings(
         pairs.append((nodes, last))
         early = (nodes - first < _MARGIN) & (last - first > 3 * _MARGIN)
         pairs += [(nodes[early], last[early] - left) for left in range(_MARGIN)]
-    source, target = np.unique(np.hstack([np.stack(pair) for pair in pairs]), axis=1)
+    source, target = np.divmod(
+        np.unique(np.hstack([a * len(nodes) + b for a, b in pairs])), len(nodes)
+    )
+    allowed = np.broadcast_to(leeway, len(strings))[owner]
+    kept = allowed[source] >= np.where(target > source, Leeway.SKIPS, Leeway.INSERTIONS)
+    source, target = source[kept], target[kept]
     skipped = target - source
     cost = (
         costs.opening + 5 * np.log1p(skipped) + costs.skipping * np.minimum(skipped, _MOST_CHARGED)
@@ -106,6 +122,7 @@ def tolerant_strings(
         word=np.concatenate([strict.word, np.full(len(source), len(lexicon.words) - 1)]),
         weight=np.concatenate([strict.weight, -cost]),
         final=np.zeros(len(nodes)) if open_ended else strict.final,
+        pause=np.where(allowed == Leeway.NONE, 0.0, strict.pause),
     )
 
 

@@ -8,8 +8,9 @@ from operator import add
 
 import numpy as np
 
-from dhmm.aligner.align import Timed, time_utterances
+from dhmm.aligner.align import time_utterances
 from dhmm.aligner.cutting import LONG, batches_of, cut
+from dhmm.aligner.timed import Timed
 from dhmm.engine import Engine
 from dhmm.errors import Skipped
 from dhmm.graphs.lexicon import Lexicon

@@ -9,7 +9,7 @@ from importlib.resources import files
 import numpy as np
 import soundfile
 
-from dhmm.aligner.align import Timed
+from dhmm.aligner.timed import Timed
 from dhmm.errors import InputError, Skipped
 from dhmm.markup import Markup, facts, table, tag
 from dhmm.models.fit import Fit, Origin

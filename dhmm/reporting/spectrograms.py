@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from msgspec.structs import replace
 
-from dhmm.aligner.align import Timed
 from dhmm.aligner.doubt import THRESHOLD
+from dhmm.aligner.timed import Timed
 from dhmm.arrays import Array
 from dhmm.corpus.audio import load_audio, probe
 from dhmm.errors import InputError

@@ -10,8 +10,9 @@ import numpy as np
 from msgspec import structs
 
 from dhmm import progress
-from dhmm.aligner.align import Timed, time_utterances
+from dhmm.aligner.align import time_utterances
 from dhmm.aligner.cutting import LONG, batches_of, cut, find_anchors, pieces_at
+from dhmm.aligner.timed import Timed
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
 from dhmm.emissions.diagonal import DiagonalMixtures

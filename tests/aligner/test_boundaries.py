@@ -29,7 +29,7 @@ def test_a_model_that_drifts_moves_inner_boundaries_but_not_a_pause(model, synth
     rolled = batch.with_frames(np.roll(batch.frames, 3, axis=0))
     late = replace(true, scores=with_filler_scores(scores_of(model, rolled)))
     phones, visits = true.alignment.phones, true.alignment.states
-    moved = boundary_frames(model, late, base) - boundary_frames(model, true, base)
+    moved = boundary_frames(model, late, base).starts - boundary_frames(model, true, base).starts
     moved = moved[visits.start.searchsorted(phones.start)]
     assert np.median(moved[phones.item > 0]) > 0.3
     assert abs(moved[phones.item == 0].mean()) < 0.05

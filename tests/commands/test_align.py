@@ -89,7 +89,7 @@ def test_the_command_writes_true_times(model, synthetic, tmp_path, capsys):
     for name, found in words.items():
         assert labels(found) == labels(true[name])
         grid = textgrid.openTextgrid(str(out / f"{name}.TextGrid"), includeEmptyIntervals=False)
-        assert grid.tierNames == ("words", "phones")
+        assert grid.tierNames in (("words", "phones"), ("words", "phones", "marks"))
         assert errors(grid.getTier("words").entries, found).max() < 0.001
         duration = soundfile.info(f"{synthetic.test}/{name}.wav").duration
         assert grid.maxTimestamp == pytest.approx(duration, abs=1e-4)
@@ -224,7 +224,8 @@ def test_tiers_of_speakers_and_folders_are_kept(speech, corpus, align):
     result, words = align()
     grid = read_textgrid(Path(result.out, "day 1", "talk.TextGrid"))
     pairs = [f"{name} - {level}" for name in ("Bo", "Ann") for level in ("words", "phones")]
-    assert list(grid) == [*pairs, *tiers]
+    assert list(grid)[:7] == [*pairs, *tiers]
+    assert set(list(grid)[7:]) <= {"Bo - marks", "Ann - marks"}
     assert labels(grid["Bo"]) == labels(tiers["Bo"])
     assert errors(grid["Ann - words"], true[6:12] + true[18:]).max() < 0.06
     assert errors(words["day_1/talk"], true).max() < 0.06

@@ -175,7 +175,7 @@ def test_codes_and_translations_are_kept_and_not_aligned(talk):
     talk.write("TextGrid", textgrid_text(tiers, talk.end, points={"tones"}))
     assert talk.error(talk.align()["words"]) < NEAR
     grid = textgrid.openTextgrid(str(talk.out / "talk.TextGrid"), includeEmptyIntervals=False)
-    assert grid.tierNames == ("words", "phones", *tiers)
+    assert [name for name in grid.tierNames if name != "marks"] == ["words", "phones", *tiers]
     assert [tuple(each) for each in grid.getTier("tones").entries] == [(1.0, "H*")]
     assert "xds@MA1" in talk.result.guesses[0]
     assert read_corpus(talk.folder, tier="FT@*").utterances[0].words == ("un", "deux")

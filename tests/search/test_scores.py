@@ -45,7 +45,7 @@ def test_scores_are_the_mixtures_plus_the_network_s_on_each_whole_utterance():
         lambda model, batch: align_words(model, batch, [[0, 3], [4]]).emission.tolist(),
         lambda model, batch: boundary_frames(
             model, place(model, batch, [[0], [4]]), batch
-        ).tolist(),
+        ).starts.tolist(),
         lambda model, batch: [
             [one.words for one in each]
             for each in ranked_words(model, batch, grammar_task(model, "isolated"), 7)

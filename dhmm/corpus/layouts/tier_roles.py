@@ -53,7 +53,11 @@ def roles_of(tiers: Sequence[Tier], *, are_chosen: bool = False) -> Roles:
     roles, candidates = Roles(), []
     for tier in tiers:
         match = _LEVEL.fullmatch(tier.name)
-        if tier.is_points or not tier.labels.intervals:
+        if (
+            tier.is_points
+            or not tier.labels.intervals
+            or (tier.is_named_as_marks and not are_chosen)
+        ):
             continue
         if match and tier.speech is None and not (match["words"] and _has_sentences(tier.labels)):
             levels = roles.levels.setdefault(match["speaker"] or match["elan"] or "", {})

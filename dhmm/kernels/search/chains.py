@@ -5,31 +5,68 @@ after. Column ``j`` of a band's row ``t`` is the slot ``first[t] + j``. Unlike t
 graph, these take their scores ready-made, and can favour some frames for entering a slot.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dhmm.arrays import Array
+from dhmm.arrays import Array, owners_of
 from dhmm.kernels.compiler import kernel, leaf
 
-_NEVER = -1e30  # The logarithm of zero; finite, so that the difference of two is not NaN.
-_SUM_RANGE, _POSTERIOR_RANGE = 20.0, 25.0  # nats, beyond which a term is too small to add
+_RANGE = 80.0  # nats either way, which float32 can raise e to
+# Of a frame's best slot. One with less is dropped, unless it is in the middle of the band. That is
+# the known path, which is kept at so much: however long the sound is against it, it is a way.
+_LEAST_SHARE = 1e-140
 
 
-@leaf
-def _log_sum(a: float, b: float) -> float:
-    high, low = max(a, b), min(a, b)
-    return high if high - low > _SUM_RANGE else high + math.log1p(math.exp(low - high))
+class Starts(NamedTuple):
+    """The posterior of the frame at which each slot starts, counted from its utterance's start."""
+
+    mean: Array
+    spread: Array  #: The standard deviation.
 
 
 @leaf
 def _at(values: Array, row: int, column: int) -> float:
-    return values[row, column] if 0 <= column < values.shape[1] else _NEVER
+    return values[row, column] if 0 <= column < values.shape[1] else 0.0
 
 
-@kernel
-def _add_lengths(
-    scores: Array,
+@leaf
+def _rescale(values: Array, row: int, begin: int, stop: int, best: float) -> None:
+    scale = 1 / best if best > 0 else 0.0
+    for j in range(begin, stop):
+        share = values[row, j] * scale
+        if 0 < share < _LEAST_SHARE:
+            share = _LEAST_SHARE if j == values.shape[1] // 2 else 0.0
+        values[row, j] = share
+
+
+@leaf
+def _forward(
+    likelihoods: Array, first: Array, low: int, high: int, steps: Array, bonus: Array, alpha: Array
+) -> None:
+    """For one utterance, of the slots ``low`` to ``high``. Each row has its own scale."""
+    n_frames, width = likelihoods.shape
+    for t in range(n_frames):
+        begin, stop = max(low - first[t], 0), min(high + 1 - first[t], width)
+        best = 0.0
+        for j in range(width):
+            alpha[t, j] = 0.0
+        for j in range(begin, stop):
+            slot = first[t] + j
+            arriving = 1.0 if t == 0 and slot == low else 0.0
+            if t > 0:
+                column = slot - first[t - 1]
+                for step in range(1, min(3, slot - low + 1)):
+                    arriving += _at(alpha, t - 1, column - step) * steps[slot - step, step]
+                arriving = arriving * bonus[t, j] + _at(alpha, t - 1, column) * steps[slot, 0]
+            alpha[t, j] = arriving * likelihoods[t, j]
+            best = max(best, alpha[t, j])
+        _rescale(alpha, t, begin, stop, best)
+
+
+@leaf
+def _backward(
+    likelihoods: Array,
     first: Array,
     low: int,
     high: int,
@@ -37,62 +74,92 @@ def _add_lengths(
     bonus: Array,
     alpha: Array,
     beta: Array,
-    lengths: Array,
+    sums: Array,
 ) -> None:
-    """Add the posteriors to ``lengths``, for one utterance of the slots ``low`` to ``high``.
+    """Add each slot's posteriors to ``sums``: as they are, and times their frames' middles.
 
-    ``alpha`` and ``beta`` are logarithms, and both include their own frame's score. ``beta`` has
-    two rows, which the frames take in turn.
+    ``beta`` has two rows, which the frames take in turn.
     """
-    n_frames, width = scores.shape
-    for t in range(n_frames):
-        for j in range(width):
-            slot = first[t] + j
-            arriving = 0.0 if t == 0 and slot == low else _NEVER
-            if t > 0 and slot <= high:
-                for step in range(min(3, slot - low + 1)):
-                    way = _at(alpha, t - 1, slot - step - first[t - 1]) + steps[slot - step, step]
-                    arriving = _log_sum(arriving, way + bonus[t, j] * (step > 0))
-            alpha[t, j] = arriving + scores[t, j]
-    total = alpha[n_frames - 1, high - first[n_frames - 1]]
+    n_frames, width = likelihoods.shape
     for t in range(n_frames - 1, -1, -1):
+        begin, stop = max(low - first[t], 0), min(high + 1 - first[t], width)
+        row, best, total = t % 2, 0.0, 0.0
         for j in range(width):
+            beta[row, j] = 0.0
+        for j in range(begin, stop):
             slot = first[t] + j
-            onward = 0.0 if t == n_frames - 1 and slot == high else _NEVER
-            if t < n_frames - 1 and slot >= low:
-                for step in range(min(3, high - slot + 1)):
-                    column = slot + step - first[t + 1]
-                    way = _at(beta, 1 - t % 2, column) + steps[slot, step]
-                    way += _at(bonus, t + 1, column) if step else 0.0
-                    onward = _log_sum(onward, way)
-            beta[t % 2, j] = onward + scores[t, j]
-            if alpha[t, j] + onward - total > -_POSTERIOR_RANGE:
-                lengths[slot] += math.exp(alpha[t, j] + onward - total)
+            onward = 1.0 if t == n_frames - 1 and slot == high else 0.0
+            if t < n_frames - 1:
+                column = slot - first[t + 1]
+                onward = _at(beta, 1 - row, column) * steps[slot, 0]
+                for step in range(1, min(3, high - slot + 1)):
+                    way = _at(beta, 1 - row, column + step) * steps[slot, step]
+                    onward += way * _at(bonus, t + 1, column + step)
+            beta[row, j] = onward
+            best = max(best, onward)
+        _rescale(beta, row, begin, stop, best)
+        for j in range(begin, stop):
+            total += alpha[t, j] * beta[row, j]
+        scale = 1 / total if total > 0 else 0.0
+        for j in range(begin, stop):
+            posterior = alpha[t, j] * beta[row, j] * scale
+            sums[first[t] + j, 0] += posterior
+            sums[first[t] + j, 1] += posterior * (t + 0.5)
+            beta[row, j] *= likelihoods[t, j]
 
 
-def expected_lengths(
+@kernel
+def _add_posteriors(
+    likelihoods: Array,
+    first: Array,
+    offsets: Array,
+    first_slot: Array,
+    steps: Array,
+    bonus: Array,
+    alpha: Array,
+    beta: Array,
+    sums: Array,
+) -> None:
+    for row in range(len(offsets) - 1):
+        begin, stop = offsets[row], offsets[row + 1]
+        low, high = first_slot[row], first_slot[row + 1] - 1
+        if high >= low:
+            own, own_first, own_bonus = (
+                likelihoods[begin:stop],
+                first[begin:stop],
+                bonus[begin:stop],
+            )
+            _forward(own, own_first, low, high, steps, own_bonus, alpha)
+            _backward(own, own_first, low, high, steps, own_bonus, alpha, beta, sums)
+
+
+def posterior_starts(
     scores: Array,
     first: Array,
     offsets: Array,
     first_slot: Array,
     steps: Array,
     bonus: Array,
-) -> Array:
-    """Each slot's posterior mean number of frames.
+) -> Starts:
+    """When each slot starts. One that is skipped starts with the next.
 
     Utterances own frames by ``offsets`` and slots by ``first_slot``. ``steps`` [slot, 3] has the
-    probabilities of moving on by 0, 1 and 2. ``bonus`` is a band like ``scores``, and is earned on
-    entering a slot. The band must hold a path for each utterance that has slots.
+    probabilities of moving on by 0, 1 and 2. ``bonus`` is a band of logarithms like ``scores``, and
+    is earned on entering a slot. The middle of the band must be a path, if there are slots.
     """
-    steps = np.where(steps > 0, np.log(np.maximum(steps, 1e-300), dtype=np.float64), _NEVER)
-    scores, bonus = (np.require(each, np.float32, ("C", "W")) for each in (scores, bonus))
-    first = np.require(first, np.int64, ("C", "W"))
-    lengths = np.zeros(len(steps))
+    middle = scores.shape[1] // 2
+    likelihoods, bonus = (
+        np.exp(np.clip(each, -_RANGE, _RANGE), dtype=np.float32, order="C")
+        for each in (scores - scores[:, middle, None], bonus)
+    )
+    first, offsets, first_slot = (
+        np.require(each, np.int64, ("C", "W")) for each in (first, offsets, first_slot)
+    )
+    steps, sums = np.require(steps, np.float64, ("C", "W")), np.zeros((len(steps), 2))
     alpha, beta = (np.empty((n, scores.shape[1])) for n in (np.diff(offsets).max(), 2))
-    for row in np.flatnonzero(np.diff(first_slot)):
-        own = slice(*offsets[row : row + 2])
-        low, stop = first_slot[row : row + 2].tolist()
-        _add_lengths(
-            scores[own], first[own], low, stop - 1, steps, bonus[own], alpha, beta, lengths
-        )
-    return lengths
+    _add_posteriors(likelihoods, first, offsets, first_slot, steps, bonus, alpha, beta, sums)
+    # A slot starts after the frames of those before it, and the square of a count of frames is
+    # twice the sum of their middles.
+    before = np.cumsum(sums, axis=0) - sums
+    mean, half_square = (before - before[first_slot[owners_of(first_slot)]]).T
+    return Starts(mean, np.sqrt(np.maximum(2 * half_square - mean**2, 0)))
