@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dhmm.aligner.manners import manners_of
 from dhmm.aligner.phone_lengths import PhoneLengths
 from dhmm.aligner.placement import Placement, with_filler_scores
+from dhmm.aligner.spectral_change import log_change, smear
 from dhmm.arrays import Array, offsets_of, owners_of
-from dhmm.frontend.analysis import Analysis
-from dhmm.frontend.mfcc import Mfcc, cosine_basis
 from dhmm.graphs.topology import EXIT, Topology
 from dhmm.kernels.search.chains import Starts, posterior_starts
 from dhmm.models.boundary_model import BoundaryModel
@@ -24,13 +24,11 @@ from dhmm.search.scores import mixture_scores
 from dhmm.store.batch import Batch
 
 _REACH = 10  # states either side of the path
-_ALONE_WEIGHT = 0.06  # of the model's log-likelihoods
-_SHARED_WEIGHTS = 0.04, 0.03  # of the same, and of its monophones'
-_PAUSE_WEIGHTS = 0.0, 0.09  # the same again, in a pause and in the phones on either side
-_CHANGE_WEIGHT, _OWN_WEIGHT = 1.5, 0.15
+_ALONE_WEIGHT = 0.1  # of the model's log-likelihoods
+_SHARED_WEIGHTS = 0.05, 0.05  # of the same, and of its monophones'
+_PAUSE_WEIGHTS = 0.0, 0.12  # the same again, in a pause and in the phones on either side
+_CHANGE_WEIGHT, _OWN_WEIGHT, _LENGTH_WEIGHT = 2.5, 0.25, 0.5
 _FREEDOM = 8.0  # of the Student's t round a phone's own mean
-_SMEAR = 0.4  # A window spreads a loud sound so many frames into a quiet one.
-_SMEAR_DECIBELS = 15.0
 _SHORTEST_PAUSE = 0.1  # seconds
 
 
@@ -62,8 +60,6 @@ def boundary_frames(model: Model, placement: Placement, base: Batch) -> Boundari
     first = chains.slot[_row_of_frames(alignment.states.start, len(base.frames))] - _REACH
     band = (first[:, None] + np.arange(2 * _REACH + 1)).astype(np.int32)
     scores = _scores(model, placement, base, chains.contexts, band)
-    near, wide = (_differences(base, reach) * _spectral_weights(analysis, base) for reach in (1, 2))
-    change = np.linalg.norm(near, axis=1) + np.linalg.norm(wide, axis=1)
     opens, owner = chains.opens.take(band, mode="clip"), owners_of(chains.offsets)
     phone = np.cumsum(chains.opens, dtype=np.int32) - 1
     lengths = PhoneLengths.of(model, placement)
@@ -73,32 +69,42 @@ def boundary_frames(model: Model, placement: Placement, base: Batch) -> Boundari
         own = posterior_starts(scores, first, base.offsets, chains.offsets, steps, bonus * opens)
         return own._replace(mean=own.mean + base.offsets[owner])
 
-    # A whole word is no steady sound, but each of its states is.
+    # Neither a stop nor a whole word is a steady sound, but each of its states is.
     steady = chains.opens | ((model.lexicon.kind == "words") & (chains.contexts[:, -1] > 0))
+    steady |= manners_of(placement).is_stop[placement.model.topology.unit_of[chains.contexts[:, 0]]]
     sound_of = (np.cumsum(steady, dtype=np.int32) - 1).take(band, mode="clip")
-    bonus = _CHANGE_WEIGHT * np.log(change + 0.1)[:, None]
+    bonus = _CHANGE_WEIGHT * log_change(analysis, base)[:, None]
     starts, spreads = starts_under(scores, bonus)
     heard = Starts((starts - base.offsets[owner])[chains.slot], spreads[chains.slot])
     nearness = _nearness(base, starts[steady], alignment.state >= 0, sound_of)
     usual = lengths.start_scores(starts[chains.opens], phone.take(band, mode="clip"))
-    starts = starts_under(scores + _OWN_WEIGHT * nearness, bonus + usual).mean
-    if (column := analysis.level_column) is not None:
-        rise = _differences(base, 2)[:, column] / analysis.level_per_decibel
-        shift = _SMEAR * np.tanh(np.interp(starts, np.arange(len(rise)), rise) / _SMEAR_DECIBELS)
-        starts = np.maximum.accumulate(starts + shift * (starts > base.offsets[owner]))
+    starts = starts_under(scores + _OWN_WEIGHT * nearness, bonus + _LENGTH_WEIGHT * usual).mean
+    shift = smear(analysis, base, starts) * (starts > base.offsets[owner])
+    starts = np.maximum.accumulate(starts + shift)
     return Boundaries((starts - base.offsets[owner])[chains.slot], heard)
 
 
 def without_brief_pauses(placement: Placement, starts: Array) -> Array:
-    """A brief pause is a stop's closure or a catch in the voice: the words round it share it."""
+    """A brief pause is part of a word: a stop's closure, or the catch with which a vowel begins.
+
+    Between two stops, or where nothing is known of the phones, the two words share it.
+    """
     visits, phones = placement.alignment.states, placement.alignment.phones
     inner = np.flatnonzero(phones.item == 0)
     inner = np.setdiff1d(inner, [phones.offsets[:-1], phones.offsets[1:] - 1])
     first, after = (visits.start.searchsorted(phones.start[inner + step]) for step in (0, 1))
-    seconds = (starts[after] - starts[first]) * placement.model.front_end.frame_shift
+    lengths = starts[after] - starts[first]
+    is_stop, is_vowel = manners_of(placement)
+    left, right = phones.item[inner - 1], phones.item[inner + 1]
+    left_share = np.select(
+        [is_stop[left] & is_stop[right], is_stop[left], is_stop[right] | is_vowel[right]],
+        [0.5, 1.0, 0.0],
+        default=0.5,
+    )
     closed = starts.copy()
-    for low, high in np.column_stack([first, after])[seconds < _SHORTEST_PAUSE].tolist():
-        closed[low : high + 1] = (starts[low] + starts[high]) / 2
+    for pause in np.flatnonzero(lengths * placement.model.front_end.frame_shift < _SHORTEST_PAUSE):
+        low, high = first[pause], after[pause]
+        closed[low : high + 1] = starts[low] + left_share[pause] * lengths[pause]
     return closed
 
 
@@ -166,27 +172,6 @@ def _near_pauses(phones: Spans, n_frames: int) -> Array:
 
 def _row_of_frames(starts: Array, n_frames: int) -> Array:
     return np.maximum(np.searchsorted(starts, np.arange(n_frames) + 0.5) - 1, 0)
-
-
-def _differences(base: Batch, reach: int) -> Array:
-    """Across the start of each frame: the mean of so many frames after it, less those before."""
-    frame, owner = np.arange(len(base.frames)), owners_of(base.offsets)
-    low, high = base.offsets[owner], base.offsets[owner + 1] - 1
-    total = np.zeros_like(base.frames)
-    for step in range(reach):
-        total += base.frames[np.minimum(frame + step, high)]
-        total -= base.frames[np.maximum(frame - 1 - step, low)]
-    return total / reach
-
-
-def _spectral_weights(analysis: Analysis, base: Batch) -> Array:
-    """What makes the distance between cepstra that between their log spectra."""
-    weights = np.ones(base.frames.shape[1], np.float32)
-    if isinstance(analysis, Mfcc):
-        basis = cosine_basis(analysis.filters, analysis.cepstra, analysis.lifter)
-        weights /= np.maximum(np.linalg.norm(basis, axis=0), 1.0)
-        weights[0] *= analysis.filters**0.5 if analysis.energy else 1.0
-    return weights
 
 
 def _nearness(base: Batch, starts: Array, aligned: Array, sound_of: Array) -> Array:

@@ -115,10 +115,12 @@ def test_phone_labels_are_a_transcript_and_carry_their_words(tmp_path):
     dhmm.train(made.train, tmp_path / "model", recipe="mono", workers=1)
     dhmm.align(tmp_path / "model", made.test, tmp_path / "out", workers=1)
     for level, true in (("words", made.words), ("phones", made.phones)):
+        missed = []
         for name, found in read_ctm(tmp_path / "out" / f"{level}.ctm").items():
             both = [[i for i in x if i.label != "sil"] for x in (found, true[Path(name).name])]
             assert labels(both[0]) == labels(both[1])
-            assert np.median(errors(*both)) < 0.03
+            missed += errors(*both).tolist()
+        assert np.median(missed) < 0.02
 
 
 def test_the_users_spelling_is_kept(speech, corpus, align):
