@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from dhmm.commands.adapt import adapt as adapt
     from dhmm.commands.align import align as align
     from dhmm.commands.check import check as check
+    from dhmm.commands.clip_aligner import Aligner as Aligner
     from dhmm.commands.compare import compare as compare
     from dhmm.commands.decode import decode as decode
     from dhmm.commands.demo import demo as demo
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from dhmm.commands.recogniser import Recogniser as Recogniser
     from dhmm.commands.report import report as report
     from dhmm.commands.rescore import rescore as rescore
+    from dhmm.commands.review import review as review
     from dhmm.commands.score import score as score
     from dhmm.commands.train import train as train
     from dhmm.commands.units import units as units

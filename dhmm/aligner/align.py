@@ -15,7 +15,7 @@ from dhmm.aligner.doubt import Doubt
 from dhmm.aligner.insisting import fewest_word_frames, with_lost_words
 from dhmm.aligner.interludes import without_interludes
 from dhmm.aligner.phone_table import PhoneTable, visit_times
-from dhmm.aligner.placement import Placement, place
+from dhmm.aligner.placement import Placement, Placer
 from dhmm.aligner.reading import Found, read
 from dhmm.aligner.silent_words import with_silent_words
 from dhmm.aligner.timed import Timed
@@ -142,14 +142,16 @@ def _located(piece: Timed) -> Doubt:
 def _time(model: Model, base: Batch, *, with_states: bool, strict: bool) -> list[Timed | Skipped]:
     transcripts = [transcript_of(each, model.lexicon) for each in base.utterances]
     strings = [transcript.numbers for transcript in transcripts]
-    leeway = _strict_leeway(model, base, strings) if strict else Leeway.SKIPS
+    placer = Placer(model, strings)
 
     def roughly(judge: Model, batch: Batch) -> Alignment:
         # Even if strict: a voice is better learned from the words that fit.
-        return place(judge, batch, strings, background_step=ROUGH_STEP).without_filler()
+        return placer.place(judge, batch, background_step=ROUGH_STEP).without_filler()
 
     frames = adapted(model, model.features(base), roughly)
-    placement = place(model, frames, strings, leeway=leeway)
+    if strict:
+        placer = Placer(model, strings, leeway=_strict_leeway(model, base, strings))
+    placement = placer.place(model, frames)
     timed: Iterator[Timed] = iter(())
     if len(placement.alignment.states.item):
         starts, heard = boundary_frames(model, placement, base)

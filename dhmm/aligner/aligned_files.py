@@ -18,7 +18,7 @@ from dhmm.aligner.doubt import THRESHOLD
 from dhmm.aligner.measurements import COLUMNS, table_lines
 from dhmm.aligner.recording_files import Output, RecordingFiles
 from dhmm.aligner.tiers import file_of_tiers, in_order
-from dhmm.aligner.timed import Timed
+from dhmm.aligner.timed import Timed, ending_by
 from dhmm.aligner.turns import turns_of
 from dhmm.corpus.audio import probe
 from dhmm.corpus.utterance import Utterance
@@ -237,7 +237,7 @@ def _write_recordings(recordings: list[list[Row]], style: tuple[str, Output], pu
         recording, pieces = rows[0][0], [_Piece.of(content) for _, content in rows]
         aligned = [each for piece in pieces for each in piece.timed]
         if duration := pieces[-1].duration:
-            aligned = [_within(each, duration) for each in aligned]
+            aligned = [ending_by(each, duration) for each in aligned]
         for name, text in RecordingFiles(aligned, duration, output):
             put(name, _encoded(text))
         channels = [each.utterance.ctm_channel for each in aligned]
@@ -278,21 +278,6 @@ def _header(columns: Sequence[str]) -> bytes:
 
 def _line(verdict: Verdict) -> bytes:
     return _encoded(table_line(msgspec.structs.astuple(verdict)))
-
-
-def _within(timed: Timed, duration: float) -> Timed:
-    """The last frame may reach past the last sample."""
-
-    def trimmed(tier: tuple[Interval, ...]) -> tuple[Interval, ...]:
-        return tuple(
-            i if i.end <= duration else i._replace(start=min(i.start, duration), end=duration)
-            for i in tier
-        )
-
-    if timed.phones[-1].end <= duration:
-        return timed
-    words, phones, marks = map(trimmed, (timed.words, timed.phones, timed.marks))
-    return msgspec.structs.replace(timed, words=words, phones=phones, marks=marks)
 
 
 def _doubtful(words: Iterable[Interval]) -> list[Interval]:

@@ -7,6 +7,9 @@ is measured on every few frames, and added.
 """
 
 import weakref
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,8 +29,21 @@ _MERGING_ROUNDS = 3
 _GROUP = 128  # components that the kernel sums at once: their scores stay in the nearest cache
 _SCORES_AT_ONCE = 1 << 20
 
-# By the identity of a form's coefficients, for as long as they live.
-_prepared: dict[int, tuple[LinearForm, LinearForm | None]] = {}
+_Made = TypeVar("_Made")
+
+
+def kept_with_form(make: Callable[..., _Made]) -> Callable[..., _Made]:
+    """What is made from a form, and any settings, is kept for as long as its coefficients live."""
+    kept: dict[tuple[object, ...], _Made] = {}
+
+    @wraps(make)
+    def made(form: LinearForm, *settings: float) -> _Made:
+        if (key := (id(form.coefficients), *settings)) not in kept:
+            kept[key] = make(form, *settings)
+            weakref.finalize(form.coefficients, kept.pop, key, None)
+        return kept[key]
+
+    return made
 
 
 def background(form: LinearForm, inputs: Array, offsets: Array, step: int = USUAL_STEP) -> Array:
@@ -49,15 +65,12 @@ def background(form: LinearForm, inputs: Array, offsets: Array, step: int = USUA
     return rough + np.interp(frames, measured, shortfall).astype(np.float32)
 
 
+@kept_with_form
 def _sample_and_sketch(form: LinearForm) -> tuple[LinearForm, LinearForm | None]:
     """In each, the emissions' likelihoods add up to the background."""
-    key = id(form.coefficients)
-    if key not in _prepared:
-        sample = _sample(form)
-        are_many_gaussians = form.squares and len(sample.coefficients) >= _WORTH_A_SKETCH
-        _prepared[key] = sample, _sketch(sample) if are_many_gaussians else None
-        weakref.finalize(form.coefficients, _prepared.pop, key, None)
-    return _prepared[key]
+    sample = _sample(form)
+    are_many_gaussians = form.squares and len(sample.coefficients) >= _WORTH_A_SKETCH
+    return sample, _sketch(sample) if are_many_gaussians else None
 
 
 def _sample(form: LinearForm) -> LinearForm:

@@ -15,7 +15,7 @@ import msgspec
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dhmm.aligner.placement import FILLER_FIT, place
+from dhmm.aligner.placement import FILLER_FIT, Placer
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
 from dhmm.graphs.tolerance import USUAL_COSTS, Costs
@@ -162,9 +162,8 @@ def _anchors(
     if len(words) < 2 * _ANCHOR_WORDS:
         return []
     batch = model.features(Batch.of([frames]))
-    placement = place(
-        model, batch, [words], open_ended=True, costs=costs, most_active=12 * len(words) + 2000
-    )
+    placer = Placer(model, [words], open_ended=True, costs=costs)
+    placement = placer.place(model, batch, most_active=12 * len(words) + 2000)
     span, spans, side = placement.span, placement.alignment.words, _ANCHOR_WORDS
     if len(span) < 2 * side:
         return []

@@ -10,7 +10,7 @@ import numpy as np
 
 from dhmm.aligner.boundaries import without_brief_pauses
 from dhmm.aligner.phone_table import PhoneTable, visit_times
-from dhmm.aligner.placement import Placement, place
+from dhmm.aligner.placement import Placement, Placer
 from dhmm.aligner.uncertainty import OF_A_FORCED_PHONE
 from dhmm.arrays import Array, owners_of
 from dhmm.frontend.settings import FrontEnd
@@ -43,8 +43,11 @@ def with_lost_words(
     """
     if placement.placed.all():
         return table, placement.placed
-    rows = np.unique(table.rows_of(np.flatnonzero(~placement.placed))[0])
-    lost = table.take(rows)
+    # The filler of an unknown word costs nothing, so it may have taken the time of those beside it.
+    first, last = table.runs(table.unit == len(model.topology.units))
+    lost_rows, _ = table.rows_of(np.flatnonzero(~placement.placed))
+    runs = np.unique(last.searchsorted(lost_rows))
+    lost = table.joined(first[runs], last[runs])
     needs = np.cumsum(np.append(0, fewest_word_frames(model)[placement.word]))
     needed, n_words = (
         needs[lost.stop_word] - needs[lost.first_word],
@@ -54,19 +57,22 @@ def with_lost_words(
     chosen = strict | ((n_frames >= _SWALLOWED * needed) & (n_words <= _LONGEST_RUN))
     if not chosen.any():
         return table, placement.placed
-    rows, lost, needed = rows[chosen], lost.take(chosen), needed[chosen]
+    runs, lost, needed = runs[chosen], lost.take(chosen), needed[chosen]
     is_snug = (n_words[chosen] == 1) & (n_frames[chosen] <= _SLOWEST * needed)
     cuts = _cuts(batch, lost, needed, model.front_end)
-    runs = zip(lost.first_word, lost.stop_word, strict=True)
-    strings = [placement.word[first:stop].tolist() for first, stop in runs]
-    inner = place(model, cuts, strings, leeway=np.where(is_snug, Leeway.NONE, Leeway.INSERTIONS))
+    strings = [
+        placement.word[each].tolist() for each in map(slice, lost.first_word, lost.stop_word)
+    ]
+    leeway = np.where(is_snug, Leeway.NONE, Leeway.INSERTIONS)
+    inner = Placer(model, strings, leeway=leeway).place(model, cuts)
     if not len(inner.span):
         return table, placement.placed
     parts, source = _within(lost, inner, cuts)
-    has_phones, kept = placement.placed.copy(), np.ones(len(table.unit), bool)
+    has_phones = placement.placed.copy()
     has_phones[parts.first_word[parts.stop_word > parts.first_word]] = True
-    kept[rows[source]] = False
-    order = np.argsort(np.append(np.flatnonzero(kept), rows[source]), kind="stable")
+    run_of_row = last.searchsorted(np.arange(len(table.unit)))
+    kept = ~np.isin(run_of_row, runs[source])
+    order = np.argsort(np.append(run_of_row[kept], runs[source]), kind="stable")
     both = PhoneTable._make(map(np.append, table.take(kept), parts))
     return both.take(order), has_phones
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from dhmm.aligner.cutting import Anchor, pieces_between
-from dhmm.aligner.placement import place
+from dhmm.aligner.placement import Placer
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
 from dhmm.graphs.lexicon import Lexicon
@@ -80,7 +80,8 @@ def _between_words(
     model = replace(model, emissions=model.unadapted or model.emissions)
     stretches = Batch.of([frames[start:stop] for start, stop in pairwise(edges)])
     batch = Batch.of([model.features(stretches).frames])
-    placement = place(model, batch, [transcript.numbers], filler_fit=_FILLER_FIT, costs=_COSTS)
+    placer = Placer(model, [transcript.numbers], costs=_COSTS)
+    placement = placer.place(model, batch, filler_fit=_FILLER_FIT)
     spans, span = placement.alignment.words, placement.span
     heard = np.flatnonzero(~placement.filled[span])
     if 2 * len(heard) < len(span) or not len(heard):  # The model is weak, or the text is wrong.

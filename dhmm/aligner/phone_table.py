@@ -61,13 +61,21 @@ class PhoneTable(NamedTuple):
     def with_pauses_joined(self) -> "PhoneTable":
         """Without pauses that have no time, and with one for each run of the others."""
         table = self.take((self.unit > 0) | (self.end > self.start))
-        is_pause = table.unit == 0
-        goes_on = is_pause[1:] & is_pause[:-1] & (np.diff(table.owner) == 0)
-        if not goes_on.any():
-            return table
-        last = table.take(np.append(~goes_on, True))
-        joined = table.take(np.append(True, ~goes_on))
-        return joined._replace(end=last.end, end_uncertainty=last.end_uncertainty)
+        return table.joined(*table.runs(table.unit == 0))
+
+    def runs(self, are_alike: Array) -> tuple[Array, Array]:
+        """The first and the last row of each run of such rows. Any other row is a run alone."""
+        goes_on = are_alike[1:] & are_alike[:-1] & (np.diff(self.owner) == 0)
+        first = np.flatnonzero(np.append(True, ~goes_on)[: len(self.unit)])
+        return first, np.append(first[1:], len(self.unit))[: len(first)] - 1
+
+    def joined(self, first: Array, last: Array) -> "PhoneTable":
+        """A row for each run, from the start of its ``first`` row to the end of its ``last``."""
+        return self.take(first)._replace(
+            end=self.end[last],
+            end_uncertainty=self.end_uncertainty[last],
+            stop_word=self.stop_word[last],
+        )
 
 
 def visit_times(

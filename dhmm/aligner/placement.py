@@ -14,11 +14,12 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from dhmm.aligner.background import USUAL_STEP, background
+from dhmm.aligner.background import USUAL_STEP, background, kept_with_form
 from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.graphs.graph import PAUSE
 from dhmm.graphs.lexicon import UNKNOWN
 from dhmm.graphs.tolerance import USUAL_COSTS, Costs, Leeway, tolerant_strings, with_filler
+from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.kernels.search.decodable import Decodable
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
@@ -61,71 +62,92 @@ class Placement:
         return replace(self.alignment, state=np.where(state == filler, -1, state))
 
 
-def place(
-    model: Model,
-    batch: Batch,
-    strings: Sequence[Sequence[int]],
-    *,
-    open_ended: bool = False,
-    most_active: int = _MOST_ACTIVE,
-    filler_fit: float = FILLER_FIT,
-    costs: Costs = USUAL_COSTS,
-    leeway: Array | Leeway = Leeway.SKIPS,
-    background_step: int = USUAL_STEP,
-) -> Placement:
-    """Align frames, as the emissions see them, with a string of the lexicon's words each.
+class Placer:
+    """The graph of a string of the lexicon's words for each utterance, to search many times.
 
     The filler says ``UNKNOWN``. If ``open_ended``, a string may go on after its audio.
     """
-    said = np.fromiter(chain.from_iterable(strings), np.int64)
-    first_word = offsets_of([len(string) for string in strings])
-    used = np.unique(np.append(said, 0))
-    lexicon, topology, tying = with_filler(
-        model.lexicon.take(used), model.topology, model.tying, model.emissions.n_emissions
-    )
-    number = np.zeros(len(model.lexicon.words), np.int64)
-    number[used], number[model.lexicon.index[UNKNOWN]] = np.arange(len(used)), len(used)
-    numbers = number[said].tolist()
-    renumbered = [numbers[first:stop] for first, stop in pairwise(first_word.tolist())]
-    network = tolerant_strings(
-        renumbered, lexicon, open_ended=open_ended, costs=costs, leeway=leeway
-    )
-    tolerant = replace(model, lexicon=lexicon, topology=topology, tying=tying)
-    graph = graph_of(tolerant, network)
-    scores = with_filler_scores(scores_of(model, batch), filler_fit, background_step)
-    settings = SearchSettings(_BEAM, 3 * _BEAM, most_active, trace_states=True)
-    mixtures = replace(scores, table=None)
-    traces = viterbi(graph.arcs, mixtures, settings)
-    alignment = read_traces(tolerant, batch.offsets, graph, traces)
-    taken = alignment.network_arc
-    passed = np.where(taken == PAUSE, 0, network.target[taken] - network.source[taken])
-    span = owners_of(offsets_of(passed))
-    own = mixtures.band(np.maximum(alignment.emission, 0)[:, None])
-    fit = own[:, 0] - scores.inputs[:, -1]
-    offsets = offsets_of(passed)[alignment.words.offsets]
-    word = said[np.arange(len(span)) + (first_word - offsets)[owners_of(offsets)]]
-    placed = taken[span] < len(said)
-    return Placement(tolerant, scores, alignment, fit, offsets, word, span, placed)
+
+    def __init__(
+        self,
+        model: Model,
+        strings: Sequence[Sequence[int]],
+        *,
+        open_ended: bool = False,
+        costs: Costs = USUAL_COSTS,
+        leeway: Array | Leeway = Leeway.SKIPS,
+    ) -> None:
+        self._said = np.fromiter(chain.from_iterable(strings), np.int64)
+        self._first_word = offsets_of([len(string) for string in strings])
+        used = np.unique(np.append(self._said, 0))
+        lexicon, topology, tying = with_filler(
+            model.lexicon.take(used), model.topology, model.tying, model.emissions.n_emissions
+        )
+        number = np.zeros(len(model.lexicon.words), np.int64)
+        number[used], number[model.lexicon.index[UNKNOWN]] = np.arange(len(used)), len(used)
+        numbers = number[self._said].tolist()
+        renumbered = [numbers[first:stop] for first, stop in pairwise(self._first_word.tolist())]
+        self._network = tolerant_strings(
+            renumbered, lexicon, open_ended=open_ended, costs=costs, leeway=leeway
+        )
+        self._tolerant = replace(model, lexicon=lexicon, topology=topology, tying=tying)
+        self._graph = graph_of(self._tolerant, self._network)
+
+    def place(
+        self,
+        judge: Model,
+        batch: Batch,
+        *,
+        most_active: int = _MOST_ACTIVE,
+        filler_fit: float = FILLER_FIT,
+        background_step: int = USUAL_STEP,
+    ) -> Placement:
+        """Align frames, as the emissions of ``judge`` see them. It has the model's states."""
+        scores = with_filler_scores(scores_of(judge, batch), filler_fit, background_step)
+        settings = SearchSettings(_BEAM, 3 * _BEAM, most_active, trace_states=True)
+        mixtures = replace(scores, table=None)
+        traces = viterbi(self._graph.arcs, mixtures, settings)
+        alignment = read_traces(self._tolerant, batch.offsets, self._graph, traces)
+        taken, network = alignment.network_arc, self._network
+        passed = np.where(taken == PAUSE, 0, network.target[taken] - network.source[taken])
+        span = owners_of(offsets_of(passed))
+        own = mixtures.band(np.maximum(alignment.emission, 0)[:, None])
+        fit = own[:, 0] - scores.inputs[:, -1]
+        offsets = offsets_of(passed)[alignment.words.offsets]
+        word = self._said[np.arange(len(span)) + (self._first_word - offsets)[owners_of(offsets)]]
+        placed = taken[span] < len(self._said)
+        return Placement(self._tolerant, scores, alignment, fit, offsets, word, span, placed)
+
+
+def place(model: Model, batch: Batch, strings: Sequence[Sequence[int]]) -> Placement:
+    """Align frames, as the emissions see them, with a string of the lexicon's words each."""
+    return Placer(model, strings).place(model, batch)
 
 
 def with_filler_scores(
     own: Decodable, fit: float = FILLER_FIT, step: int = USUAL_STEP
 ) -> Decodable:
     """With one more emission. The background is one more input, which all others ignore."""
-    form, table, width = own.form, own.table, own.inputs.shape[1]
-    columns = [width, 2 * width] if form.squares else [width]
-    coefficients = np.pad(np.insert(form.coefficients, columns, 0.0, axis=1), ((0, 1), (0, 0)))
-    coefficients[-1, [width, -1]] = 1.0, fit
-    wider = form._replace(
-        coefficients=np.ascontiguousarray(coefficients),
-        offsets=np.append(form.offsets, len(coefficients)),
-        centre=np.append(form.centre, np.float32(0)),
-        scale=np.append(form.scale, np.float32(1)),
-    )
+    form, table = own.form, own.table
+    wider = _with_filler(form, fit)
     inputs = np.column_stack([own.inputs, background(form, own.inputs, own.offsets, step)])
     if table is None:
         return Decodable(wider, inputs, own.offsets)
     # A network scores a state against all the states, which is what the filler stands for: so 0.
     return Decodable(
         wider, inputs, own.offsets, lambda *rows: np.pad(table(*rows), ((0, 0), (0, 1)))
+    )
+
+
+@kept_with_form
+def _with_filler(form: LinearForm, fit: float) -> LinearForm:
+    width = len(form.centre)
+    columns = [width, 2 * width] if form.squares else [width]
+    coefficients = np.pad(np.insert(form.coefficients, columns, 0.0, axis=1), ((0, 1), (0, 0)))
+    coefficients[-1, [width, -1]] = 1.0, fit
+    return form._replace(
+        coefficients=np.ascontiguousarray(coefficients),
+        offsets=np.append(form.offsets, len(coefficients)),
+        centre=np.append(form.centre, np.float32(0)),
+        scale=np.append(form.scale, np.float32(1)),
     )

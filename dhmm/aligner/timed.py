@@ -51,3 +51,18 @@ class Timed(msgspec.Struct, frozen=True):
         middle = (interval.start + interval.end) / 2
         after = bisect_right(self.marks, middle, key=itemgetter(0))
         return self.marks[after - 1].label if after and middle <= self.marks[after - 1].end else ""
+
+
+def ending_by(timed: Timed, duration: float) -> Timed:
+    """Trimmed to its recording, for the last frame may reach past the last sample."""
+
+    def trimmed(tier: tuple[Interval, ...]) -> tuple[Interval, ...]:
+        return tuple(
+            i if i.end <= duration else i._replace(start=min(i.start, duration), end=duration)
+            for i in tier
+        )
+
+    if timed.phones[-1].end <= duration:
+        return timed
+    words, phones, marks = map(trimmed, (timed.words, timed.phones, timed.marks))
+    return msgspec.structs.replace(timed, words=words, phones=phones, marks=marks)

@@ -19,7 +19,18 @@ from dhmm.errors import DhmmError, InputError
 from dhmm.retries import DRIVER_LIBRARIES
 from dhmm.version import VERSION
 
-_FIRST = ("demo", "check", "features", "train", "decode", "align", "score", "report", "info")
+_FIRST = (
+    "demo",
+    "check",
+    "features",
+    "train",
+    "decode",
+    "align",
+    "review",
+    "score",
+    "report",
+    "info",
+)
 _RESUME = "Run the same command again: it goes on from the last finished step."
 _UNEXPECTED = "dhmm met a fault that it cannot explain. No finished work is lost."
 _REPORT = f"Please report the command, the traceback above, and the version: dhmm {VERSION}."

@@ -32,10 +32,8 @@ from dhmm.engine.account import accounted
 from dhmm.errors import InputError, Skipped
 from dhmm.extraction import store_for
 from dhmm.formats.text import read_text
-from dhmm.graphs.corpus_lexicon import lexicon_for
-from dhmm.graphs.lexicon import UNKNOWN, Lexicon
+from dhmm.graphs.corpus_lexicon import lexicon_for, require_known_words
 from dhmm.graphs.pronouncing import Pronouncing
-from dhmm.graphs.transcripts import transcript_of
 from dhmm.jobs.claim import Claim, claim
 from dhmm.jobs.resuming import map_resumably
 from dhmm.locations import Location
@@ -209,7 +207,7 @@ def align(
         borrowed = borrowing(loaded, pronouncing, store.vocabulary)
         loaded, given = borrowed.model, borrowed.entries
         words, unknown = lexicon_for(store.vocabulary, loaded.lexicon, given, language=language)
-        _require_known_words(store, words)
+        require_known_words(store.utterances(), words, file=store.corpus)
         loaded = replace(loaded, front_end=store.front_end, lexicon=words, history=())
         names = chain(file_names(store.utterances(), output), [PHONE_MAP] * bool(borrowed.heard_as))
         claimed.announce(name for name in names if name not in taken_in)
@@ -272,16 +270,3 @@ def _align_store(
         turns += part.turns
         written.add(part)
     return turns
-
-
-def _require_known_words(store: Store, lexicon: Lexicon) -> None:
-    example = None
-    for utterance in store.utterances():
-        transcript = transcript_of(utterance, lexicon)
-        if set(transcript.numbers) - {lexicon.index[UNKNOWN]}:
-            return
-        example = example or next((word.spelling for word in transcript.words), None)
-    if example:
-        cause = f"the model knows no word of the transcripts, such as {example!r}"
-        remedy = "Give a --lexicon or spelling --rules, or --phones if the transcripts are phones."
-        raise InputError(cause, file=store.corpus, remedy=remedy)

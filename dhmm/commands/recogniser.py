@@ -1,21 +1,15 @@
 """Recognise one waveform at a time, in the calling process."""
 
-import os
 from dataclasses import replace
 
 import msgspec
-import numpy as np
 from numpy.typing import ArrayLike
 
-from dhmm import locations
-from dhmm.arrays import Array
 from dhmm.commands.arguments import documented
+from dhmm.commands.clips import clip_of, sample_rate_of
 from dhmm.commands.decode import task_for
-from dhmm.corpus.audio import load_audio
-from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError
 from dhmm.extraction.building import frames_of_waveform
-from dhmm.frontend.external import External
 from dhmm.locations import Location
 from dhmm.models.storage import load_model
 from dhmm.recognition.recognise import recognise
@@ -89,13 +83,11 @@ class Recogniser:
         reject: float | None = None,
     ) -> None:
         loaded = load_model(model)
-        if loaded.front_end.sample_rate is None or isinstance(loaded.front_end.analysis, External):
-            cause = "this model was trained on features, and cannot analyse audio"
-            raise InputError(cause, file=model, remedy="Use decode, on features of the same kind.")
+        self._rate = sample_rate_of(loaded, model, "decode")
         settings = {"n_best": n_best, "reject": reject}
         task = task_for(loaded, lm=lm, grammar=grammar, lexicon=lexicon, **settings)
         self._model = replace(loaded, lexicon=task.lexicon, history=())
-        self._n_best, self._rate = n_best, loaded.front_end.sample_rate
+        self._n_best = n_best
         self._task = replace(task, n_best=n_best + bool(reject))
 
     def recognise(self, audio: Location | ArrayLike, sample_rate: int | None = None) -> Recognition:
@@ -114,12 +106,7 @@ class Recogniser:
         Recognition
             The best text and its alternatives, or the reason why there is none.
         """
-        utterance = Utterance("waveform", "waveform", "waveform")
-        if isinstance(audio, str | os.PathLike):
-            utterance = msgspec.structs.replace(utterance, audio=locations.resolve(audio))
-            samples = load_audio(utterance, self._rate)
-        else:
-            samples = _samples(np.asarray(audio), sample_rate, self._rate)
+        utterance, samples = clip_of(audio, sample_rate, self._rate)
         try:
             frames, utterance = frames_of_waveform(utterance, samples, self._model.front_end)
         except InputError as error:
@@ -136,28 +123,3 @@ class Recogniser:
     def _candidate(self, found: Hypothesis) -> Candidate:
         text = " ".join(self._task.lexicon.words[word] for word in found.words)
         return Candidate(text, found.confidence, float(found.score))
-
-
-def _samples(given: Array, rate: int | None, wanted: int) -> Array:
-    """Mono float32 at the model's rate."""
-    import soxr
-
-    if rate is None or not 0 < rate < np.inf:
-        raise InputError(f"samples need their sample_rate in hertz, not {rate}")
-    if given.dtype.kind not in "iuf" or given.ndim not in (1, 2):
-        raise InputError(
-            f"samples are numbers [n] or [n, channels], not {given.dtype}{given.shape}"
-        )
-    if given.ndim == 2 and 0 < len(given) < given.shape[1]:
-        given = given.T
-    samples = given.astype(np.float32)
-    if not np.isfinite(samples).all():
-        raise InputError("the audio has samples that are NaN or infinite")
-    if given.dtype.kind in "iu" and given.itemsize <= 4:
-        half = 2.0 ** (8 * given.itemsize - 1)
-        samples = samples / half - (given.dtype.kind == "u")
-    elif (peak := np.abs(samples).max(initial=0)) > 2:  # on the scale of 16 bits, or on none
-        samples /= max(peak, 32768) if peak > 100 else peak
-    samples = samples.mean(axis=1) if samples.ndim == 2 and samples.size else samples.ravel()
-    silent = not len(samples) or not np.ptp(samples)
-    return samples if silent or rate == wanted else soxr.resample(samples, rate, wanted)

@@ -18,7 +18,8 @@ from dhmm.locations import Location
 from dhmm.models.built_in import resolve_model
 from dhmm.models.fit import Origin
 from dhmm.models.storage import load_model
-from dhmm.reporting.page import OPENING, page
+from dhmm.reporting.document import require_free
+from dhmm.reporting.page import page
 
 _WITHOUT_CORPUS = "Durations, confusions and alignments need --corpus."
 
@@ -86,7 +87,7 @@ def report(
     2
     """
     loaded, out = load_model(model), locations.resolve(out)
-    _require_free(out, overwrite=overwrite)
+    require_free(out, "report", overwrite=overwrite)
     origin, diagnosis, notes = loaded.part(Origin), None, []
     is_own = corpus is None
     if is_own and origin:
@@ -114,13 +115,3 @@ def report(
     locations.write_bytes(out, page(title, summary, loaded, diagnosis, notes).encode())
     flagged = diagnosis.flagged if diagnosis else 0
     return Reported(out=out, corpus=tried, utterances=count, flagged=flagged)
-
-
-def _require_free(out: str, *, overwrite: bool) -> None:
-    if locations.is_folder(out):
-        raise InputError("this is a folder", file=out, remedy="Name a file, such as report.html.")
-    if overwrite or not locations.exists(out):
-        return
-    if locations.read_bytes(out, first=len(OPENING)) != OPENING.encode():
-        remedy = "Name another, or pass --overwrite."
-        raise InputError("this file exists, and is not a report", file=out, remedy=remedy)

@@ -48,22 +48,26 @@ def speller_taught_by(entries: Sequence[Entry], language: str = "") -> Speller:
 def pronounced(
     lacking: Mapping[str, Counter[str]],
     tokeniser: Tokeniser,
-    entries: Sequence[Entry],
+    entries: Sequence[Entry] | Callable[[str], list[Entry]],
     spell: Speller,
 ) -> list[UnknownWord]:
-    """Keys with their spellings, commonest first. A number is said with ``entries``."""
+    """Keys with their spellings, commonest first. A number is said with ``entries``, or with
+    those that a function finds for each key."""
     language = tokeniser.language
 
     @cache
-    def listed() -> dict[str, list[Pronunciation]]:
-        by_key: dict[str, list[Pronunciation]] = {}
+    def listed() -> Callable[[str], list[Entry] | None]:
+        if callable(entries):
+            return entries
+        by_key: dict[str, list[Entry]] = {}
         for entry in entries:
-            by_key.setdefault(fold(entry.word, language), []).append(entry.phones)
-        return by_key
+            by_key.setdefault(fold(entry.word, language), []).append(entry)
+        return by_key.get
 
     @cache
     def variants(key: str) -> list[Pronunciation]:
-        return listed().get(fold(key, language)) or [phones for phones, _ in spell(key)[:1]]
+        said = [entry.phones for entry in listed()(fold(key, language)) or ()]
+        return said or [phones for phones, _ in spell(key)[:1]]
 
     words = []
     for key, spellings in lacking.items():

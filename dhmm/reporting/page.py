@@ -1,13 +1,8 @@
-"""The report: one HTML page that holds its own pictures and sound, and fetches nothing."""
+"""The page of ``dhmm report``: a model's training, its confusions and its worst alignments."""
 
-import base64
-import hashlib
-import io
 from collections.abc import Iterator, Mapping, Sequence
-from importlib.resources import files
 
 import numpy as np
-import soundfile
 
 from dhmm.aligner.timed import Timed
 from dhmm.errors import InputError, Skipped
@@ -16,12 +11,10 @@ from dhmm.models.fit import Fit, Origin
 from dhmm.models.model import Model, choices_of
 from dhmm.reporting.corpus_plots import plot_confusions, plot_durations
 from dhmm.reporting.diagnosis import Diagnosis
+from dhmm.reporting.document import document, player
 from dhmm.reporting.figures import image
 from dhmm.reporting.model_plots import occupancy_figure, passes_of, training_figure
 from dhmm.reporting.spectrograms import LEFT, RIGHT, Excerpt, alignment_figure
-
-#: How a page begins, by which a later report knows that it may replace it.
-OPENING = '<!doctype html>\n<html lang="en" data-generator="dhmm report">'
 
 _PICTURES = 5
 _ROWS = 100
@@ -48,34 +41,13 @@ def page(
         }
     sections["Left out"] = list(_left_out(model, diagnosis))
     anchors = {name: name.lower().replace(" ", "-") for name, parts in sections.items() if parts}
-    style, script = (Markup(_resource(name)) for name in ("page.css", "page.js"))
-    allowed = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = (
-        "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'; "
-        f"script-src 'sha256-{allowed}'"
-    )
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", http_equiv="Content-Security-Policy", content=policy),
-        tag("title", title),
-        tag("style", style),
-    )
-    body = tag(
-        "body",
-        tag("h1", title),
+    parts = [
         tag("nav", *(tag("a", name, href=f"#{anchor}") for name, anchor in anchors.items())),
         facts(summary),
         *(tag("p", note, class_="note") for note in notes),
         *(tag("section", tag("h2", name), *sections[name], id=id) for name, id in anchors.items()),
-        tag("script", script),
-    )
-    return f"{OPENING}\n{head}\n{body}\n</html>\n"
-
-
-def _resource(name: str) -> str:
-    return (files("dhmm.reporting") / name).read_text(encoding="utf-8")
+    ]
+    return document("report", title, parts)
 
 
 def _training(model: Model) -> Iterator[Markup]:
@@ -163,9 +135,6 @@ def _alignments(pictured: Mapping[str, Timed]) -> Iterator[Markup]:
 
 
 def _playable(excerpt: Excerpt) -> list[Markup]:
-    sound = io.BytesIO()
-    gain = min(0.9 / max(float(np.abs(excerpt.samples).max()), 1e-9), 30.0)
-    soundfile.write(sound, gain * excerpt.samples, excerpt.sample_rate, "PCM_16", format="WAV")
     picture = tag(
         "div",
         image(alignment_figure(excerpt), "Spectrogram with states, phones and words"),
@@ -175,8 +144,7 @@ def _playable(excerpt: Excerpt) -> list[Markup]:
         data_right=RIGHT,
         data_seconds=round(excerpt.end - excerpt.start, 4),
     )
-    source = f"data:audio/wav;base64,{base64.b64encode(sound.getvalue()).decode()}"
-    return [picture, tag("audio", controls="", src=source)]
+    return [picture, player(excerpt.samples, excerpt.sample_rate)]
 
 
 def _left_out(model: Model, diagnosis: Diagnosis | None) -> Iterator[Markup]:

@@ -22,7 +22,7 @@ LEFT, RIGHT = 0.065, 0.99
 
 _WIDTH = 11.0  # inches
 _SECONDS_SHOWN = 5.0
-_HIGHEST_RATE = 16000
+HIGHEST_RATE = 16000
 _WINDOW, _COLUMNS, _BINS = 0.006, 1100, 128  # A wide-band analysis, which shows formants.
 _DECIBELS = 55.0
 
@@ -50,7 +50,7 @@ class Excerpt:
             raise InputError(cause, utterance=timed.utterance.id)
         start, end = max(start, first), min(end, last)
         part = replace(timed.utterance, start=start, end=end)
-        rate = min(probe(part).sample_rate, _HIGHEST_RATE)
+        rate = min(probe(part).sample_rate, HIGHEST_RATE)
         return cls(timed, start, load_audio(part, rate), rate)
 
     @property
@@ -84,22 +84,28 @@ def alignment_figure(excerpt: Excerpt) -> Figure:
     return figure
 
 
-def _draw_spectrum(axes: Axes, excerpt: Excerpt) -> None:
-    samples, size = excerpt.samples, max(8, round(_WINDOW * excerpt.sample_rate))
+def spectrogram(samples: Array, rate: int, n_columns: int) -> tuple[Array, tuple[float, float]]:
+    """Decibels [frequency, column], and the levels to draw white and black."""
+    size = max(8, round(_WINDOW * rate))
     emphasised = np.pad(np.append(0, samples[1:] - 0.97 * samples[:-1]), (size // 2, size))
-    starts = ((np.arange(_COLUMNS) + 0.5) * len(samples) / _COLUMNS).astype(np.int64)
+    starts = ((np.arange(n_columns) + 0.5) * len(samples) / n_columns).astype(np.int64)
     # Each column is the mean of a few windows, or it would flicker with the pitch.
-    spread = np.linspace(-0.5, 0.5, 3) * len(samples) / _COLUMNS
+    spread = np.linspace(-0.5, 0.5, 3) * len(samples) / n_columns
     starts = np.clip(starts[:, None] + spread.astype(np.int64), 0, len(samples))
     windows = emphasised[starts[..., None] + np.arange(size)] * np.hanning(size)
     power = (np.abs(np.fft.rfft(windows, 2 * _BINS)) ** 2).mean(axis=1)
     level = 10 * np.log10(power.T + 1e-14)
-    top = max(np.percentile(level, 99.9), -60.0)
+    top = max(float(np.percentile(level, 99.9)), -60.0)
+    return level, (top - _DECIBELS, top)
+
+
+def _draw_spectrum(axes: Axes, excerpt: Excerpt) -> None:
+    level, (white, black) = spectrogram(excerpt.samples, excerpt.sample_rate, _COLUMNS)
     axes.imshow(
         level,
         "Greys",
-        vmin=top - _DECIBELS,
-        vmax=top,
+        vmin=white,
+        vmax=black,
         origin="lower",
         aspect="auto",
         extent=(excerpt.start, excerpt.end, 0, excerpt.sample_rate / 2000),
