@@ -55,7 +55,7 @@ def run():
     sentences = read_corpus(DATA / "librispeech").utterances
     with scratch() as folder:
         model, rows = folder / "model", []
-        dhmm.train(DATA / "librispeech", model, lexicon=CMUDICT)
+        dhmm.train(DATA / "librispeech", model, lexicon=CMUDICT, workers=1)
         _, apart = aligned(model, sentences, folder / "apart")
         for minutes in (15, 30, 60):
             joined, out = folder / f"joined-{minutes}", folder / f"out-{minutes}"
@@ -69,6 +69,6 @@ def run():
             ((minutes, seconds / rows[0][1], *rest) for minutes, seconds, *rest in rows),
         )
         _, peak = cost("train", joined, folder / "own", "--lexicon", CMUDICT)
-        dhmm.align(folder / "own", joined, folder / "out-own")
+        dhmm.align(folder / "own", joined, folder / "out-own", workers=1)
         row = "The hour alone", peak, agreement(folder / "out-own", starts, apart)
         print_table(["Trained on", "Peak MiB", within], [row])

@@ -44,13 +44,14 @@ class Item(NamedTuple):
     def gravity(self) -> float:
         """How much it needs a look: 1 for a word that was not found at all."""
         uncertainty = max(self.start_uncertainty, self.end_uncertainty)
-        return {
+        by_mark: dict[str, float] = {
             INTERPOLATED: 1.0,
             DOUBTFUL: 1 - self.score,
             UNTRANSCRIBED: min(self.end - self.start, _LONGEST),  # A word takes about a second.
             REPLACED: 0.3,
             UNCERTAIN: min(2 * uncertainty, 0.4),
-        }.get(self.mark, 0.0)
+        }
+        return by_mark.get(self.mark, 0.0)
 
 
 @dataclass(frozen=True)
