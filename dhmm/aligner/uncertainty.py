@@ -2,17 +2,16 @@
 
 The model's own doubt is only part of that, for it is often sure and wrong. When it is wrong, the
 boundary has gone some way into one of the two phones that meet there: further if they are long,
-and more often where the sound fits badly. So an uncertainty is the sum of three lengths:
-
-- the spread of the boundary's posterior under the model;
-- how far the boundary has since been moved from that posterior's mean, by other evidence;
-- a share of the *room*, which is the two phones together.
+and more often where the sound fits badly. So an uncertainty is the spread of the boundary's
+posterior, plus a share of the *room*, which is the two phones together.
 """
 
 import numpy as np
 
+from dhmm.aligner.manners import manners_of
 from dhmm.aligner.placement import Placement
 from dhmm.arrays import Array, owners_of
+from dhmm.graphs.tying import BEGIN, SINGLE
 from dhmm.kernels.search.chains import Starts
 
 #: Seconds. A word with a boundary so uncertain is marked.
@@ -22,12 +21,16 @@ LEAST_OF_A_GUESS = 0.25
 #: Seconds: between the phones of a word that fits worse than the filler.
 OF_A_FORCED_PHONE = 0.04
 
-_OF_SPREAD, _OF_MOVE = 0.75, 1 / 3
+_OF_SPREAD = 0.75  # A mean error is less than a standard deviation.
 _OF_ROOM = 0.07  # where the frames fit no better than the background
 _FIT_SCALE = 8.0  # nats a frame, by which that share falls e times
 # Nothing in the sound divides a phone from its like, as in "this skirt". Some would give all of it
 # to either word.
 _MOST_OF_ROOM = 0.5
+_AT_AN_EDGE = 1 / 3  # A phone that reaches the end of the audio may have taken in an echo or noise.
+# The share is so many times more for a stop that fades into a pause, perhaps with no release; and
+# for a word that begins with a vowel, perhaps with a catch in the voice that is either word's.
+_FINAL_STOP, _INITIAL_VOWEL = 3.0, 1.5
 _NEAR = 0.08  # seconds on either side, over which the fit is taken
 _ROOM_IN_A_PAUSE = 0.1  # seconds, however long it is; the same in the filler
 
@@ -48,20 +51,32 @@ def uncertainties(placement: Placement, heard: Starts, starts: Array) -> tuple[A
     is_phone = (phones.item > 0) & (phones.item < len(model.topology.units) - 1)
     room = np.where(is_phone, length, np.minimum(length, _ROOM_IN_A_PAUSE / shift))
 
-    def share_at(frames: Array) -> Array:
-        fit = _mean_fit(placement, frames, owner, max(round(_NEAR / shift), 1))
-        return np.minimum(_OF_ROOM * np.exp(np.minimum(-fit / _FIT_SCALE, 10)), _MOST_OF_ROOM)
-
     # A pause that was closed up lies between two phones no longer.
     is_there = (phones.item > 0) | (length > 0)
     before = np.roll(np.maximum.accumulate(np.where(is_there, row, 0)), 1)
-    is_repeated = is_phone & (phones.item == phones.item[before]) & ~is_first
-    is_repeated &= model.lexicon.kind != "words"  # A whole word is no steady sound.
-    share = np.where(is_repeated, _MOST_OF_ROOM, share_at(phones.start))
-    frames = share * (room + np.where(is_first, 0, room[before]))
-    frames += _OF_SPREAD * heard.spread[visit] + _OF_MOVE * np.abs(start - heard.mean[visit])
-    at_end = np.where(is_last, share_at(phones.stop) * room, np.roll(frames, -1))
-    return frames * shift, at_end * shift
+    share = _shares(placement, owner, before, is_phone)
+    inside = share * (room + room[before]) + _OF_SPREAD * heard.spread[visit]
+    at_edge = _AT_AN_EDGE * room
+    return (
+        np.where(is_first, at_edge, inside) * shift,
+        np.where(is_last, at_edge, np.roll(inside, -1)) * shift,
+    )
+
+
+def _shares(placement: Placement, owner: Array, before: Array, is_phone: Array) -> Array:
+    """Of the room round the start of each phone, which follows the one in the row ``before``."""
+    alignment, model = placement.alignment, placement.model
+    unit, previous = alignment.phones.item, alignment.phones.item[before]
+    reach = max(round(_NEAR / model.front_end.frame_shift), 1)
+    fit = _mean_fit(placement, alignment.phones.start, owner, reach)
+    share = _OF_ROOM * np.exp(-np.maximum(fit / _FIT_SCALE, -10))
+    is_stop, is_vowel = manners_of(placement)
+    is_initial = np.isin(alignment.position, (BEGIN, SINGLE))
+    share[is_stop[previous] & (unit == 0)] *= _FINAL_STOP
+    share[is_vowel[unit] & is_initial & (previous > 0)] *= _INITIAL_VOWEL
+    if model.lexicon.kind != "words":  # A whole word is no steady sound.
+        share[is_phone & (unit == previous)] = _MOST_OF_ROOM
+    return np.minimum(share, _MOST_OF_ROOM)
 
 
 def _mean_fit(placement: Placement, frames: Array, owner: Array, reach: int) -> Array:
