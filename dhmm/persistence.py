@@ -36,7 +36,7 @@ class Packed(NamedTuple):
 def persistent(name: str) -> Callable[[Record], Record]:
     """Let a dataclass or a msgspec struct be saved in models and checkpoints, without pickle.
 
-    Fields hold arrays, JSON scalars, tuples, lists, dictionaries with string keys, and other
+    Fields hold arrays, bytes, JSON scalars, tuples, lists, dictionaries with string keys, and other
     persistent records. A class attribute ``DIMENSIONS`` may name the axes of array fields.
     ``SAVED_IF_SET`` may name later fields, which are left out while empty, so that what an older
     release made keeps its digest.
@@ -80,6 +80,8 @@ def _pack(value: Any, path: tuple[str, ...], axes: tuple[str, ...] | None, into:
             axes = tuple(f"{path[-1] if path else name}_axis{i}" for i in range(value.ndim))
         into.dimensions[name] = tuple("_".join((*path[:-1], axis)) for axis in axes)
         return {"array": name}
+    if isinstance(value, bytes):
+        return {"bytes": _pack(np.frombuffer(value, np.uint8), path, None, into)}
     if _NAME in vars(type(value)):
         named_axes = getattr(value, "DIMENSIONS", {})
         fields = {
@@ -125,6 +127,8 @@ def unpack(tree: Any, arrays: Mapping[str, Array]) -> Any:
             return {key: unpack(value, arrays) for key, value in entries.items()}
         case {"tuple": items}:
             return tuple(unpack(items, arrays))
+        case {"bytes": array}:
+            return unpack(array, arrays).tobytes()
         case {"json": text}:
             return msgspec.json.decode(unpack(text, arrays).tobytes())
         case {"float": text}:

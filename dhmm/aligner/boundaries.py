@@ -53,7 +53,9 @@ class _Chains(NamedTuple):
 
 def boundary_frames(model: Model, placement: Placement, base: Batch) -> Boundaries:
     """Where each visit to a state starts."""
-    alignment, analysis = placement.alignment, model.front_end.analysis
+    # An encoder's frames are smeared: it has chosen the path, and the spectrum places the edges.
+    alignment, analysis = placement.alignment, model.front_end.spectral.analysis
+    base = base.leading(analysis.width)
     if not len(alignment.states.item):
         return Boundaries(np.zeros(0), Starts(np.zeros(0), np.zeros(0)))
     chains = _chains(placement)

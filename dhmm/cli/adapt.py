@@ -20,6 +20,7 @@ def command(
     new_model: _NewModel,
     lexicon: options.Lexicon = None,
     prior_frames: _PriorFrames = 10.0,
+    encoder: options.MovedEncoder = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     tier: options.Tier = None,

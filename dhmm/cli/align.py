@@ -29,6 +29,7 @@ def command(
     phones: options.Phones = False,
     phone_map: options.PhoneMap = None,
     language: options.Language = None,
+    encoder: options.MovedEncoder = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     tier: options.Tier = None,

@@ -48,6 +48,7 @@ def command(
     grammar: Annotated[
         str | None, Option("--grammar", metavar="loop|isolated|FILE.slf", help="As for decode.")
     ] = None,
+    encoder: options.Encoder = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     workers: options.Workers = None,

@@ -63,6 +63,7 @@ def command(
             "labels' boundaries, known or classify.",
         ),
     ] = None,
+    encoder: options.MovedEncoder = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     workers: options.Workers = None,

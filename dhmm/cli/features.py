@@ -12,6 +12,7 @@ def command(
     corpus: options.Corpus,
     store: Annotated[str, Argument(metavar="STORE", help="The folder or URL of the store.")],
     recipe: options.Recipe = "auto",
+    encoder: options.Encoder = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     tier: options.Tier = None,

@@ -44,6 +44,20 @@ Recipe = Annotated[
     str,
     Option("--recipe", metavar="NAME|FILE.toml", help="A recipe; `dhmm recipes` lists them."),
 ]
+Encoder = Annotated[
+    str | None,
+    Option(
+        "--encoder",
+        metavar="NAME|FOLDER",
+        help="Use a pretrained encoder's frames, as in facebook/wav2vec2-base-960h.",
+    ),
+]
+MovedEncoder = Annotated[
+    str | None,
+    Option(
+        "--encoder", metavar="NAME|FOLDER", help="Where the model's encoder is, if it has moved."
+    ),
+]
 Pattern = Annotated[
     str | None,
     Option(

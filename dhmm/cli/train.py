@@ -33,6 +33,7 @@ def command(
     tandem: _Tandem = False,
     language: options.Language = None,
     letters: _Letters = None,
+    encoder: options.Encoder = None,
     pattern: options.Pattern = None,
     channel: options.Channel = None,
     tier: options.Tier = None,

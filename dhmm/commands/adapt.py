@@ -8,6 +8,7 @@ import msgspec
 
 from dhmm import locations
 from dhmm.commands.arguments import documented
+from dhmm.commands.encoder_option import load_with_encoder
 from dhmm.commands.model_info import ModelInfo
 from dhmm.commands.train import finished_model, training_corpus
 from dhmm.corpus.reading import Tiers, tier_names
@@ -22,7 +23,7 @@ from dhmm.jobs.claim import claim
 from dhmm.locations import Location
 from dhmm.models.built_in import resolve_model
 from dhmm.models.fit import Origin
-from dhmm.models.storage import load_model, save_model
+from dhmm.models.storage import save_model
 from dhmm.search.task import with_entries
 from dhmm.store.store import Store
 from dhmm.training.stage import Run
@@ -38,6 +39,7 @@ def adapt(
     *,
     lexicon: Location | None = None,
     prior_frames: float = PRIOR_FRAMES,
+    encoder: Location | None = None,
     pattern: str | None = None,
     channel: int | None = None,
     tier: Tiers = None,
@@ -72,7 +74,7 @@ def adapt(
     >>> dhmm.adapt("demo/model", "demo/test", "adapted").utterances
     36
     """
-    stages, old = [Adapt(prior_frames=prior_frames)], load_model(model)
+    stages, old = [Adapt(prior_frames=prior_frames)], load_with_encoder(model, encoder)
     if resolve_model(model) == locations.resolve(new_model):
         raise InputError(
             "this is the model to be adapted, which is never changed",

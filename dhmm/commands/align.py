@@ -22,6 +22,7 @@ from dhmm.aligner.recording_files import Output
 from dhmm.aligner.timed import MARKS
 from dhmm.aligner.turns import with_own_voices
 from dhmm.commands.arguments import documented
+from dhmm.commands.encoder_option import load_with_encoder
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.commands.train import open_corpus
 from dhmm.corpus.reading import Corpus, Tiers, tier_names
@@ -41,7 +42,6 @@ from dhmm.methods.unit_discovery.inventory import in_own_units
 from dhmm.models.borrowing import PHONE_MAP, borrowing
 from dhmm.models.built_in import resolve_model
 from dhmm.models.model import Model
-from dhmm.models.storage import load_model
 from dhmm.persistence import digest
 from dhmm.spooling.spool import Spool
 from dhmm.store.manifest import nothing_usable
@@ -137,6 +137,7 @@ def align(
     phones: bool = False,
     phone_map: Location | None = None,
     language: str | None = None,
+    encoder: Location | None = None,
     pattern: str | None = None,
     channel: int | None = None,
     tier: Tiers = None,
@@ -178,7 +179,7 @@ def align(
     142
     """
     output = Output.of(format, cues, pause_label)
-    loaded, language = load_model(model), language and language_named(language)
+    loaded, language = load_with_encoder(model, encoder), language and language_named(language)
     pronouncing = Pronouncing.read(lexicon, rules, phones, phone_map)
     files = {"model": model, "corpus": corpus}
     job: dict[str, Any] = {name: locations.resolve(file) for name, file in files.items()}

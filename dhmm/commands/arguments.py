@@ -24,6 +24,9 @@ documented = sharing(
         labels, and otherwise whole words.
     recipe : str or path
         The name of a recipe, as ``recipes`` lists them, or a TOML file.
+    encoder : str or path, optional
+        The Hub name or the folder where the model's pretrained encoder is now, if not where it was
+        in training. Other weights are refused.
     language : str, optional
         The code of the language in which numbers are read, such as ``"en"`` or ``"pt-PT"``. The
         default is the language whose number words the lexicon has.

@@ -11,9 +11,10 @@ from dhmm.aligner.align import time_utterances
 from dhmm.aligner.timed import Timed, ending_by
 from dhmm.commands.arguments import documented
 from dhmm.commands.clips import clip_of, sample_rate_of
+from dhmm.commands.encoder_option import load_with_encoder
 from dhmm.corpus.transcripts import words_of
 from dhmm.errors import InputError, Skipped
-from dhmm.extraction.building import frames_of_waveform
+from dhmm.extraction.making import frames_of_waveform
 from dhmm.formats.intervals import Interval
 from dhmm.formats.text import tidied
 from dhmm.graphs.corpus_lexicon import Pronouncer, require_known_words
@@ -21,7 +22,6 @@ from dhmm.graphs.pronouncing import Pronouncing
 from dhmm.locations import Location
 from dhmm.models.borrowing import borrowing
 from dhmm.models.model import Model
-from dhmm.models.storage import load_model
 from dhmm.store.batch import Batch
 from dhmm.text.number_names import language_named
 
@@ -107,8 +107,9 @@ class Aligner:
         phone_map: Location | None = None,
         language: str | None = None,
         strict: bool = False,
+        encoder: Location | None = None,
     ) -> None:
-        self._model = replace(load_model(model), history=())
+        self._model = replace(load_with_encoder(model, encoder), history=())
         self._rate = sample_rate_of(self._model, model, "align")
         self._pronouncing = Pronouncing.read(lexicon, rules, phones, phone_map)
         self._language, self._strict = language and language_named(language), strict

@@ -10,7 +10,9 @@ from dhmm import locations
 from dhmm.arrays import Array
 from dhmm.corpus.audio import load_audio
 from dhmm.corpus.utterance import Utterance
+from dhmm.encoders.running import loaded_network
 from dhmm.errors import InputError
+from dhmm.frontend.encoder import Encoder
 from dhmm.frontend.external import External
 from dhmm.locations import Location
 from dhmm.models.model import Model
@@ -22,6 +24,9 @@ def sample_rate_of(model: Model, location: Location, command: str) -> int:
         cause = "this model was trained on features, and cannot analyse audio"
         remedy = f"Use {command}, on features of the same kind."
         raise InputError(cause, file=location, remedy=remedy)
+    if isinstance(encoder := model.front_end.analysis, Encoder):
+        # Now, or whatever is amiss with it would seem to be a clip's fault.
+        loaded_network(encoder.name, encoder.revision, encoder.digest)
     return model.front_end.sample_rate
 
 

@@ -40,6 +40,7 @@ from dhmm.search.task import GRAMMARS, Task
 from dhmm.store.batch import speaker_of
 from dhmm.store.store import Store
 from dhmm.training.recipe import load_recipe
+from dhmm.training.with_encoder import encoder_named
 
 
 class Compared(msgspec.Struct, frozen=True, kw_only=True):
@@ -105,6 +106,7 @@ def compare(
     units: Units | None = None,
     lm: Location | None = None,
     grammar: Location | None = None,
+    encoder: Location | None = None,
     pattern: str | None = None,
     channel: int | None = None,
     workers: int | None = None,
@@ -132,6 +134,10 @@ def compare(
         speakers, and otherwise five.
     test : path or URL, optional
         A corpus to test on, in place of folds.
+    encoder : str or path, optional
+        A pretrained speech encoder whose frames are the features: its name on the Hugging Face
+        Hub, such as ``"facebook/wav2vec2-base-960h"``, or its folder. It needs the extra
+        ``encoders``. Every recipe gets it.
     seed : int
         The seed of the folds and of the noise.
 
@@ -160,6 +166,8 @@ def compare(
     job |= {"recipes": names, "states": list(states), "snrs": list(conditions)[1:], "units": units}
     job |= {"folds": folds, "seed": seed, "pattern": pattern, "channel": channel}
     job["grammar"] = job["grammar"] or grammar
+    named = encoder_named(encoder)
+    job |= {"encoder": named.digest} if named else {}
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         trained = open_corpus(corpus, pattern=pattern, channel=channel)
         tested = trained if test is None else open_corpus(test, pattern=pattern, channel=channel)
@@ -178,7 +186,7 @@ def compare(
         with claim(out, "compare", job, overwrite=overwrite) as claimed:
             stores = Stores(claimed.store, engine)
             words_of = partial(training_lexicon, kind, entries=entries, file=lexicon)
-            design = Design(trained, tested, groups, conditions, kind, words_of, stores)
+            design = Design(trained, tested, groups, conditions, kind, words_of, stores, named)
             jobs = [
                 each for name in names for each in design.jobs(name, list(dict.fromkeys(states)))
             ]

@@ -11,6 +11,7 @@ import msgspec
 
 from dhmm import locations, progress
 from dhmm.commands.arguments import documented
+from dhmm.commands.encoder_option import load_with_encoder
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.engine import forecast, open_engine
 from dhmm.engine.account import accounted
@@ -26,7 +27,6 @@ from dhmm.methods.unit_discovery.inventory import Inventory
 from dhmm.models.built_in import resolve_model
 from dhmm.models.grammar import Grammar
 from dhmm.models.model import Model
-from dhmm.models.storage import load_model
 from dhmm.ngrams.opening import open_ngrams
 from dhmm.persistence import digest
 from dhmm.recognition.lattice_files import FOLDER, lattice_file_names
@@ -113,6 +113,7 @@ def decode(
     lattices: bool = False,
     reject: float | None = None,
     search: str | None = None,
+    encoder: Location | None = None,
     pattern: str | None = None,
     channel: int | None = None,
     workers: int | None = None,
@@ -151,7 +152,7 @@ def decode(
     >>> dhmm.decode("demo/model", "demo/test", "decoded").files
     ('text', 'words.ctm')
     """
-    loaded = load_model(model)
+    loaded = load_with_encoder(model, encoder)
     settings = {
         "lm_weight": lm_weight,
         "word_penalty": word_penalty,

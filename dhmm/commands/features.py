@@ -4,6 +4,7 @@ from typing import Any
 
 from dhmm import locations
 from dhmm.commands.arguments import documented
+from dhmm.commands.encoder_option import front_end_to_match
 from dhmm.commands.info import StoreInfo
 from dhmm.corpus.reading import Tiers, read_corpus, tier_names
 from dhmm.engine import open_engine
@@ -12,7 +13,7 @@ from dhmm.extraction import store_for
 from dhmm.jobs.claim import claim
 from dhmm.locations import Location
 from dhmm.store.manifest import is_store
-from dhmm.training.recipe import load_recipe
+from dhmm.training.with_encoder import encoder_named, recipe_for
 
 
 @documented
@@ -21,6 +22,7 @@ def features(
     store: Location,
     *,
     recipe: Location = "auto",
+    encoder: Location | None = None,
     pattern: str | None = None,
     channel: int | None = None,
     tier: Tiers = None,
@@ -42,6 +44,11 @@ def features(
         The folder of the store.
     recipe : str or path
         The recipe whose front end is used: its name, or a TOML file.
+    encoder : str or path, optional
+        A pretrained speech encoder whose frames are the features: its name on the Hugging Face
+        Hub, such as ``"facebook/wav2vec2-base-960h"``, or its folder. It needs the extra
+        ``encoders``. It may also be a model or a store that was made with one, whose front end is
+        then matched, as a store of test data must.
     overwrite : bool
         Replace a store of another corpus, or one with another front end.
 
@@ -60,10 +67,11 @@ def features(
     if locations.resolve(corpus) == locations.resolve(store):
         cause = "a store in the corpus's own folder would be read in its place"
         raise InputError(cause, file=store, remedy="Name another folder for the store.")
-    front_end = load_recipe(recipe).front_end
+    front_end = front_end_to_match(encoder)
+    front_end = front_end or recipe_for(recipe, None, encoder_named(encoder)).front_end
     job = {
         "corpus": locations.resolve(corpus),
-        "analysis": front_end.analysis,
+        "analysis": front_end.without_bases().analysis,
         "sample_rate": front_end.sample_rate,
         "endpoints": front_end.endpoints,
         "pattern": pattern,

@@ -76,7 +76,7 @@ class StoreInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
             partitions=len(store.partitions),
             words=len(store.vocabulary),
             phones=len(store.phone_labels),
-            front_end=front_end,
+            front_end=front_end and front_end.without_bases(),
             fingerprint=store.fingerprint,
             skipped=store.skipped,
         )

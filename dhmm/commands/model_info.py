@@ -97,7 +97,7 @@ class ModelInfo(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag
             words=int(model.lexicon.spoken.sum()),
             speaker_adapted=model.unadapted is not None,
             log_likelihood=passes[-1] if passes else None,
-            front_end=model.front_end,
+            front_end=model.front_end.without_bases(),
             decoding=model.decoding,
             history=model.history,
             missing_words=origin.missing_words if origin else {},

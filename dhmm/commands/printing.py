@@ -7,9 +7,11 @@ import msgspec
 
 from dhmm import markup
 from dhmm.errors import Skipped
+from dhmm.frontend.encoder import Encoder
 from dhmm.frontend.settings import FrontEnd
 
 _SKIPPED_SHOWN = 10
+_COMMIT_DIGITS = 7
 
 
 def skipped_lines(skipped: Sequence[Skipped]) -> list[str]:
@@ -36,6 +38,10 @@ def table(rows: dict[str, Any]) -> list[str]:
 
 def describe_front_end(front_end: FrontEnd) -> str:
     kind = msgspec.to_builtins(front_end.analysis)["type"]
+    if isinstance(encoder := front_end.analysis, Encoder):
+        revision = f"@{encoder.revision[:_COMMIT_DIGITS]}" * bool(encoder.revision)
+        layers = f"layer{'s' * (len(encoder.layers) > 1)} {', '.join(map(str, encoder.layers))}"
+        kind = f"{encoder.name}{revision} ({layers}) and mfcc"
     rate = f" at {front_end.sample_rate} Hz" if front_end.sample_rate else ""
     scope = front_end.normalise
     normalised = "not normalised" if scope == "none" else f"normalised by {scope}"

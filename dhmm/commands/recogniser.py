@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from dhmm.commands.arguments import documented
 from dhmm.commands.clips import clip_of, sample_rate_of
 from dhmm.commands.decode import task_for
+from dhmm.commands.encoder_option import load_with_encoder
 from dhmm.errors import InputError
-from dhmm.extraction.building import frames_of_waveform
+from dhmm.extraction.making import frames_of_waveform
 from dhmm.locations import Location
-from dhmm.models.storage import load_model
 from dhmm.recognition.recognise import recognise
 from dhmm.search.beam import Hypothesis
 from dhmm.store.batch import Batch
@@ -81,8 +81,9 @@ class Recogniser:
         lexicon: Location | None = None,
         n_best: int = 5,
         reject: float | None = None,
+        encoder: Location | None = None,
     ) -> None:
-        loaded = load_model(model)
+        loaded = load_with_encoder(model, encoder)
         self._rate = sample_rate_of(loaded, model, "decode")
         settings = {"n_best": n_best, "reject": reject}
         task = task_for(loaded, lm=lm, grammar=grammar, lexicon=lexicon, **settings)

@@ -39,6 +39,7 @@ from dhmm.training.order import check_recipe
 from dhmm.training.recipe import load_recipe
 from dhmm.training.stage import Run
 from dhmm.training.trainer import blank_model, inputs_digest, needs_of, run_stages
+from dhmm.training.with_encoder import encoder_named, recipe_for
 
 Units: TypeAlias = Literal["phones", "words", "letters"]
 
@@ -57,6 +58,7 @@ def train(
     tandem: bool = False,
     language: str | None = None,
     letters: str | None = None,
+    encoder: Location | None = None,
     pattern: str | None = None,
     channel: int | None = None,
     tier: Tiers = None,
@@ -75,6 +77,10 @@ def train(
         The folder to write the model to.
     tandem : bool
         Add the outputs of articulatory detectors to the recipe's features.
+    encoder : str or path, optional
+        A pretrained speech encoder whose frames are the features: its name on the Hugging Face
+        Hub, such as ``"facebook/wav2vec2-base-960h"``, or its folder. It needs the extra
+        ``encoders``. A store that was made with one needs neither.
     letters : str, optional
         With ``units="letters"``, the punctuation marks that are letters of the language, such as
         ``"':"``.
@@ -94,11 +100,12 @@ def train(
         raise InputError("--letters is for --units letters", remedy="Add that, or leave it out.")
     language, letters = language and language_named(language), named_marks(letters or "")
     entries = [] if lexicon is None else read_lexicon(lexicon)
+    named = encoder_named(encoder)
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         ledger.heading("corpus")
         found = training_corpus(corpus, workers=engine, pattern=pattern, channel=channel, tier=tier)
         kind = kind_of_units(units, found, has_lexicon=bool(entries))
-        plan = load_recipe(recipe, kind=kind)
+        plan = recipe_for(recipe, kind, named, found)
         plan = replace(plan, stages=with_tandem(plan.stages)) if tandem else plan
         check_recipe(plan.stages, kind, plan.front_end)
         if isinstance(found, Corpus) and plan.needs_transcripts:
@@ -121,6 +128,7 @@ def train(
             "channel": channel,
         }
         job |= {"tandem": "yes"} if tandem else {}
+        job |= {"encoder": named.digest} if named else {}
         job |= {"language": language} if language else {}
         job |= {"letters": letters} if letters else {}
         job |= {"tier": ", ".join(tier_names(tier))} if tier else {}

@@ -13,11 +13,13 @@ from dhmm.corpus.conditions import original_speaker
 from dhmm.corpus.noise import Noise
 from dhmm.corpus.reading import Corpus
 from dhmm.errors import InputError
+from dhmm.frontend.encoder import Encoder
 from dhmm.graphs.lexicon import Kind, Lexicon
 from dhmm.store.batch import speaker_of
 from dhmm.store.store import Store
-from dhmm.training.recipe import Recipe, load_recipe
+from dhmm.training.recipe import Recipe
 from dhmm.training.trainer import blank_model
+from dhmm.training.with_encoder import recipe_for
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,11 @@ class Design:
     kind: Kind
     words_of: Callable[[Store], tuple[Lexicon, Any]]  #: First, the lexicon to train a store with.
     stores: Stores
+    encoder: Encoder | None = None
 
     def jobs(self, name: str, states: list[int]) -> Iterator[Job]:
         """One for each fold and each number of ``states`` of the recipe ``name``."""
-        recipe = load_recipe(name, kind=self.kind)
+        recipe = recipe_for(name, self.kind, self.encoder, self.trained)
         whole = self.stores.of(self.trained, recipe.front_end, copies=recipe.noise)
         tests = {
             snr: self.stores.of(self.tested, whole.front_end, noise=noise)

@@ -68,7 +68,8 @@ def run_job(job: Job, place: Workplace) -> list[Outcome]:
             if model is None:
                 model, training_seconds = _train(job, Run(job.training, Engine(), folder))
             began, task = time.thread_time(), _task(model, place)
-            trials = tuple(t for part in test.store.partitions for t in _trials(part, model, task))
+            partitions = test.store.with_front_end(model.front_end).partitions
+            trials = tuple(t for part in partitions for t in _trials(part, model, task))
             for utterance, words in test.lost.items():
                 trials += tuple(Trial(utterance, word, None) for word in _plain(words))
             seconds = round(training_seconds, 3), round(time.thread_time() - began, 3)

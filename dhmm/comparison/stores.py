@@ -41,10 +41,8 @@ class Stores:
             converted = locations.join(self.folder, digest(corpus.fingerprint, front_end))
             return store_for(corpus, front_end, self.engine, converted)
         plain = front_end.as_stored()
-        names = [
-            digest(corpus.location, replace(plain, sample_rate=rate), noise, copies)
-            for rate in (plain.sample_rate, None)
-        ]
+        unsettled = replace(plain.without_bases(), sample_rate=None)
+        names = [digest(corpus.location, each, noise, copies) for each in (plain, unsettled)]
         for known in filter(None, map(self._built.get, names)):
             if known.front_end.stores_like(front_end):
                 return known.with_front_end(front_end)

@@ -5,40 +5,38 @@ The layout depends on the corpus alone: a store that was resumed or extended equ
 """
 
 import hashlib
-import socket
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from dhmm import locations, progress
 from dhmm.arrays import Array
-from dhmm.corpus.audio import load_audio, probe
 from dhmm.corpus.reading import Corpus, read_corpus
 from dhmm.corpus.utterance import Utterance
 from dhmm.engine import Engine, forecast, ledger
-from dhmm.errors import DhmmError, InputError, Skipped
+from dhmm.errors import InputError
+from dhmm.extraction.components import with_components
 from dhmm.extraction.external import (
-    base_frames_of_features,
     front_end_for_features,
     store_of_features,
 )
-from dhmm.extraction.orders import Order, name_and_origins, orders_for
-from dhmm.extraction.survey import Sighting, Survey, choose_rate, survey, warn_of_partial_files
-from dhmm.extraction.trimming import trimmed
+from dhmm.extraction.making import make_partition
+from dhmm.extraction.orders import orders_for
+from dhmm.extraction.survey import Survey, choose_rate, survey, warn_of_partial_files
+from dhmm.frontend.encoder import HALF, REPEATS, Encoder
 from dhmm.frontend.external import External
 from dhmm.frontend.settings import FrontEnd
-from dhmm.spooling.spool import spooled
+from dhmm.spooling.spool import Spool, spooled
 from dhmm.store import chunks, manifest
-from dhmm.store.batch import Batch
 from dhmm.store.encoding import encode
 from dhmm.store.store import Store
 from dhmm.version import VERSION
 
 _BYTES_A_VALUE = 4
-_SECONDS_LOST = 0.3  # to rounding, resampling, and the frames that an MP3 decoder may drop
 
 
 def store_for(
@@ -61,7 +59,7 @@ def store_for(
     def announce(n_frames: float, of: FrontEnd, *, is_stored: bool) -> None:
         if needs is not None:
             hours = n_frames * of.frame_shift / 3600
-            to_extract = 0 if is_stored else round(n_frames * of.base_width * _BYTES_A_VALUE)
+            to_extract = 0 if is_stored else round(n_frames * _bytes_a_frame(of))
             forecast.announce(needs(hours), hours, to_extract, engine)
 
     if not isinstance(corpus, Corpus | Store):
@@ -74,6 +72,10 @@ def store_for(
             return store_of_features(corpus, front_end, engine, location)
         return corpus if front_end is None else corpus.with_front_end(front_end)
     front_end, location = front_end or FrontEnd(), locations.resolve(location)
+    if isinstance(
+        front_end.analysis, Encoder
+    ):  # Whatever is amiss with it is said before any work.
+        front_end = replace(front_end, analysis=front_end.analysis.found())
     old = None
     with suppress(InputError):
         old = Store.open(location)
@@ -82,6 +84,11 @@ def store_for(
     else:
         announce(old.n_frames, front_end, is_stored=True)
     return Store.open(location)
+
+
+def _bytes_a_frame(front_end: FrontEnd) -> float:
+    plain = front_end.spectral.base_width
+    return _BYTES_A_VALUE * plain + (front_end.base_width - plain) * HALF.itemsize / REPEATS
 
 
 def _inputs(corpus: Corpus, seen: Survey, front_end: FrontEnd) -> str:
@@ -114,13 +121,19 @@ def _build(
     warn_of_partial_files(seen)
     front_end = _settled(front_end, utterances, seen.measures)
     announce(float(seen.measures["duration"].sum()) / front_end.frame_shift, front_end)
-    manifest.begin(location)
+    learned = None
+    if isinstance(front_end.analysis, Encoder) and not front_end.analysis.bases:
+        learned = _learned(front_end, corpus.location, utterances, seen.measures, engine, location)
+        front_end = learned.front_end
+    manifest.begin(location, learned)
     engine.require_visible(location)
     orders = orders_for(utterances, seen, front_end, engine, old)
 
     def summaries() -> Iterator[chunks.Summary]:
         with progress.bar("Extracting features", len(orders)) as bar:
-            for summary in engine.map(_make, orders, (location, front_end), name="features"):
+            for summary in engine.map(
+                make_partition, orders, (location, front_end), name="features"
+            ):
                 bar.advance()
                 yield summary
 
@@ -140,109 +153,29 @@ def _settled(front_end: FrontEnd, utterances: Sequence[Utterance], measures: Arr
     if (audio := usable & ~measures["is_features"]).any():
         rate = choose_rate(measures["sample_rate"][audio], durations[audio], front_end.sample_rate)
         return front_end.at_rate(rate)
+    if isinstance(front_end.analysis, Encoder):
+        cause = "an encoder needs audio, and these are features"
+        raise InputError(cause, file=utterances[0].audio, remedy="Give the audio.")
     example = np.argmax(durations > 0 if durations.any() else usable)
     return front_end_for_features(front_end, utterances[int(example)])
 
 
-def _make(order: Order, shared: tuple[str, FrontEnd]) -> chunks.Summary:
-    location, front_end = shared
-    members, sightings = list(order.utterances), list(order.sightings)
-    name, wanted = name_and_origins(members, sightings, front_end)
-    if summary := chunks.read_summary(location, name):
-        return summary
-    # Trimmed frames come without their times.
-    known = {} if front_end.endpoints else _donated(order.donors, set(wanted), location)
-    kept, skipped = [], []
-    stamps = {}
-    for utterance, origin, seen in zip(members, wanted, sightings, strict=True):
-        if origin in known:
-            kept.append((known[origin], utterance, origin))
-            continue
-        stamps[utterance.audio] = seen.stamp
-        made = _frames_or_fault(utterance, seen, front_end)
-        if isinstance(made, Skipped):
-            skipped.append(made)
-        else:
-            kept.append((*made, origin))
-    for file, stamp in stamps.items():  # What is stored under a stamp is never read again.
-        if locations.stamp(file) != stamp:
-            raise _changed(file)
-    if not kept:
-        return chunks.write_group(location, name, None, skipped=skipped)
-    sequences, utterances, origins = zip(*kept, strict=True)
-    batch = Batch.of(sequences, utterances)
-    return chunks.write_group(location, name, batch, origins=origins, skipped=skipped)
-
-
-def _frames_or_fault(
-    utterance: Utterance, seen: Sighting, front_end: FrontEnd
-) -> tuple[Array, Utterance] | Skipped:
-    """An utterance is skipped only for a lasting fault of its own, never for one of the worker's.
-
-    So the file must still open as it did for the survey, and then fail a second time.
-    """
-    with suppress(InputError):
-        return _analyse(utterance, seen, front_end)
-    try:
-        duration = probe(utterance).duration
-    except InputError as error:
-        raise _changed(utterance.audio, f" ({error.cause})") from None
-    if duration != seen.duration:
-        raise _changed(utterance.audio)
-    try:
-        return _analyse(utterance, seen, front_end)
-    except InputError as error:
-        return Skipped.because(utterance.id, error)
-
-
-def _changed(file: str, detail: str = "") -> DhmmError:
-    return DhmmError(
-        f"this has changed since the job began, or {socket.gethostname()} cannot see it{detail}",
-        file=file,
-        remedy="Run the same command again: it goes on from the last finished step.",
-    )
-
-
-def _donated(donors: Sequence[chunks.Group], wanted: set[int], location: str) -> dict[int, Array]:
-    known = {}
-    for group in donors:
-        with suppress(InputError):  # What is damaged is extracted again.
-            frames = chunks.read_frames(location, group)
-            offsets = chunks.read_offsets(location, group)
-            for row, origin in enumerate(chunks.read_origins(location, group)):
-                if origin in wanted:
-                    known[origin] = frames[offsets[row] : offsets[row + 1]].copy()
-    return known
-
-
-def _analyse(utterance: Utterance, seen: Sighting, front_end: FrontEnd) -> tuple[Array, Utterance]:
-    if utterance.is_features:
-        frames = locations.again_if_remote(
-            utterance.audio, lambda: base_frames_of_features(front_end, utterance)
-        )
-        return _some(frames, utterance), utterance
-    assert front_end.sample_rate is not None
-    waveform = load_audio(utterance, front_end.sample_rate)
-    # A file that was cut short and then restored may have its old stamp again.
-    if abs(len(waveform) / front_end.sample_rate - seen.duration) > _SECONDS_LOST:
-        raise _changed(utterance.audio)
-    return frames_of_waveform(utterance, waveform, front_end)
-
-
-def frames_of_waveform(
-    utterance: Utterance, waveform: Array, front_end: FrontEnd
-) -> tuple[Array, Utterance]:
-    """Base frames, and the utterance as the front end's endpoints leave it."""
-    assert front_end.sample_rate is not None
-    if len(waveform) >= front_end.frame_shift * front_end.sample_rate and not np.ptp(waveform):
-        remedy = "Record it again, or choose another --channel."
-        raise InputError("it is digital silence", file=utterance.audio, remedy=remedy)
-    if len(waveform) and (endpoints := front_end.endpoints):
-        utterance, waveform = trimmed(utterance, waveform, front_end.sample_rate, endpoints)
-    return _some(front_end.analyse(waveform), utterance), utterance
-
-
-def _some(frames: Array, utterance: Utterance) -> Array:
-    if not len(frames):
-        raise InputError("it is shorter than one frame", file=utterance.audio)
-    return frames
+def _learned(
+    front_end: FrontEnd,
+    corpus: str,
+    utterances: Spool[Utterance],
+    measures: Array,
+    engine: Engine,
+    location: str,
+) -> manifest.Learned:
+    """The encoder's components: those that the store was begun with, or else new ones."""
+    encoder, known = front_end.analysis, manifest.learned_at(location)
+    assert isinstance(encoder, Encoder) and front_end.sample_rate is not None
+    if known and known.corpus == corpus and known.front_end.stores_like(front_end):
+        stored = known.front_end.analysis
+        assert isinstance(stored, Encoder)
+        encoder = replace(encoder, bases=stored.narrowed(encoder.layers).bases)
+    else:
+        durations = measures["duration"] * (measures["is_usable"] & ~measures["is_features"])
+        encoder = with_components(encoder, front_end.sample_rate, utterances, durations, engine)
+    return manifest.Learned(corpus, replace(front_end, analysis=encoder))

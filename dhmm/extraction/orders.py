@@ -12,6 +12,7 @@ from dhmm.corpus.utterance import Utterance
 from dhmm.engine import Engine
 from dhmm.errors import InputError
 from dhmm.extraction.survey import Sighting, Survey
+from dhmm.frontend.encoder import Encoder
 from dhmm.frontend.settings import FrontEnd
 from dhmm.spooling.shards import Counted
 from dhmm.spooling.spool import Packed, Spool
@@ -57,7 +58,10 @@ def name_and_origins(
     utterances: list[Utterance], sightings: list[Sighting], front_end: FrontEnd
 ) -> tuple[str, list[int]]:
     """The digest of a partition's inputs, and that of each utterance's frames."""
-    settings = digest(VERSION, front_end.analysis, front_end.sample_rate, front_end.endpoints)
+    analysis = front_end.analysis
+    if isinstance(analysis, Encoder):  # Where its files lie changes no frame.
+        analysis = msgspec.structs.replace(analysis, name="", revision="")
+    settings = digest(VERSION, analysis, front_end.sample_rate, front_end.endpoints)
     pairs = zip(utterances, sightings, strict=True)
     origins = [_origin(utterance, seen.stamp, settings) for utterance, seen in pairs]
     return digest(utterances, origins), origins

@@ -8,6 +8,7 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.errors import InputError
 from dhmm.frontend.deltas import read_only, with_deltas
+from dhmm.frontend.encoder import Encoder
 from dhmm.frontend.endpoints import Endpoints
 from dhmm.frontend.external import External
 from dhmm.frontend.filterbank import Filterbank
@@ -17,7 +18,7 @@ from dhmm.frontend.mfcc import Mfcc
 from dhmm.frontend.moments import Moments, Prior
 from dhmm.persistence import persistent
 
-AnyAnalysis: TypeAlias = Mfcc | Filterbank | Lpc | Htk | External
+AnyAnalysis: TypeAlias = Mfcc | Filterbank | Lpc | Htk | External | Encoder
 
 
 @persistent("front_end")
@@ -112,11 +113,27 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             analysis=self.analysis, sample_rate=self.sample_rate, endpoints=self.endpoints
         )
 
+    @property
+    def spectral(self) -> "FrontEnd":
+        """Without its encoder, if it has one. Those base frames are the first columns of these."""
+        if not isinstance(self.analysis, Encoder):
+            return self
+        return msgspec.structs.replace(self, analysis=self.analysis.spectrum, prior=None)
+
+    def without_bases(self) -> "FrontEnd":
+        """Less what an encoder has learned from the corpus, which is too long to show."""
+        if not isinstance(self.analysis, Encoder):
+            return self
+        analysis = msgspec.structs.replace(self.analysis, bases=())
+        return msgspec.structs.replace(self, analysis=analysis)
+
     def stores_like(self, other: "FrontEnd") -> bool:
-        """Whether the base frames are the same. A rate not yet chosen matches any."""
+        """Whether these base frames hold the other's. A rate not yet chosen matches any."""
         rates = {self.sample_rate, other.sample_rate} - {None}
-        alike = (self.analysis, self.endpoints) == (other.analysis, other.endpoints)
-        return alike and len(rates) <= 1
+        alike = self.analysis == other.analysis
+        if isinstance(self.analysis, Encoder):
+            alike = self.analysis.part_for(other.analysis) is not None
+        return alike and self.endpoints == other.endpoints and len(rates) <= 1
 
     def analyse(self, waveform: Array) -> Array:
         """Mono samples in [-1, 1], at ``sample_rate``, to float32 ``[T, base_width]``."""

@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import replace
+from pathlib import PurePath
 
 from msgspec import structs
 
+from dhmm.frontend.encoder import Encoder
 from dhmm.models.fit import Fit, Origin
 from dhmm.models.model import Model
 
@@ -19,6 +21,10 @@ def for_sharing(model: Model) -> Model:
         model = model.with_parts(replace(fit, worst=(), skipped=()))
     if origin := model.part(Origin):
         model = model.with_parts(replace(origin, corpus=None, pattern=None))
+    if isinstance(encoder := model.front_end.analysis, Encoder) and not encoder.revision:
+        # It is a folder, which the reader names with --encoder.
+        encoder = structs.replace(encoder, name=f"./{PurePath(encoder.name).name}")
+        model = replace(model, front_end=structs.replace(model.front_end, analysis=encoder))
     history = (
         step
         if step.stage == _CREDIT

@@ -45,6 +45,10 @@ class Batch:
         utterances = tuple(self.utterances[row] for row in chosen)
         return Batch(self.frames[indices], offsets, utterances, numbered(utterances))
 
+    def leading(self, width: int) -> "Batch":
+        """With only the first values of each frame, such as the cepstra before an encoder's."""
+        return replace(self, frames=np.ascontiguousarray(self.frames[:, :width]))
+
     def with_frames(self, frames: Array) -> "Batch":
         """The same utterances with other values in each frame."""
         if len(frames) != len(self.frames):

@@ -18,14 +18,18 @@ from dhmm import locations
 from dhmm.arrays import Array
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
+from dhmm.frontend.encoder import HALF
 from dhmm.store.batch import Batch, numbered, speaker_of
+from dhmm.store.encoded import encoded_rows
 from dhmm.store.encoding import decode, digest, encode, group_metadata
 from dhmm.text.conventions import phrases
 
 Precision: TypeAlias = Literal["<f4", "<f8"]  # Speech, and plain sequences.
 
+_FRAMES_AT_ONCE = 1024  # They stay in the processor's cache.
 _DIMENSIONS = {
     "frames": ("frame", "value"),
+    "encoded": ("encoder_frame", "component"),
     "offsets": ("boundary",),
     "utterances": ("byte",),
     "origins": ("utterance",),
@@ -42,6 +46,7 @@ class Group(msgspec.Struct, frozen=True):
     width: int
     checksums: dict[str, int]
     dtype: Precision = "<f4"
+    n_encoded: int = 0  #: So many of the ``width`` values are an encoder's, and are kept apart.
 
 
 class Summary(msgspec.Struct, frozen=True):
@@ -77,10 +82,12 @@ def write_group(
     origins: Sequence[int] = (),
     skipped: Sequence[Skipped] = (),
     dtype: Precision = "<f4",
+    encoded: Array | None = None,
 ) -> Summary:
     """Write a partition. Two writers of one name write the same bytes, each file at one stroke.
 
     ``origins`` digests what each utterance's frames were made from, so that they can be reused.
+    ``encoded`` has an encoder's values at its own rate, which are read after the batch's.
     """
     folder = folder_of(store, name)
     summary = Summary(Group(name, "", 0, 0, 0, {}), {}, {}, {}, tuple(skipped))
@@ -91,6 +98,8 @@ def write_group(
             "utterances": np.frombuffer(encode(batch.utterances), np.uint8),
             "origins": np.array(origins or [0] * len(batch), "<u8"),
         }
+        if encoded is not None:
+            arrays["encoded"] = np.ascontiguousarray(encoded, HALF)
         for path, content in _zarr_files(arrays).items():
             locations.write_bytes(locations.join(folder, path), content)
         summary = _summarise(name, batch, arrays, tuple(skipped))
@@ -135,12 +144,16 @@ def _summarise(
         msgspec.structs.replace(each, audio="", source="", turns=None, line_starts=())
         for each in batch.utterances
     ]
-    content = digest(
-        hashlib.sha256(arrays["frames"].data).hexdigest(), batch.offsets.tolist(), placeless
-    )
+    values, n_encoded = hashlib.sha256(arrays["frames"].data), 0
+    if "encoded" in arrays:
+        values.update(arrays["encoded"].data)
+        n_encoded = arrays["encoded"].shape[1]
+    content = digest(values.hexdigest(), batch.offsets.tolist(), placeless)
     checksums = {key: zlib.crc32(array.data) for key, array in arrays.items()}
     (n_frames, width), dtype = batch.frames.shape, arrays["frames"].dtype.str
-    group = Group(name, content, n_frames, len(batch), width, checksums, dtype)  # type: ignore[arg-type]
+    group = Group(
+        name, content, n_frames, len(batch), width + n_encoded, checksums, dtype, n_encoded
+    )  # type: ignore[arg-type]
     words, phones = count_words(batch.utterances), count_phones(batch.utterances)
     return Summary(group, speakers, dict(words), dict(phones), skipped)
 
@@ -176,16 +189,42 @@ def read_speakers(store: str, group: Group) -> dict[str, tuple[int, int]]:
     return _speakers(read_utterances(store, group), read_offsets(store, group))
 
 
-def read_batch(store: str, group: Group) -> Batch:
-    """A whole partition."""
+def read_batch(store: str, group: Group, columns: Sequence[int] | None = None) -> Batch:
+    """A whole partition, or some ``columns`` of its frames."""
     utterances = read_utterances(store, group)
-    frames, offsets = read_frames(store, group), read_offsets(store, group)
+    frames, offsets = read_frames(store, group, columns), read_offsets(store, group)
     return Batch(frames, offsets, utterances, numbered(utterances))
 
 
-def read_frames(store: str, group: Group) -> Array:
-    """``[n_frames, width]``; float32 in a store of speech."""
-    return _array(store, group, "frames", group.dtype).reshape(group.n_frames, group.width)
+def read_frames(store: str, group: Group, columns: Sequence[int] | None = None) -> Array:
+    """``[n_frames, width]``; float32 in a store of speech.
+
+    ``columns`` may leave out any of an encoder's values.
+    """
+    plain = read_plain_frames(store, group)
+    width, total = plain.shape[1], group.width if columns is None else len(columns)
+    if total == width:
+        return plain
+    encoded, rows = read_encoded(store, group), encoded_rows(read_offsets(store, group))
+    chosen = slice(None) if columns is None else np.array(columns[width:]) - width
+    frames = np.empty((group.n_frames, total), plain.dtype)
+    frames[:, :width] = plain
+    for first in range(0, len(rows), _FRAMES_AT_ONCE):
+        block = rows[first : first + _FRAMES_AT_ONCE]
+        values = encoded[block[0] : block[-1] + 1, chosen].astype(plain.dtype)
+        frames[first : first + len(block), width:] = values[block - block[0]]
+    return frames
+
+
+def read_plain_frames(store: str, group: Group) -> Array:
+    """The values that are no encoder's."""
+    shape = group.n_frames, group.width - group.n_encoded
+    return _array(store, group, "frames", group.dtype).reshape(shape)
+
+
+def read_encoded(store: str, group: Group) -> Array:
+    """An encoder's values, float16 at its own rate. They cannot be changed."""
+    return np.frombuffer(_chunk(store, group, "encoded"), HALF).reshape(-1, group.n_encoded)
 
 
 def read_offsets(store: str, group: Group) -> Array:

@@ -13,7 +13,8 @@ from dhmm.spooling.keys import count_distinct, joined, keys_of
 from dhmm.store.chunks import Group, Summary, folder_of
 from dhmm.store.encoding import decode, group_metadata
 
-FORMAT = 2
+FORMAT = 3
+_FORMAT_WITHOUT_ENCODER = 2  # The two differ in nothing else, so earlier releases read these.
 _KIND = "dhmm store"
 
 
@@ -31,6 +32,14 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     phone_labels: dict[str, int]
     skipped: tuple[Skipped, ...]
     empty: tuple[str, ...] = ()  # groups in which every utterance was skipped
+
+
+class Learned(msgspec.Struct, frozen=True):
+    """A front end whose encoder has components of this corpus. A store keeps them for good, so
+    that its frames serve when it is resumed or extended."""
+
+    corpus: str
+    front_end: FrontEnd
 
 
 class _Root(msgspec.Struct):
@@ -74,10 +83,21 @@ def read_manifest(location: str) -> Manifest:
         raise InputError(cause, file=location, remedy=again) from None
 
 
-def begin(location: str) -> None:
+def begin(location: str, learned: Learned | None = None) -> None:
     """Mark a folder as a store in the making."""
     marker = locations.join(location, "partitions", "zarr.json")
-    locations.write_bytes(marker, group_metadata({"of": _KIND}))
+    attributes = {"of": _KIND, "learned": learned} if learned else {"of": _KIND}
+    locations.write_bytes(marker, group_metadata(attributes))
+
+
+def learned_at(location: str) -> Learned | None:
+    """What the store here was begun with, if anything."""
+    try:
+        return msgspec.convert(
+            _attributes(locations.join(location, "partitions"))["learned"], Learned
+        )
+    except (KeyError, msgspec.ValidationError):
+        return None
 
 
 def group_names(location: str) -> set[str]:
@@ -111,7 +131,7 @@ def publish(
         raise nothing_usable(corpus, left_out)
     manifest = Manifest(
         kind=_KIND,
-        format=FORMAT,
+        format=FORMAT if groups[0].n_encoded else _FORMAT_WITHOUT_ENCODER,
         corpus=corpus,
         inputs=inputs,
         front_end=front_end,

@@ -37,15 +37,16 @@ class Partition:
 @dataclass(frozen=True, eq=False)
 class StoredPartition(Partition):
     """A small reference to a group of a store: to all of it, or to some ``speakers``, or with
-    ``are_left_out`` to all others."""
+    ``are_left_out`` to all others. With ``columns``, it has only some of an encoder's values."""
 
     store: str
     group: chunks.Group
     speakers: frozenset[str] | None = None
     are_left_out: bool = False
+    columns: tuple[int, ...] | None = None
 
     def read(self) -> Batch:
-        batch = chunks.read_batch(self.store, self.group)
+        batch = chunks.read_batch(self.store, self.group, self.columns)
         if self.speakers is None:
             return batch
         return batch.take(list(map(self._has, batch.utterances)))

@@ -12,6 +12,7 @@ import msgspec
 from dhmm import locations
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
+from dhmm.frontend.encoder import Encoder
 from dhmm.frontend.settings import FrontEnd
 from dhmm.spooling.keys import count_distinct, joined, keys_of
 from dhmm.spooling.shards import in_shards
@@ -32,6 +33,8 @@ class Store:
     manifest: Manifest
     selection: frozenset[str] | None = None
     left_out: frozenset[str] = frozenset()
+    #: What made the frames, if the manifest's front end takes only some of an encoder's values.
+    wider: FrontEnd | None = None
 
     @classmethod
     def open(cls, location: locations.Location) -> "Store":
@@ -66,6 +69,11 @@ class Store:
         return self.manifest.front_end
 
     @property
+    def stored_front_end(self) -> FrontEnd:
+        """With every value that the store has, though this view may read fewer."""
+        return self.wider or self.front_end
+
+    @property
     def corpus(self) -> str | None:
         """The location of the corpus that it was made from."""
         return self.manifest.corpus
@@ -90,8 +98,8 @@ class Store:
 
     @property
     def width(self) -> int:
-        """The number of values in a stored frame."""
-        return self.manifest.groups[0].width
+        """The number of values in a frame that is read."""
+        return self.front_end.base_width if self.wider else self.manifest.groups[0].width
 
     @cached_property
     def n_speakers(self) -> int:
@@ -140,7 +148,7 @@ class Store:
 
     def select(self, speakers: Iterable[str]) -> "Store":
         """A view that has only these speakers."""
-        return Store(self.location, self.manifest, frozenset(filter(self._has, speakers)))
+        return replace(self, selection=frozenset(filter(self._has, speakers)), left_out=frozenset())
 
     def without(self, speakers: Iterable[str]) -> "Store":
         """A view that has all the others."""
@@ -148,17 +156,26 @@ class Store:
 
     def with_front_end(self, front_end: FrontEnd) -> "Store":
         """A view whose frames are finished another way, if they were analysed alike."""
-        own = self.front_end
+        own = self.stored_front_end
         if not own.stores_like(front_end):
             differences = "; ".join(_differences(own, front_end))
             raise InputError(
                 f"the store was made with another front end ({differences})",
                 file=self.location,
-                remedy="Give the corpus itself, or make a store with `dhmm features --recipe`.",
+                remedy="Give the corpus itself, or make a store with `dhmm features --recipe`."
+                if not isinstance(front_end.analysis, Encoder)
+                else "Give the corpus itself, or make a store with `dhmm features --encoder`, "
+                "which also takes a model or a store whose front end is to be matched.",
             )
         if own.sample_rate is not None:
             front_end = front_end.at_rate(own.sample_rate)
-        return replace(self, manifest=msgspec.structs.replace(self.manifest, front_end=front_end))
+        wider = None
+        if isinstance(own.analysis, Encoder):
+            part = own.analysis.part_for(front_end.analysis)
+            front_end = msgspec.structs.replace(front_end, analysis=part)
+            wider = own if front_end.base_width < own.base_width else None
+        manifest = msgspec.structs.replace(self.manifest, front_end=front_end)
+        return replace(self, manifest=manifest, wider=wider)
 
     @property
     def _is_whole(self) -> bool:
@@ -172,9 +189,13 @@ class Store:
     def _contents(self) -> tuple[tuple[StoredPartition, ...], str]:
         """The partitions, and the ``digest`` of a list of their contents and chosen speakers."""
         partitions: list[StoredPartition] = []
-        running = hashlib.sha256(b"[[")
+        running, columns = hashlib.sha256(b"[["), None
+        if self.wider and isinstance(self.wider.analysis, Encoder):
+            columns = self.wider.analysis.columns_of(self.front_end.analysis)
         for partition, chosen in self._chosen():
             running.update(b"," * bool(partitions) + encode((partition.group.content, chosen)))
+            if columns:
+                partition = replace(partition, key=digest(partition.key, columns), columns=columns)
             partitions.append(partition)
         running.update(b"]]")
         return tuple(partitions), running.hexdigest()[:DIGITS]
@@ -213,4 +234,10 @@ def _differences(own: FrontEnd, wanted: FrontEnd) -> list[str]:
         for one in (own, wanted)
     )
     names = ["type"] if first["type"] != second["type"] else first
+    if "bases" in names:  # They are too long to show, and an encoder may have several names.
+        names = [name for name in names if name not in ("bases", "name", "revision")]
+        if first["digest"] != second["digest"]:
+            return [f"its encoder has the weights of {first['name']}, not of {second['name']}"]
+        if second["bases"] and not set(second["bases"]) <= set(first["bases"]):
+            return ["its encoder's layers or components are not the model's"]
     return [f"{n} is {first[n]}, not {second.get(n)}" for n in names if first[n] != second.get(n)]

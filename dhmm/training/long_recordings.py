@@ -27,6 +27,7 @@ from dhmm.models.model import Model
 from dhmm.persistence import digest
 from dhmm.store import chunks, manifest
 from dhmm.store.batch import Batch
+from dhmm.store.encoded import as_encoded
 from dhmm.store.partition import Partition
 from dhmm.store.store import Store
 from dhmm.training.rough_training import RoughTraining
@@ -75,7 +76,8 @@ def with_long_utterances_cut(
         *islice((p for p, n in zip(store.partitions, counts, strict=True) if n[1] and not n[0]), 3),
     ]
     with progress.bar("Finding the words of long recordings", None):
-        (model,) = engine.map(_rough_model, [sample], (*shared, rough), name="seeding")
+        seeding = store.front_end.spectral, lexicon, rough
+        (model,) = engine.map(_rough_model, [sample], seeding, name="seeding")
     if model is None:
         return store
     manifest.begin(location)
@@ -107,12 +109,24 @@ def _count_long(partition: Partition, shared: tuple[FrontEnd, Lexicon]) -> tuple
 def _write_cut(partition: Partition, shared: tuple[Model, str]) -> list[chunks.Summary]:
     (model, location), batch = shared, partition.read()
     long = _are_long(batch, model.front_end, model.lexicon)
+    width = model.front_end.base_width  # An encoder's values, if any, follow so many.
     groups: list[tuple[Batch, list[Skipped]]] = [] if long.all() else [(batch.take(~long), [])]
     for row in np.flatnonzero(long).tolist():
-        pieces = cut(model, batch.utterances[row], batch.frames_of(row))
+        frames = batch.frames_of(row)
+        utterances, spectra = zip(
+            *cut(model, batch.utterances[row], frames[:, :width]), strict=True
+        )
+        whole = np.split(frames, np.cumsum([len(each) for each in spectra[:-1]], dtype=np.int64))
+        pieces = list(zip(utterances, whole, strict=True))
         groups += [_sifted(model, each) for each in batches_of(pieces)]
     return [
-        chunks.write_group(location, digest([partition.key, number]), kept, skipped=skipped)
+        chunks.write_group(
+            location,
+            digest([partition.key, number]),
+            kept.leading(width),
+            skipped=skipped,
+            encoded=as_encoded(kept.frames[:, width:], kept.offsets),
+        )
         for number, (kept, skipped) in enumerate(groups)
     ]
 
@@ -122,7 +136,7 @@ def _sifted(model: Model, pieces: Batch) -> tuple[Batch, list[Skipped]]:
     short = pieces.take(np.diff(pieces.offsets) * model.front_end.frame_shift <= LONG)
     problems = {
         each.utterance.id: each.doubt.problem
-        for each in time_utterances(model, short)
+        for each in time_utterances(model, short.leading(model.front_end.base_width))
         if isinstance(each, Timed)
     }
     found = [problems.get(each.id, "its words were not found") for each in pieces.utterances]
@@ -166,7 +180,7 @@ def _sample(
     partitions: Sequence[Partition], front_end: FrontEnd, lexicon: Lexicon
 ) -> tuple[list[_Recording], list[_Piece]]:
     recordings, short, room = [], [], _HORIZONS[1] / front_end.frame_shift
-    for batch in (partition.read() for partition in partitions):
+    for batch in (partition.read().leading(front_end.base_width) for partition in partitions):
         for row, long in enumerate(_are_long(batch, front_end, lexicon)):
             utterance, frames = batch.utterances[row], batch.frames_of(row)
             words = transcript_of(utterance, lexicon).numbers

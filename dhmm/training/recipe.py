@@ -40,6 +40,7 @@ class Recipe:
     decoding: Decoding
     noise: tuple[Noise, ...] = ()
     long_recordings: RoughTraining = field(default_factory=RoughTraining)
+    names_layers: bool = False  #: Whether its own text names the layers of an encoder.
 
     @property
     def needs_transcripts(self) -> bool:
@@ -49,10 +50,12 @@ class Recipe:
 
 
 class _StandIn(msgspec.Struct, forbid_unknown_fields=True):
-    """A shipped recipe is used in place of another, with one kind of units."""
+    """A shipped recipe is used in place of another, with one kind of units or with any other, and
+    with an ``encoder`` or without."""
 
     recipe: str
-    units: Kind
+    units: Kind | None = None
+    encoder: bool = False
 
 
 class RecipeFile(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
@@ -82,16 +85,22 @@ def recipe_text(source: Location) -> str:
     return read_text(source)
 
 
-def load_recipe(source: Location, *, kind: str | None = None) -> Recipe:
+def load_recipe(source: Location, *, kind: str | None = None, has_encoder: bool = False) -> Recipe:
     """Read a recipe, or the shipped one that stands in for it with this kind of units."""
-    source = _stand_ins().get((str(source), kind), source)
-    return parse_recipe(recipe_text(source), str(source))
+    chosen = source
+    for units in (None, kind):  # One for these very units is preferred.
+        chosen = _stand_ins().get((str(source), units, has_encoder), chosen)
+    return parse_recipe(recipe_text(chosen), str(chosen))
 
 
 @cache
-def _stand_ins() -> dict[tuple[str, str | None], str]:
+def _stand_ins() -> dict[tuple[str, str | None, bool], str]:
     tables = {name: tomllib.loads(recipe_text(name)).get("stands_in_for") for name in _SHIPPED}
-    return {(table["recipe"], table["units"]): name for name, table in tables.items() if table}
+    return {
+        (table["recipe"], table.get("units"), table.get("encoder", False)): name
+        for name, table in tables.items()
+        if table
+    }
 
 
 def parse_recipe(text: str, name: str) -> Recipe:
@@ -112,6 +121,7 @@ def parse_recipe(text: str, name: str) -> Recipe:
         file.decoding,
         file.noise,
         file.long_recordings,
+        bool(getattr(file.front_end.analysis, "layers", ())),
     )
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from math import ceil
@@ -13,6 +13,7 @@ import msgspec
 from dhmm import locations
 from dhmm.engine import Engine, ledger
 from dhmm.errors import DhmmError
+from dhmm.frontend.encoder import Encoder
 from dhmm.frontend.settings import FrontEnd
 from dhmm.models.adapter import Adapter
 from dhmm.models.model import Model
@@ -110,6 +111,8 @@ class Run:
     def for_model(self, model: Model) -> "Run":
         """With the data as the model's parts would have it."""
         run = self
+        if isinstance(self.whole.stored_front_end.analysis, Encoder):  # It may read only a part.
+            run = replace(run, whole=self.whole.with_front_end(model.front_end))
         for part in model.parts_like(DataPart):
             run = part.training_data(model, run)
         return run

@@ -28,6 +28,7 @@ from dhmm.training.order import check_order, situation_of, without_stale_parts
 from dhmm.training.recipe import Recipe, parse_stages
 from dhmm.training.speakers import for_new_speakers
 from dhmm.training.stage import DataPart, Run, Stage
+from dhmm.training.with_encoder import starting_front_end
 from dhmm.version import VERSION
 
 Value = TypeVar("Value")
@@ -36,7 +37,8 @@ Value = TypeVar("Value")
 def blank_model(recipe: Recipe, store: Store, lexicon: Lexicon) -> Model:
     """What the first stage is given: the front end, the words, and one empty state a unit."""
     topology = Topology.from_matrices(dict.fromkeys(lexicon.units, left_to_right(1)))
-    ones = np.ones(store.front_end.width)
+    front_end = starting_front_end(recipe, store.front_end)
+    ones = np.ones(front_end.width)
     emissions = DiagonalMixtures.flat(topology.n_states, 0 * ones, ones)
     decoding = structs.replace(recipe.decoding, n_trained_words=len(lexicon.words))
     if lexicon.of_labels:
@@ -44,7 +46,7 @@ def blank_model(recipe: Recipe, store: Store, lexicon: Lexicon) -> Model:
     elif 0 < sum(store.vocabulary.values()) <= store.n_utterances:
         decoding = structs.replace(decoding, grammar="isolated")
     tying = Tying.untied(topology)
-    return Model(store.front_end, lexicon, topology, tying, emissions, decoding=decoding)
+    return Model(front_end, lexicon, topology, tying, emissions, decoding=decoding)
 
 
 def inputs_digest(stages: Sequence[Stage], model: Model, store: Store) -> str:

@@ -41,7 +41,7 @@ def analysed(monkeypatch):
     """The ids of the utterances whose audio has been read."""
     ids = []
     monkeypatch.setattr(
-        building, "load_audio", lambda one, rate: ids.append(one.id) or load_audio(one, rate)
+        making, "load_audio", lambda one, rate: ids.append(one.id) or load_audio(one, rate)
     )
     return ids
 
@@ -105,7 +105,7 @@ def test_an_interrupted_extraction_goes_on(corpus, analysed, monkeypatch):
         return load_audio(utterance, rate)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(building, "load_audio", interrupt)
+        patch.setattr(making, "load_audio", interrupt)
         build(corpus)
     with pytest.raises(InputError, match="unfinished"):
         dhmm.info(corpus.parent / "store")

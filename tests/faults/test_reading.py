@@ -60,7 +60,7 @@ def test_a_file_that_is_cut_short_after_the_survey_is_never_stored(tmp_path, mon
         return samples
 
     with monkeypatch.context() as patch, pytest.raises(DhmmError, match="has changed since"):
-        patch.setattr(building, "load_audio", load_while_cut)
+        patch.setattr(making, "load_audio", load_while_cut)
         store_for(file.parent, None, Engine(), tmp_path / "store")
     restore()
     assert store_for(file.parent, None, Engine(), tmp_path / "store").n_frames >= 198

@@ -32,9 +32,13 @@ class NormalisationPrior(Stage, frozen=True, tag="normalisation_prior"):
     frames: Positive = 100.0
 
     def apply(self, model: Model, run: Run) -> Model:
-        moments = run.gather(_moments, model.front_end, name="prior", most_frames=_MOST_FRAMES)
-        prior = moments.as_prior(self.frames)
+        prior = corpus_moments(model.front_end, run).as_prior(self.frames)
         return replace(model, front_end=structs.replace(model.front_end, prior=prior))
+
+
+def corpus_moments(front_end: FrontEnd, run: Run) -> Moments:
+    """Of a sample of the base frames, as one group."""
+    return run.gather(_moments, front_end, name="prior", most_frames=_MOST_FRAMES)
 
 
 def _moments(partition: Partition, front_end: FrontEnd) -> Moments:
