@@ -10,6 +10,8 @@ from hypothesis import settings
 settings.register_profile("dhmm", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("dhmm")
 
+collect_ignore = ["encoders"]  # They need PyTorch: `make test-encoders` names their folder.
+
 
 def pytest_make_parametrize_id(val, argname):
     """Keep a file's bytes out of a test's name: every test process must find the same names."""

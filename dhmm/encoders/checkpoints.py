@@ -32,14 +32,19 @@ class Checkpoint(NamedTuple):
     @property
     def depth(self) -> int:
         """The number of transformer layers."""
-        is_whisper = self.config["model_type"] == "whisper"
-        return int(self.config["encoder_layers" if is_whisper else "num_hidden_layers"])
+        return self.config[_sizes(self.config)[0]]
 
     @property
     def hidden_size(self) -> int:
         """The number of values in a layer's frames."""
-        is_whisper = self.config["model_type"] == "whisper"
-        return int(self.config["d_model" if is_whisper else "hidden_size"])
+        return self.config[_sizes(self.config)[1]]
+
+
+def _sizes(config: dict[str, Any]) -> tuple[str, ...]:
+    """The settings that give an encoder's shape: its depth, its hidden size, and the rest."""
+    if config["model_type"] == "whisper":
+        return "encoder_layers", "d_model", "encoder_attention_heads", "num_mel_bins"
+    return "num_hidden_layers", "hidden_size", "num_attention_heads", "conv_kernel", "conv_stride"
 
 
 def find_checkpoint(name: str, revision: str = "", digest: str = "") -> Checkpoint:
@@ -143,6 +148,9 @@ def _speech_config(source: _Folder) -> dict[str, Any]:
             remedy="Name one of wav2vec2, HuBERT, WavLM, XLS-R, MMS or Whisper, such as "
             "facebook/wav2vec2-base-960h.",
         )
+    if missing := [name for name in _sizes(config) if not config.get(name)]:
+        cause = f"its config.json does not give {missing[0]}"
+        raise InputError(cause, file=source.name, remedy="Download it again.")
     return config | {
         "do_normalize": source.json("preprocessor_config.json").get("do_normalize", True)
     }
@@ -172,5 +180,13 @@ def _digest(config: dict[str, Any], weights: tuple[Path, ...]) -> str:
 @lru_cache(maxsize=64)
 def _file_digest(path: Path, size: int, changed: int) -> str:
     """The size and the time of change are only keys of the cache."""
+    from safetensors import SafetensorError, safe_open
+
+    try:
+        with safe_open(path, "numpy"):
+            pass
+    except SafetensorError as error:
+        cause = f"the weights are damaged ({error})"
+        raise InputError(cause, file=path, remedy="Remove them, and download them again.") from None
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

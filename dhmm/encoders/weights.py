@@ -6,7 +6,7 @@ from functools import partial
 from typing import TypeAlias
 
 import torch
-from safetensors import SafetensorError, safe_open
+from safetensors import safe_open
 from torch import Tensor
 from torch.nn import functional
 
@@ -35,19 +35,10 @@ class Weights:
         self.precision = _precision(self.device)
         self._places = {}
         for path in checkpoint.weights:
-            with self._opened(path) as file:
+            with safe_open(path, "pt") as file:
                 for key in file.keys():  # noqa: SIM118
                     own = key.partition(".")[2] if key.startswith(_PREFIXES) else key
                     self._places[own] = path, key
-
-    def _opened(self, path: os.PathLike) -> safe_open:
-        try:
-            return safe_open(path, "pt")
-        except SafetensorError as error:
-            cause = f"the weights are damaged ({error})"
-            raise InputError(
-                cause, file=path, remedy="Remove them, and download them again."
-            ) from None
 
     def __contains__(self, name: str) -> bool:
         return name in self._places
@@ -58,7 +49,7 @@ class Weights:
             cause = f"the weights lack {name}, which its config.json calls for"
             raise InputError(cause, file=self.name, remedy="Name another encoder.")
         path, key = self._places[name]
-        with self._opened(path) as file:
+        with safe_open(path, "pt") as file:
             return file.get_tensor(key).to(self.device, torch.float32, copy=True)
 
     def bias(self, name: str) -> Tensor:

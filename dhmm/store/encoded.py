@@ -4,6 +4,7 @@ import numpy as np
 
 from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.frontend.encoder import HALF, REPEATS
+from dhmm.store.batch import Batch
 
 
 def encoded_offsets(offsets: Array) -> Array:
@@ -17,13 +18,13 @@ def encoded_rows(offsets: Array) -> Array:
     return encoded_offsets(offsets)[owner] + (np.arange(len(owner)) - offsets[owner]) // REPEATS
 
 
-def as_encoded(values: Array, offsets: Array) -> Array | None:
-    """The mean of each pair of frames. That is exact, unless an utterance was cut within a pair.
+def apart(batch: Batch, width: int) -> tuple[Batch, Array | None]:
+    """The first ``width`` values of each frame, and the encoder's after them, if there are any.
 
-    None if there are no values.
+    Those are the mean of each pair of frames, which is exact unless a cut has parted a pair.
     """
-    if not values.size:
-        return None
-    rows = encoded_rows(offsets)
-    firsts = np.flatnonzero(np.diff(rows, prepend=-1))
-    return (np.add.reduceat(values, firsts) / np.bincount(rows)[:, None]).astype(HALF)
+    if not (values := batch.frames[:, width:]).size:
+        return batch, None
+    rows = encoded_rows(batch.offsets)
+    sums = np.add.reduceat(values, np.flatnonzero(np.diff(rows, prepend=-1)))
+    return batch.leading(width), (sums / np.bincount(rows)[:, None]).astype(HALF)

@@ -69,11 +69,6 @@ class Store:
         return self.manifest.front_end
 
     @property
-    def stored_front_end(self) -> FrontEnd:
-        """With every value that the store has, though this view may read fewer."""
-        return self.wider or self.front_end
-
-    @property
     def corpus(self) -> str | None:
         """The location of the corpus that it was made from."""
         return self.manifest.corpus
@@ -156,7 +151,7 @@ class Store:
 
     def with_front_end(self, front_end: FrontEnd) -> "Store":
         """A view whose frames are finished another way, if they were analysed alike."""
-        own = self.stored_front_end
+        own = self.wider or self.front_end
         if not own.stores_like(front_end):
             differences = "; ".join(_differences(own, front_end))
             raise InputError(

@@ -27,7 +27,7 @@ from dhmm.models.model import Model
 from dhmm.persistence import digest
 from dhmm.store import chunks, manifest
 from dhmm.store.batch import Batch
-from dhmm.store.encoded import as_encoded
+from dhmm.store.encoded import apart
 from dhmm.store.partition import Partition
 from dhmm.store.store import Store
 from dhmm.training.rough_training import RoughTraining
@@ -119,16 +119,13 @@ def _write_cut(partition: Partition, shared: tuple[Model, str]) -> list[chunks.S
         whole = np.split(frames, np.cumsum([len(each) for each in spectra[:-1]], dtype=np.int64))
         pieces = list(zip(utterances, whole, strict=True))
         groups += [_sifted(model, each) for each in batches_of(pieces)]
-    return [
-        chunks.write_group(
-            location,
-            digest([partition.key, number]),
-            kept.leading(width),
-            skipped=skipped,
-            encoded=as_encoded(kept.frames[:, width:], kept.offsets),
+    summaries = []
+    for number, (kept, skipped) in enumerate(groups):
+        name, (plain, encoded) = digest([partition.key, number]), apart(kept, width)
+        summaries.append(
+            chunks.write_group(location, name, plain, skipped=skipped, encoded=encoded)
         )
-        for number, (kept, skipped) in enumerate(groups)
-    ]
+    return summaries
 
 
 def _sifted(model: Model, pieces: Batch) -> tuple[Batch, list[Skipped]]:

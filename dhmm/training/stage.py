@@ -42,6 +42,8 @@ class Run:
     work: str | None = None  #: A folder for checkpoints and stores, if the run can be resumed.
     held_out: tuple[str, ...] = ()
     scratch: dict[str, Any] = field(default_factory=dict)
+    #: With all the layers that the recipe may use, though the model may be reading fewer or none.
+    encoder: Encoder | None = None
 
     @cached_property
     def store(self) -> Store:
@@ -111,8 +113,8 @@ class Run:
     def for_model(self, model: Model) -> "Run":
         """With the data as the model's parts would have it."""
         run = self
-        if isinstance(self.whole.stored_front_end.analysis, Encoder):  # It may read only a part.
-            run = replace(run, whole=self.whole.with_front_end(model.front_end))
+        if isinstance(encoder := self.encoder or self.whole.front_end.analysis, Encoder):
+            run = replace(run, whole=self.whole.with_front_end(model.front_end), encoder=encoder)
         for part in model.parts_like(DataPart):
             run = part.training_data(model, run)
         return run

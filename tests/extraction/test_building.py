@@ -12,7 +12,7 @@ from benchmarks.processes import contents
 from dhmm.corpus.audio import load_audio
 from dhmm.engine.engine import Engine
 from dhmm.errors import DhmmWarning, InputError
-from dhmm.extraction import building, derive_store, store_for
+from dhmm.extraction import derive_store, making, store_for
 from dhmm.frontend.mfcc import Mfcc
 from dhmm.frontend.settings import FrontEnd
 from dhmm.store import packing

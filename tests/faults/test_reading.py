@@ -13,7 +13,7 @@ from dhmm.corpus import audio, sound_files
 from dhmm.corpus.utterance import Utterance
 from dhmm.engine import Engine
 from dhmm.errors import DhmmError, InputError
-from dhmm.extraction import building, store_for
+from dhmm.extraction import making, store_for
 
 
 @pytest.mark.parametrize("kind", ["WAV", "FLAC"])

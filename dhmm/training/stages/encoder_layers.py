@@ -110,8 +110,7 @@ class EncoderLayers(Stage, frozen=True, tag="encoder_layers"):
             raise InputError("dimensions needs one or more sizes, each of 1 or more")
 
     def apply(self, model: Model, run: Run) -> Model:
-        encoder = run.whole.stored_front_end.analysis
-        if not isinstance(encoder, Encoder):
+        if (encoder := run.encoder) is None:
             raise needs_encoder()
         front_end = structs.replace(model.front_end, analysis=encoder, prior=None, deltas=0)
         front_end = structs.replace(front_end, drop_level=False)
