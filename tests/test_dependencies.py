@@ -11,7 +11,7 @@ from dhmm.models.packaged_lexicon import CARRIERS
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-FOR_DEVELOPERS = {"test", "docs"}
+FOR_DEVELOPERS = {"test", "test-encoders", "docs"}
 
 
 def names(requirements):

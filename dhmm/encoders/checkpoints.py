@@ -105,14 +105,17 @@ class _Repository(_Folder):
     """The first file fixes the commit. A file of a commit that is in the cache needs no network."""
 
     def file(self, name: str) -> Path | None:
-        from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache
+        import huggingface_hub as hub
+        from huggingface_hub import errors
 
         try:
             revision = self.revision or None
-            is_new = try_to_load_from_cache(self.name, name, revision=revision) is None
+            is_new = hub.try_to_load_from_cache(self.name, name, revision=revision) is None
+            if is_new and name == "config.json":  # A download would try, and complain, six times.
+                hub.get_hf_file_metadata(hub.hf_hub_url(self.name, name, revision=revision))
             if is_new and name.endswith(".safetensors"):
                 progress.notice(f"Downloading {name} of {self.name}.")
-            path = Path(hf_hub_download(self.name, name, revision=revision))
+            path = Path(hub.hf_hub_download(self.name, name, revision=revision))
         except errors.LocalEntryNotFoundError as error:
             raise self._unavailable(error.__cause__ or error) from None
         except errors.EntryNotFoundError:
