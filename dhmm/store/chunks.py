@@ -150,10 +150,9 @@ def _summarise(
         n_encoded = arrays["encoded"].shape[1]
     content = digest(values.hexdigest(), batch.offsets.tolist(), placeless)
     checksums = {key: zlib.crc32(array.data) for key, array in arrays.items()}
-    (n_frames, width), dtype = batch.frames.shape, arrays["frames"].dtype.str
-    group = Group(
-        name, content, n_frames, len(batch), width + n_encoded, checksums, dtype, n_encoded
-    )  # type: ignore[arg-type]
+    n_frames, width = len(batch.frames), batch.frames.shape[1] + n_encoded
+    dtype = arrays["frames"].dtype.str
+    group = Group(name, content, n_frames, len(batch), width, checksums, dtype, n_encoded)  # type: ignore[arg-type]
     words, phones = count_words(batch.utterances), count_phones(batch.utterances)
     return Summary(group, speakers, dict(words), dict(phones), skipped)
 

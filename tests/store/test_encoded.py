@@ -13,7 +13,7 @@ import dhmm
 from dhmm.encoders import checkpoints
 from dhmm.errors import InputError
 from dhmm.extraction.components import principal_basis
-from dhmm.store import chunks
+from dhmm.store import chunks, manifest
 from dhmm.store.batch import Batch
 from dhmm.store.encoded import apart
 from dhmm.store.store import Store
@@ -29,6 +29,7 @@ def _without_the_extra(monkeypatch):
 
 
 def test_the_sample_decodes_and_aligns_as_it_did(tmp_path):
+    assert Store.open(SAMPLE / "store").manifest.format == manifest.FORMAT
     expected = json.loads((SAMPLE / "results.json").read_text())
     found = results(SAMPLE / "model", SAMPLE / "store", tmp_path)
     assert found["text"] == expected["text"]

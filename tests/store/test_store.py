@@ -14,7 +14,6 @@ from dhmm.frontend.mfcc import Mfcc
 from dhmm.frontend.settings import FrontEnd
 from dhmm.store.batch import Batch
 from dhmm.store.encoding import digest
-from dhmm.store.manifest import FORMAT
 from dhmm.store.partition import MemoryPartition
 from dhmm.store.store import Store
 
@@ -131,7 +130,7 @@ def test_a_store_serves_any_front_end_with_its_analysis(store):
         store.with_front_end(FrontEnd(analysis=Mfcc(frame_shift=0.02)))
 
 
-@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+@pytest.mark.parametrize("number", [1, 2])  # test_encoded.py has the sample of format 3.
 def test_a_store_of_each_format_opens(number):
     store = Store.open(SAMPLES / f"store-{number}")
     assert (store.manifest.format, store.n_speakers) == (number, len(store.speakers))

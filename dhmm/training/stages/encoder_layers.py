@@ -137,7 +137,7 @@ class EncoderLayers(Stage, frozen=True, tag="encoder_layers"):
         run: Run,
     ) -> tuple[_Choice, str]:
         sizes = found.products[:, -1, -1]
-        n_classes = np.count_nonzero(found.sums[:, :, -1].sum(axis=0))
+        n_classes = int(np.count_nonzero(found.sums[:, :, -1].sum(axis=0)))
         if n_classes < 2:
             raise InputError("too little speech was aligned to project an encoder's frames")
         dimensions = sorted({min(size, n_classes - 1) for size in self.dimensions})
@@ -145,8 +145,8 @@ class EncoderLayers(Stage, frozen=True, tag="encoder_layers"):
             choice = _choice(encoder.layers, dimensions[-1])
             return choice, f"{_described(choice)}: no speaker can be held out to choose others"
         fold = int(np.where(sizes > 0, np.abs(sizes - sizes.sum() / _FOLDS), np.inf).argmin())
-        others = (each.sum(axis=0) - each[fold] for each in (found.sums, found.products))
-        statistics = (*others, dimensions[-1])
+        sums, products = (each.sum(axis=0) - each[fold] for each in (found.sums, found.products))
+        statistics = sums, products, dimensions[-1]
         classifiers = {each: _classifier(encoder, each, *statistics) for each in _subsets(encoder)}
         step = int(max(sizes[fold] // _JUDGED_FRAMES, 1))
         test = *shared, fold, step, list(classifiers.values()), dimensions
