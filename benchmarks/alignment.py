@@ -7,17 +7,10 @@ from msgspec.structs import replace
 
 import dhmm
 from benchmarks.harness import CMUDICT, DATA, print_table, scratch
-from dhmm.corpus.reading import read_corpus
+from benchmarks.word_boundaries import COLUMNS, edges, precision, timit_sentences
 from dhmm.formats.ctm import read_ctm
-from dhmm.scoring.timing import BoundaryErrors
 
 DRAWS = 10
-
-
-def timit_sentences():
-    """All but the two sentences that every speaker reads. Settings are chosen on those two."""
-    everything = read_corpus(DATA / "timit-sample").utterances
-    return [each for each in everything if not each.id.endswith(("sa1", "sa2"))]
 
 
 def aligned(model, utterances, folder):
@@ -32,17 +25,6 @@ def aligned(model, utterances, folder):
         (folder / "in" / name).write_text("".join(lines), encoding="utf-8")
     result = dhmm.align(model, folder / "in", folder / "out", workers=1)
     return result, read_ctm(folder / "out" / "words.ctm")
-
-
-def edges(words):
-    return np.array([word[:2] for word in words])
-
-
-def precision(utterances, found):
-    """Over the start and the end of every word."""
-    offsets = [edges(found[each.id]) - edges(each.word_times) for each in utterances]
-    errors = BoundaryErrors.of(np.concatenate(offsets).ravel())
-    return errors.mean_ms, errors.median_ms, errors.within_20_ms, errors.within_50_ms
 
 
 def swapped(utterances, chance):
@@ -118,8 +100,7 @@ def run():
             _, clean = aligned(model, sentences, folder / f"{recipe}-clean")
             rows.append((recipe, *precision(sentences, clean)))
         print(f"{len(sentences)} sentences, {sum(len(s.words) for s in sentences):,} words\n")
-        within = ["Within 20 ms, %", "Within 50 ms, %"]
-        print_table(["Recipe", "Mean error, ms", "Median, ms", *within], rows)
+        print_table(["Recipe", *COLUMNS], rows)
         print_table(
             ["Transcripts", "Number", "Flagged, %", "Of the rest, %"],
             (

@@ -7,8 +7,9 @@ import numpy as np
 import soundfile
 
 import dhmm
-from benchmarks.alignment import aligned, edges
+from benchmarks.alignment import aligned
 from benchmarks.harness import CMUDICT, DATA, print_table, scratch
+from benchmarks.word_boundaries import edges
 from dhmm.corpus.reading import read_corpus
 from dhmm.formats.ctm import read_ctm
 

@@ -17,7 +17,7 @@ from dhmm.aligner.spectral_change import log_change, smear
 from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.graphs.topology import EXIT, Topology
 from dhmm.kernels.search.chains import Starts, posterior_starts
-from dhmm.models.boundary_model import BoundaryModel
+from dhmm.models.boundary_model import BoundaryModel, BoundaryNetwork
 from dhmm.models.model import Model
 from dhmm.search.best_paths import Spans
 from dhmm.search.scores import mixture_scores
@@ -27,6 +27,8 @@ _REACH = 10  # states either side of the path
 _ALONE_WEIGHT = 0.1  # of the model's log-likelihoods
 _SHARED_WEIGHTS = 0.05, 0.05  # of the same, and of its monophones'
 _PAUSE_WEIGHTS = 0.0, 0.12  # the same again, in a pause and in the phones on either side
+_NETWORK_WEIGHT = 0.2
+_BESIDE_NETWORK = 0.3  # of the mixtures' weights, where there is a network
 _CHANGE_WEIGHT, _OWN_WEIGHT, _LENGTH_WEIGHT = 2.5, 0.25, 0.5
 _FREEDOM = 8.0  # of the Student's t round a phone's own mean
 _SHORTEST_PAUSE = 0.1  # seconds
@@ -61,7 +63,11 @@ def boundary_frames(model: Model, placement: Placement, base: Batch) -> Boundari
     chains = _chains(placement)
     first = chains.slot[_row_of_frames(alignment.states.start, len(base.frames))] - _REACH
     band = (first[:, None] + np.arange(2 * _REACH + 1)).astype(np.int32)
-    scores = _scores(model, placement, base, chains.contexts, band)
+    scores, network = _scores(model, placement, base, chains.contexts, band), _network_of(model)
+    if network is not None:
+        output = np.append(network.output, network.NONE)[chains.contexts[:, 0]]  # and the filler's
+        judged = network.band(base, output.take(band, mode="clip"))
+        scores = _BESIDE_NETWORK * scores + _NETWORK_WEIGHT * judged
     opens, owner = chains.opens.take(band, mode="clip"), owners_of(chains.offsets)
     phone = np.cumsum(chains.opens, dtype=np.int32) - 1
     lengths = PhoneLengths.of(model, placement)
@@ -81,8 +87,9 @@ def boundary_frames(model: Model, placement: Placement, base: Batch) -> Boundari
     nearness = _nearness(base, starts[steady], alignment.state >= 0, sound_of)
     usual = lengths.start_scores(starts[chains.opens], phone.take(band, mode="clip"))
     starts = starts_under(scores + _OWN_WEIGHT * nearness, bonus + _LENGTH_WEIGHT * usual).mean
-    shift = smear(analysis, base, starts) * (starts > base.offsets[owner])
-    starts = np.maximum.accumulate(starts + shift)
+    if network is None:  # It was taught boundaries that had been moved already.
+        starts = starts + smear(analysis, base, starts) * (starts > base.offsets[owner])
+    starts = np.maximum.accumulate(starts)
     return Boundaries((starts - base.offsets[owner])[chains.slot], heard)
 
 
@@ -161,6 +168,11 @@ def _scores(model: Model, placement: Placement, base: Batch, contexts: Array, ba
     near = _near_pauses(placement.alignment.phones, len(frames))
     weights = np.array([_SHARED_WEIGHTS, _PAUSE_WEIGHTS], np.float32)[near.astype(int)]
     return weights[:, :1] * scores + weights[:, 1:] * others
+
+
+def _network_of(model: Model) -> BoundaryNetwork | None:
+    network = model.part(BoundaryNetwork)
+    return network if network and network.shape == model.topology.shape_digest else None
 
 
 def _near_pauses(phones: Spans, n_frames: int) -> Array:

@@ -151,7 +151,8 @@ def _settled(front_end: FrontEnd, utterances: Sequence[Utterance], measures: Arr
     """The front end with what it leaves to the corpus filled in."""
     usable, durations = measures["is_usable"], measures["duration"]
     if (audio := usable & ~measures["is_features"]).any():
-        rate = choose_rate(measures["sample_rate"][audio], durations[audio], front_end.sample_rate)
+        rates = front_end.sample_rate, front_end.lowest_rate or None
+        rate = choose_rate(measures["sample_rate"][audio], durations[audio], *rates)
         return front_end.at_rate(rate)
     if isinstance(front_end.analysis, Encoder):
         cause = "an encoder needs audio, and these are features"

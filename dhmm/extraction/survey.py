@@ -155,8 +155,13 @@ def warn_of_partial_files(seen: Survey) -> None:
         )
 
 
-def choose_rate(rates: Array, durations: Array, wanted: int | None) -> int:
-    """``wanted``, or else the highest rate, up to 16 kHz, that nine tenths of the audio reach."""
+def choose_rate(
+    rates: Array, durations: Array, wanted: int | None, lowest: int | None = None
+) -> int:
+    """``wanted``, or else the highest rate, up to 16 kHz, that nine tenths of the audio reach.
+
+    A warning tells of audio that reaches neither that rate nor the ``lowest``.
+    """
     by_rate = np.bincount(rates, durations)
     seconds = {own: float(by_rate[own]) for own in np.unique(rates).tolist()}
 
@@ -166,7 +171,7 @@ def choose_rate(rates: Array, durations: Array, wanted: int | None) -> int:
     rate = wanted or min(
         _HIGHEST_RATE, max(own for own in seconds if share_below(own) <= _SHARE_UPSAMPLED)
     )
-    if n_low := np.count_nonzero(rates < rate):
+    if n_low := np.count_nonzero(rates < min(rate, lowest or rate)):
         warnings.warn(
             f"{n_low:,} of {len(rates):,} utterances have a sample rate as low as "
             f"{min(seconds)} Hz; the front end works at {rate} Hz, so they lack its upper bands "

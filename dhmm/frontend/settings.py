@@ -1,6 +1,6 @@
 """The front end: an analysis, whose base frames are stored, and what is done on each read."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import msgspec
 import numpy as np
@@ -32,6 +32,9 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         rest share one store.
     sample_rate
         Audio at other rates is resampled. By default it is chosen from the corpus.
+    lowest_rate
+        Audio at a lower rate than ``sample_rate`` brings a warning, unless it reaches this. Set it
+        if the training speech has such narrow bands too.
     normalise
         Whose mean is removed.
     normalise_variance
@@ -60,6 +63,9 @@ class FrontEnd(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     prior: Prior | None = None
     endpoints: Endpoints | None = None
     drop_level: bool = False
+    lowest_rate: int | msgspec.UnsetType = msgspec.UNSET  # Unset, it stays out of stores.
+
+    SAVED_IF_SET: ClassVar = ("lowest_rate",)
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None and self.sample_rate < 1:

@@ -48,6 +48,8 @@ def train_copies(
     examples: Callable[[Array], Iterable[tuple[Array, Array]]],
     order: Array,
     learning_rate: float,
+    *,
+    minibatch: int = MINIBATCH,
 ) -> TrainedCopies:
     """Make one pass with a copy of each network.
 
@@ -62,6 +64,8 @@ def train_copies(
         The numbers of the examples, shuffled.
     learning_rate
         Adam's step size.
+    minibatch
+        The examples of one step.
     """
     if not len(order):
         return TrainedCopies(0, {})
@@ -69,8 +73,8 @@ def train_copies(
     with np.errstate(over="ignore", invalid="ignore"):  # Averaging reports a divergence.
         for chosen in np.array_split(order, -(-len(order) // EXAMPLES_AT_ONCE)):
             for copy, (inputs, targets) in zip(copies, examples(chosen), strict=True):
-                for start in range(0, len(chosen), MINIBATCH):
-                    rows = slice(start, start + MINIBATCH)
+                for start in range(0, len(chosen), minibatch):
+                    rows = slice(start, start + minibatch)
                     copy.step(gradients(copy.network, inputs[rows], targets[rows]))
     sums = {
         (number, place): len(order) * array.astype(np.float64)

@@ -176,7 +176,7 @@ def _default(field: Any) -> str:
     if field.required:
         return "Required"
     value = field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
-    return "Not set" if value is None else f"`{_toml(value)}`"
+    return "Not set" if value is None or value is msgspec.UNSET else f"`{_toml(value)}`"
 
 
 def _toml(value: Any) -> str:
