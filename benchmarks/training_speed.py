@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.harness import AN4_LEXICON, an4, best_time, print_table, scratch
 from benchmarks.sphinx import TIED_STATES, SphinxRecipe
 from dhmm import features
-from dhmm.commands.train import training_lexicon
+from dhmm.commands.training_words import training_lexicon
 from dhmm.engine import open_engine
 from dhmm.formats.lexicon import read_lexicon
 from dhmm.store import cache

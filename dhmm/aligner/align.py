@@ -156,7 +156,8 @@ def _time(model: Model, base: Batch, *, with_states: bool, strict: bool) -> list
     if len(placement.alignment.states.item):
         starts, heard = boundary_frames(model, placement, base)
         for retimer in model.parts_like(Retimer):
-            starts = _retimed(placement, starts, partial(retimer.phone_starts, model, frames))
+            batch = base if retimer.HEARS_BASE_FRAMES else frames
+            starts = _retimed(placement, starts, partial(retimer.phone_starts, model, batch))
         if not model.lexicon.of_labels:
             starts = without_brief_pauses(placement, starts)
         visits = visit_times(placement, starts, base.utterances)

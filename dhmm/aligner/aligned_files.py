@@ -15,12 +15,14 @@ import msgspec
 from dhmm import locations
 from dhmm.aligner.align import time_utterances
 from dhmm.aligner.doubt import THRESHOLD
+from dhmm.aligner.kept_times import with_kept_times
 from dhmm.aligner.measurements import COLUMNS, table_lines
 from dhmm.aligner.recording_files import Output, RecordingFiles
 from dhmm.aligner.tiers import file_of_tiers, in_order
 from dhmm.aligner.timed import Timed, ending_by
 from dhmm.aligner.turns import turns_of
 from dhmm.corpus.audio import probe
+from dhmm.corpus.corrections import is_corrected
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import InputError, Skipped
 from dhmm.formats.ctm import recording_ctm
@@ -50,6 +52,8 @@ class AlignedPartition(msgspec.Struct, frozen=True):
     skipped: list[Skipped]
     turns: list[Utterance]  #: Of the utterances that have some, which are aligned again.
     unseen_files: list[str]  #: Of tiers, which a recording's files repeat.
+    n_kept: int = 0  #: Utterances whose own times were kept.
+    n_not_kept: int = 0  #: Those whose TextGrids have times that might have been.
 
 
 class _Piece(msgspec.Struct, frozen=True):
@@ -119,7 +123,7 @@ def align_partition(
     for recording, utterance in {each.recording: each for each in batch.utterances}.items():
         with suppress(InputError):
             durations[recording] = probe(utterance).recording_duration
-    found = time_utterances(model, batch, strict=strict)
+    found = with_kept_times(time_utterances(model, batch, strict=strict), batch, model)
     timed = [each for each in found if isinstance(each, Timed)]
     by_recording = defaultdict(list)
     for each in timed:
@@ -131,6 +135,8 @@ def align_partition(
         skipped=[each for each in found if isinstance(each, Skipped)],
         turns=[turn for each in timed if each.utterance.turns for turn in turns_of(each, model)],
         unseen_files=[file for file in files if not locations.exists(file)],
+        n_kept=sum(each.is_kept for each in timed),
+        n_not_kept=sum(is_corrected(each.utterance) and not each.is_kept for each in timed),
     )
 
 
@@ -168,6 +174,7 @@ class AlignedFiles:
 
     def __init__(self, claimed: Claim, silence: str, output: Output) -> None:
         self.skipped: list[Skipped] = []
+        self.n_kept = self.n_not_kept = 0
         self._claimed, self._style = claimed, (output.pause_label or silence, output)
         self._pieces, self._n_bytes = Table(2), 0
         self._workers_see_tiers = True
@@ -181,6 +188,8 @@ class AlignedFiles:
         self._pieces.extend(part.pieces)
         self._n_bytes += sum(len(content) for _, content in part.pieces)
         self.skipped += part.skipped
+        self.n_kept += part.n_kept
+        self.n_not_kept += part.n_not_kept
         self._workers_see_tiers &= not any(map(locations.exists, part.unseen_files))
 
     def write(self, skipped: Sequence[Skipped], workers: Workers) -> Totals:

@@ -22,6 +22,7 @@ from dhmm.graphs.tolerance import USUAL_COSTS, Costs, Leeway, tolerant_strings, 
 from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.kernels.search.decodable import Decodable
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
+from dhmm.models.borrowing import Borrowed
 from dhmm.models.model import Model
 from dhmm.search.best_paths import Alignment, Spans, graph_of, read_traces
 from dhmm.search.scores import scores_of
@@ -29,6 +30,9 @@ from dhmm.store.batch import Batch
 
 FILLER_FIT = -1.5
 
+# Right words fit another language's phones worse, by so many nats a frame. And one of those phones
+# may fit so badly that the filler would take its place, did that not cost so many nats more.
+_BORROWED_FIT, _BORROWED_COST = 1.0, 200.0
 _BEAM = 300.0
 _MOST_ACTIVE = 3000
 
@@ -77,6 +81,9 @@ class Placer:
         costs: Costs = USUAL_COSTS,
         leeway: Array | Leeway = Leeway.SKIPS,
     ) -> None:
+        is_borrowed = model.has(Borrowed)
+        self._allowance, dearer = _BORROWED_FIT * is_borrowed, _BORROWED_COST * is_borrowed
+        self._beam, costs = _BEAM + dearer, costs._replace(opening=costs.opening + dearer)
         self._said = np.fromiter(chain.from_iterable(strings), np.int64)
         self._first_word = offsets_of([len(string) for string in strings])
         used = np.unique(np.append(self._said, 0))
@@ -103,8 +110,9 @@ class Placer:
         background_step: int = USUAL_STEP,
     ) -> Placement:
         """Align frames, as the emissions of ``judge`` see them. It has the model's states."""
+        filler_fit -= self._allowance
         scores = with_filler_scores(scores_of(judge, batch), filler_fit, background_step)
-        settings = SearchSettings(_BEAM, 3 * _BEAM, most_active, trace_states=True)
+        settings = SearchSettings(self._beam, 3 * self._beam, most_active, trace_states=True)
         mixtures = replace(scores, table=None)
         traces = viterbi(self._graph.arcs, mixtures, settings)
         alignment = read_traces(self._tolerant, batch.offsets, self._graph, traces)
@@ -112,7 +120,7 @@ class Placer:
         passed = np.where(taken == PAUSE, 0, network.target[taken] - network.source[taken])
         span = owners_of(offsets_of(passed))
         own = mixtures.band(np.maximum(alignment.emission, 0)[:, None])
-        fit = own[:, 0] - scores.inputs[:, -1]
+        fit = own[:, 0] - scores.inputs[:, -1] + self._allowance
         offsets = offsets_of(passed)[alignment.words.offsets]
         word = self._said[np.arange(len(span)) + (self._first_word - offsets)[owners_of(offsets)]]
         placed = taken[span] < len(self._said)

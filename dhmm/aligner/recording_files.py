@@ -13,6 +13,7 @@ from dhmm.aligner.lines import Cues, timed_text
 from dhmm.aligner.timed import Timed
 from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval
+from dhmm.formats.seals import Seal
 from dhmm.formats.text import read_text
 from dhmm.formats.textgrid import textgrid_text
 from dhmm.formats.tiers import Tier
@@ -75,7 +76,8 @@ class RecordingFiles:
     def _textgrid(self) -> str:
         intervals = {tier.name: tier.labels.intervals for tier in self._all_tiers}
         points = {tier.name for tier in self._all_tiers if tier.is_points}
-        return textgrid_text(intervals, self._duration or 0.0, points=points)
+        seal: Seal = "broken" if any(each.is_kept for each in self._aligned) else "intact"
+        return textgrid_text(intervals, self._duration or 0.0, points=points, seal=seal)
 
     def _elan(self) -> str:
         audio = self._aligned[0].utterance.audio

@@ -37,6 +37,7 @@ class Timed(msgspec.Struct, frozen=True):
     marks: tuple[Interval, ...] = ()  #: In order, each labelled with one of ``MARKS``.
     #: The time of each boundary, in order, and its uncertainty in seconds.
     boundaries: tuple[tuple[float, float], ...] = ()
+    is_kept: bool = False  #: Whether its times are those of a corrected TextGrid.
 
     def uncertainty_at(self, time: float) -> float:
         """That of the nearest boundary."""

@@ -37,6 +37,7 @@ def command(
     cues: _Cues = "line",
     pause_label: _PauseLabel = "",
     strict: _Strict = False,
+    times: options.Times = "auto",
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,

@@ -32,6 +32,10 @@ PhoneMap = Annotated[
     str | None,
     Option("--phone-map", metavar="FILE", help="The model's phone to hear each of yours as."),
 ]
+Times = Annotated[
+    str,
+    Option("--times", metavar="auto|keep|ignore", help="What becomes of times in TextGrids."),
+]
 Language = Annotated[
     str | None,
     Option(

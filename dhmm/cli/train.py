@@ -19,6 +19,10 @@ _Letters = Annotated[
     str | None,
     Option("--letters", metavar="MARKS", help="With --units letters: marks that are letters too."),
 ]
+_From = Annotated[
+    str | None,
+    Option("--from", metavar="MODEL|none", help="Start from a model, such as english, or flat."),
+]
 _Tandem = Annotated[
     bool, Option("--tandem", help="Add the outputs of articulatory detectors to the features.")
 ]
@@ -28,8 +32,13 @@ def command(
     corpus: options.Corpus,
     model: options.Model,
     lexicon: options.Lexicon = None,
+    rules: options.Rules = None,
+    phones: options.Phones = False,
     units: _Units = None,
     recipe: options.Recipe = "auto",
+    start_from: _From = None,
+    phone_map: options.PhoneMap = None,
+    times: options.Times = "auto",
     tandem: _Tandem = False,
     language: options.Language = None,
     letters: _Letters = None,

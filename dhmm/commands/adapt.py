@@ -11,6 +11,7 @@ from dhmm.commands.arguments import documented
 from dhmm.commands.encoder_option import load_with_encoder
 from dhmm.commands.model_info import ModelInfo
 from dhmm.commands.train import finished_model, training_corpus
+from dhmm.corpus.corrections import Times, times_named
 from dhmm.corpus.reading import Tiers, tier_names
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.engine import open_engine
@@ -18,14 +19,17 @@ from dhmm.errors import DhmmWarning, InputError
 from dhmm.extraction import store_for
 from dhmm.graphs.corpus_lexicon import lexicon_for
 from dhmm.graphs.lexicon import Lexicon
-from dhmm.graphs.vocabulary import read_in_units
+from dhmm.graphs.pronouncing import Pronouncing
 from dhmm.jobs.claim import claim
 from dhmm.locations import Location
-from dhmm.models.built_in import resolve_model
+from dhmm.models.borrowing import borrowing
+from dhmm.models.built_in import is_built_in, resolve_model
+from dhmm.models.corrections import HeldTimes
 from dhmm.models.fit import Origin
 from dhmm.models.storage import save_model
 from dhmm.search.task import with_entries
 from dhmm.store.store import Store
+from dhmm.training.corrected import Plan, with_corrections
 from dhmm.training.stage import Run
 from dhmm.training.stages.adapt import PRIOR_FRAMES, Adapt
 from dhmm.training.trainer import inputs_digest, run_stages
@@ -38,6 +42,10 @@ def adapt(
     new_model: Location,
     *,
     lexicon: Location | None = None,
+    rules: Location | None = None,
+    phones: bool = False,
+    phone_map: Location | None = None,
+    times: Times = "auto",
     prior_frames: float = PRIOR_FRAMES,
     encoder: Location | None = None,
     pattern: str | None = None,
@@ -84,12 +92,12 @@ def adapt(
     if not isinstance(old.emissions, DiagonalMixtures):
         cause = "only a model of diagonal Gaussian mixtures can be adapted"
         raise InputError(cause, file=model, remedy="Train this recipe on both corpora instead.")
-    if lexicon is not None:
-        old, _ = with_entries(old, read_in_units(lexicon, old.lexicon.units))
+    pronouncing, times = Pronouncing.read(lexicon, rules, phones, phone_map), times_named(times)
     files = {"model": model, "corpus": corpus, "lexicon": lexicon}
     job: dict[str, Any] = {name: file and locations.resolve(file) for name, file in files.items()}
     job["model"] = resolve_model(model)
     job |= {"prior_frames": prior_frames, "pattern": pattern, "channel": channel}
+    job |= pronouncing.as_job() | ({"times": times} if times == "ignore" else {})
     job |= {"tier": ", ".join(tier_names(tier))} if tier else {}
     with (
         open_engine(workers=workers, scheduler=scheduler, client=client) as engine,
@@ -97,13 +105,18 @@ def adapt(
     ):
         found = training_corpus(corpus, workers=engine, pattern=pattern, channel=channel, tier=tier)
         store = store_for(found, old.front_end, engine, claimed.store)
+        borrowed = borrowing(old, pronouncing, store.vocabulary, own_symbols=is_built_in(model))
+        old = with_entries(borrowed.model, borrowed.entries)[0] if borrowed.entries else old
         inputs = inputs_digest(stages, old, store)
         cause = "the model, audio, text or lexicon has changed since this was adapted"
         changed = InputError(cause, file=new_model, remedy="Pass --overwrite to adapt again.")
         if (new := finished_model(claimed, inputs, changed)) is None:
             words, missing = _words_of(store, old.lexicon)
             start = replace(old, lexicon=words).noted("adapt", f"from {job['model']}")
-            new = run_stages(stages, start, Run(store, engine, claimed.work), restart=overwrite)
+            start = start.noted("adapt", borrowed.map_in_brief()) if borrowed.heard_as else start
+            plan = with_corrections(Plan(stages, start, store), times, engine, claimed.work)
+            run = Run(plan.store, engine, claimed.work)
+            new = run_stages(plan.stages, plan.model, run, restart=overwrite).without(HeldTimes)
             origin = Origin(store.corpus, "adapt", store.n_speakers, missing, inputs, pattern)
             new = replace(new, lexicon=old.lexicon).with_parts(origin)
             claimed.check()

@@ -17,6 +17,7 @@ from dhmm.aligner.aligned_files import (
     align_partition,
     file_names,
 )
+from dhmm.aligner.kept_times import Keeping
 from dhmm.aligner.lines import Cues
 from dhmm.aligner.recording_files import Output
 from dhmm.aligner.timed import MARKS
@@ -25,6 +26,7 @@ from dhmm.commands.arguments import documented
 from dhmm.commands.encoder_option import load_with_encoder
 from dhmm.commands.printing import skipped_lines, table
 from dhmm.commands.train import open_corpus
+from dhmm.corpus.corrections import Times, times_named
 from dhmm.corpus.reading import Corpus, Tiers, tier_names
 from dhmm.corpus.rough_times import ALIGNING_REACH, with_rough_times_joined
 from dhmm.corpus.utterance import Utterance
@@ -40,7 +42,7 @@ from dhmm.jobs.resuming import map_resumably
 from dhmm.locations import Location
 from dhmm.methods.unit_discovery.inventory import in_own_units
 from dhmm.models.borrowing import PHONE_MAP, borrowing
-from dhmm.models.built_in import resolve_model
+from dhmm.models.built_in import is_built_in, resolve_model
 from dhmm.models.model import Model
 from dhmm.persistence import digest
 from dhmm.spooling.spool import Spool
@@ -80,6 +82,9 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
         How files were read that could have been read another way.
     heard_as : dict of str to str
         Each phone that the model lacks, and the model's own that it was heard as.
+    kept, not_kept : int
+        Of the utterances whose TextGrids have times that are not dhmm's own, how many keep them,
+        and how many were aligned afresh.
     """
 
     out: str
@@ -97,6 +102,8 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
     guesses: tuple[str, ...] = ()
     heard_as: dict[str, str] = {}
     marks: dict[str, int] = {}
+    kept: int = 0
+    not_kept: int = 0
 
     def __str__(self) -> str:
         others = "".join(f" and .{each} files" for each in self.formats[1:])
@@ -109,6 +116,9 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
             "unknown": _listed(self.unknown, "aligned as any speech"),
             "phones": self.heard_as
             and f"{len(self.heard_as):,} heard as the model's nearest (see {PHONE_MAP})",
+            "kept": self.kept and f"the corrected times of {self.kept:,} utterances",
+            "not kept": self.not_kept
+            and f"the times that {self.not_kept:,} utterances had; --times keep keeps them",
             "written": f"{self.recordings:,} TextGrids{others}, words.csv, phones.csv, "
             f"words.ctm, phones.ctm and scores.csv in {self.out}",
             "flagged": f"{len(self.flagged):,}" + "; scores.csv lists them" * bool(self.flagged),
@@ -145,6 +155,7 @@ def align(
     cues: Cues = "line",
     pause_label: str = "",
     strict: bool = False,
+    times: Times = "auto",
     workers: int | None = None,
     scheduler: Location | None = None,
     client: Any = None,
@@ -181,6 +192,7 @@ def align(
     output = Output.of(format, cues, pause_label)
     loaded, language = load_with_encoder(model, encoder), language and language_named(language)
     pronouncing = Pronouncing.read(lexicon, rules, phones, phone_map)
+    keeping = Keeping.of(loaded, times_named(times))
     files = {"model": model, "corpus": corpus}
     job: dict[str, Any] = {name: locations.resolve(file) for name, file in files.items()}
     job["model"] = resolve_model(model)
@@ -205,11 +217,12 @@ def align(
         )
         store = store_for(found, loaded.front_end, engine, claimed.store, needs=needs)
         store = in_own_units(store, loaded, engine, claimed.work)
-        borrowed = borrowing(loaded, pronouncing, store.vocabulary)
+        borrowed = borrowing(loaded, pronouncing, store.vocabulary, own_symbols=is_built_in(model))
         loaded, given = borrowed.model, borrowed.entries
         words, unknown = lexicon_for(store.vocabulary, loaded.lexicon, given, language=language)
         require_known_words(store.utterances(), words, file=store.corpus)
         loaded = replace(loaded, front_end=store.front_end, lexicon=words, history=())
+        loaded = loaded.with_parts(keeping)
         names = chain(file_names(store.utterances(), output), [PHONE_MAP] * bool(borrowed.heard_as))
         claimed.announce(name for name in names if name not in taken_in)
         written = AlignedFiles(claimed, loaded.topology.units[0], output)
@@ -241,6 +254,8 @@ def align(
         numbers={each.word: each.occurrences for each in unknown if each.readings},
         unknown={each.word: each.occurrences for each in unknown if not each.guesses},
         heard_as=borrowed.heard_as,
+        kept=written.n_kept,
+        not_kept=written.n_not_kept,
         flagged=tuple(totals.flagged),
         skipped=tuple(skipped),
         formats=output.extensions,

@@ -19,6 +19,10 @@ documented = sharing(
     phone_map : path or URL, optional
         A table that says which of the model's phones to hear each of yours as. The default is the
         nearest.
+    times : {"auto", "keep", "ignore"}
+        What becomes of the times of words and phones in TextGrids. Training holds corrected files
+        to them unless told to ``"ignore"`` them. Aligning keeps those that the model was trained
+        on and those of its own output that you have edited, or with ``"keep"`` all.
     units : {"phones", "words", "letters"}, optional
         What gets an HMM. The default is phones if there is a lexicon or the corpus has phone
         labels, and otherwise whole words.

@@ -21,6 +21,7 @@ from dhmm.graphs.corpus_lexicon import Pronouncer, require_known_words
 from dhmm.graphs.pronouncing import Pronouncing
 from dhmm.locations import Location
 from dhmm.models.borrowing import borrowing
+from dhmm.models.built_in import is_built_in
 from dhmm.models.model import Model
 from dhmm.store.batch import Batch
 from dhmm.text.number_names import language_named
@@ -110,6 +111,7 @@ class Aligner:
         encoder: Location | None = None,
     ) -> None:
         self._model = replace(load_with_encoder(model, encoder), history=())
+        self._is_built_in = is_built_in(model)
         self._rate = sample_rate_of(self._model, model, "align")
         self._pronouncing = Pronouncing.read(lexicon, rules, phones, phone_map)
         self._language, self._strict = language and language_named(language), strict
@@ -163,7 +165,9 @@ class Aligner:
         )
 
     def _prepared(self, tokens: Mapping[str, int]) -> tuple[Model, Pronouncer]:
-        model, entries, _ = borrowing(self._model, self._pronouncing, tokens)
+        model, entries, _ = borrowing(
+            self._model, self._pronouncing, tokens, own_symbols=self._is_built_in
+        )
         return model, Pronouncer(model.lexicon, entries, language=self._language)
 
 

@@ -18,9 +18,9 @@ from dhmm.commands.train import (
     kind_of_units,
     open_corpus,
     require_few_whole_words,
-    training_lexicon,
     with_whole_lexicon,
 )
+from dhmm.commands.training_words import training_lexicon
 from dhmm.comparison.design import Design
 from dhmm.comparison.folds import speaker_folds
 from dhmm.comparison.results import ComparedRow, Results, Setting

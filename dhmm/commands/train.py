@@ -1,6 +1,5 @@
 """Train a model."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
@@ -8,42 +7,47 @@ from typing import Any, Literal, TypeAlias, get_args
 import msgspec
 
 from dhmm import locations
+from dhmm.commands import first_model
 from dhmm.commands.arguments import documented
 from dhmm.commands.model_info import ModelInfo
-from dhmm.commands.too_little import too_little_speech
 from dhmm.corpus.conditions import with_noisy_copies
+from dhmm.corpus.corrections import Times, times_named
 from dhmm.corpus.reading import Corpus, Tiers, read_corpus, require_transcripts, tier_names
 from dhmm.corpus.rough_times import TRAINING_REACH, with_rough_times_joined
 from dhmm.engine import ledger, open_engine
 from dhmm.engine.account import accounted
-from dhmm.errors import DhmmWarning, InputError
+from dhmm.errors import InputError
 from dhmm.extraction import store_for
-from dhmm.formats.lexicon import Entry, read_lexicon
-from dhmm.graphs.lexicon import Kind, Lexicon
-from dhmm.graphs.vocabulary import count_keys, first_lexicon, in_units
+from dhmm.formats.lexicon import Entry
+from dhmm.frontend.settings import FrontEnd
+from dhmm.graphs.lexicon import Kind
+from dhmm.graphs.pronouncing import Pronouncing
+from dhmm.graphs.vocabulary import first_lexicon, in_units
 from dhmm.jobs.claim import Claim, claim
 from dhmm.locations import Location
 from dhmm.methods.unit_discovery.stages.tandem import with_tandem
+from dhmm.models.built_in import resolve_model
+from dhmm.models.corrections import HeldTimes
 from dhmm.models.fit import Origin
 from dhmm.models.model import Model
 from dhmm.models.storage import is_model, load_model, save_model
 from dhmm.store.chunks import count_words
 from dhmm.store.manifest import is_store
 from dhmm.store.store import Store
-from dhmm.text.letters import dropped_marks, named_marks
+from dhmm.text.letters import named_marks
 from dhmm.text.number_names import language_named
-from dhmm.text.numbers import has_number
-from dhmm.text.tokeniser import Tokeniser
+from dhmm.training.corrected import with_corrections
 from dhmm.training.long_recordings import with_long_utterances_cut
 from dhmm.training.order import check_recipe
 from dhmm.training.recipe import load_recipe
 from dhmm.training.stage import Run
-from dhmm.training.trainer import blank_model, inputs_digest, needs_of, run_stages
+from dhmm.training.stages.flat_start import FlatStart
+from dhmm.training.trainer import inputs_digest, needs_of, run_stages
 from dhmm.training.with_encoder import encoder_named, recipe_for
 
 Units: TypeAlias = Literal["phones", "words", "letters"]
 
-_SENTENCE_MARKS = set(".,;…“”«»。，、।")  # No language uses them as letters.
+_NO_MODEL = "none"  # For --from: a flat start, however small the corpus.
 
 
 @accounted
@@ -53,8 +57,13 @@ def train(
     model: Location,
     *,
     lexicon: Location | None = None,
+    rules: Location | None = None,
+    phones: bool = False,
     units: Units | None = None,
     recipe: Location = "auto",
+    start_from: Location | None = None,
+    phone_map: Location | None = None,
+    times: Times = "auto",
     tandem: bool = False,
     language: str | None = None,
     letters: str | None = None,
@@ -75,6 +84,9 @@ def train(
     ----------
     model : path or URL
         The folder to write the model to.
+    start_from : path or URL, optional
+        A model to start from, such as ``"english"``, or ``"none"`` for a flat start. By default
+        the recipe ``auto`` starts from ``english`` if the corpus is too small for a flat start.
     tandem : bool
         Add the outputs of articulatory detectors to the recipe's features.
     encoder : str or path, optional
@@ -99,15 +111,20 @@ def train(
     if letters and units != "letters":
         raise InputError("--letters is for --units letters", remedy="Add that, or leave it out.")
     language, letters = language and language_named(language), named_marks(letters or "")
-    entries = [] if lexicon is None else read_lexicon(lexicon)
+    pronouncing, times = Pronouncing.read(lexicon, rules, phones, phone_map), times_named(times)
+    clashing = {"--units words": units == "words", "--tandem": tandem, "--encoder": bool(encoder)}
+    source = _source(start_from, model, phone_map, clashing)
     named = encoder_named(encoder)
     with open_engine(workers=workers, scheduler=scheduler, client=client) as engine:
         ledger.heading("corpus")
         found = training_corpus(corpus, workers=engine, pattern=pattern, channel=channel, tier=tier)
-        kind = kind_of_units(units, found, has_lexicon=bool(entries))
+        has_lexicon = pronouncing.gives_phones or (source is not None and units != "letters")
+        kind = kind_of_units(units, found, has_lexicon=has_lexicon)
         plan = recipe_for(recipe, kind, named, found)
+        plan = replace(plan, front_end=_analysing_as(source, plan.front_end)) if source else plan
         plan = replace(plan, stages=with_tandem(plan.stages)) if tandem else plan
-        check_recipe(plan.stages, kind, plan.front_end)
+        if source is None or any(isinstance(stage, FlatStart) for stage in plan.stages):
+            check_recipe(plan.stages, kind, plan.front_end)
         if isinstance(found, Corpus) and plan.needs_transcripts:
             require_transcripts(found)
             require_few_whole_words(found, kind, language=language)
@@ -119,7 +136,7 @@ def train(
             )
         if plan.noise and isinstance(found, Corpus):
             found = with_noisy_copies(found, plan.noise)
-        job = {
+        job: dict[str, Any] = {
             "corpus": locations.resolve(corpus),
             "lexicon": lexicon and locations.resolve(lexicon),
             "units": kind,
@@ -129,40 +146,76 @@ def train(
         }
         job |= {"tandem": "yes"} if tandem else {}
         job |= {"encoder": named.digest} if named else {}
+        job |= pronouncing.as_job() | ({"times": times} if times == "ignore" else {})
+        if start_from is not None:
+            job["from"] = _NO_MODEL if source is None else resolve_model(start_from)
         job |= {"language": language} if language else {}
         job |= {"letters": letters} if letters else {}
         job |= {"tier": ", ".join(tier_names(tier))} if tier else {}
         with claim(model, "train", job, overwrite=overwrite) as claimed:
             needs = partial(needs_of, plan)
             store = store_for(found, plan.front_end, engine, claimed.store, needs=needs)
-            words, missing = (
-                (first_lexicon(kind, {})[0], {})  # No stage would use HMMs of whole words.
-                if kind == "words" and not plan.needs_transcripts
-                else training_lexicon(
-                    kind, store, entries, file=lexicon, language=language, letters=letters
-                )
-            )
-            seconds = store.n_frames * store.front_end.frame_shift
-            if kind in ("phones", "letters") and (advice := too_little_speech(seconds)):
-                warnings.warn(advice, DhmmWarning, stacklevel=2)
-            blank = blank_model(plan, store, words)
-            inputs = plan.long_recordings.marked(inputs_digest(plan.stages, blank, store))
+            wording = first_model.Wording(kind, pronouncing, language, letters)
+            if source is not None:
+                name = locations.with_slashes(job["from"]).rpartition("/")[2]
+                start = first_model.from_model(source, name, plan, store, wording, engine)
+            else:
+                start = first_model.flat(plan, store, wording)
+                if plan.name == "auto" and kind == "phones" and not (start_from or tandem or named):
+                    start = first_model.for_small_corpus(
+                        start, found, plan, wording, engine, claimed.work
+                    )
+            first_model.warn_if_too_little(start)
+            stages, first, store = with_corrections(start.plan, times, engine, claimed.work)
+            inputs = plan.long_recordings.marked(inputs_digest(stages, first, store))
             cause = "the audio, text, lexicon or recipe has changed since this was trained"
             changed = InputError(cause, file=model, remedy="Pass --overwrite to train again.")
             if (trained := finished_model(claimed, inputs, changed)) is None:
                 n_speakers, pieces = store.n_speakers, locations.join(claimed.work, "pieces")
-                store = with_long_utterances_cut(store, words, engine, pieces, plan.long_recordings)
+                store = with_long_utterances_cut(
+                    store, first.lexicon, engine, pieces, plan.long_recordings, start.source
+                )
                 run = Run(store, engine, claimed.work)
-                trained = run_stages(plan.stages, blank, run, restart=overwrite)
-                trained = with_whole_lexicon(trained, entries, file=lexicon)
+                trained = run_stages(stages, first, run, restart=overwrite).without(HeldTimes)
+                trained = with_whole_lexicon(trained, start.entries, file=lexicon)
                 name = locations.with_slashes(plan.name).rpartition("/")[2]
-                origin = Origin(store.corpus, name, n_speakers, missing, inputs, pattern)
+                origin = Origin(store.corpus, name, n_speakers, start.missing, inputs, pattern)
                 trained = trained.with_parts(origin)
                 claimed.check()
                 save_model(trained, claimed.location)
             claimed.finish()
     info = ModelInfo.of(trained, claimed.location)
     return msgspec.structs.replace(info, skipped=(*store.skipped, *info.skipped))
+
+
+def _source(
+    start_from: Location | None,
+    model: Location,
+    phone_map: Location | None,
+    clashing: dict[str, bool],
+) -> Model | None:
+    """The model that ``--from`` names, unless one of the ``clashing`` options is given."""
+    if start_from is None or start_from == _NO_MODEL:
+        if phone_map is not None:
+            remedy = "Name the model whose phones it lists, as in --from english."
+            raise InputError("--phone-map is for training --from a model", remedy=remedy)
+        return None
+    if resolve_model(start_from) == locations.resolve(model):
+        cause = "this is the model to start from, which is never changed"
+        raise InputError(cause, file=model, remedy="Name a new folder.")
+    if option := next((name for name, is_given in clashing.items() if is_given), None):
+        raise InputError(f"{option} cannot start --from a model", remedy="Leave one of them out.")
+    source = load_model(start_from)
+    if source.lexicon.kind == "words":
+        cause = "its units are whole words, and training can start only from phones or letters"
+        raise InputError(cause, file=start_from, remedy="Use `dhmm adapt`.")
+    return source
+
+
+def _analysing_as(source: Model, front_end: FrontEnd) -> FrontEnd:
+    """A recipe's front end over the base frames of a model, so that one store serves both."""
+    stored = ("analysis", "sample_rate", "endpoints")
+    return msgspec.structs.replace(front_end, **{n: getattr(source.front_end, n) for n in stored})
 
 
 def finished_model(claimed: Claim, inputs: str, changed: InputError) -> Model | None:
@@ -221,66 +274,3 @@ def require_few_whole_words(corpus: Corpus, kind: Kind, *, language: str | None 
     """Refuse too many words for an HMM each, before any audio is analysed."""
     if kind == "words":
         first_lexicon(kind, count_words(corpus.utterances), language=language)
-
-
-def training_lexicon(
-    kind: Kind,
-    store: Store,
-    entries: list[Entry],
-    *,
-    file: Location | None = None,
-    language: str | None = None,
-    letters: str = "",
-) -> tuple[Lexicon, dict[str, int]]:
-    """The words to train on, and the counts of those that the lexicon lacks, which are reported."""
-    tokens = store.phone_labels if kind == "labels" else store.vocabulary
-    lexicon, missing = first_lexicon(kind, tokens, entries, language=language, letters=letters)
-    missing = [each for each in missing if not each.readings]
-    if kind == "letters":
-        _warn_of_dropped_marks(tokens, lexicon)
-    if kind == "words":
-        _warn_of_single_examples(tokens)
-    if missing:
-        listed = " ".join(each.word for each in missing[:8])
-        cause = f"it lacks {len(missing):,} words of the transcripts: {listed}"
-        cause += " …" * (len(missing) > 8)
-        remedy = "List them with: dhmm check CORPUS --lexicon FILE"
-        if not lexicon.spoken.any():
-            raise InputError(
-                cause, file=file, remedy=f"It has no word of the transcripts. {remedy}"
-            )
-        n_noises = sum(not each.guesses for each in missing)
-        fate = "They are modelled as spoken noise"
-        if n_noises < len(missing):
-            fate = "They are pronounced from their spelling"
-            fate += f", but for {n_noises:,} that are modelled as spoken noise" * bool(n_noises)
-        warnings.warn(f"{file}: {cause}. {fate}. {remedy}", DhmmWarning, stacklevel=2)
-    return lexicon, {each.word: each.occurrences for each in missing}
-
-
-def _warn_of_dropped_marks(tokens: dict[str, int], lexicon: Lexicon) -> None:
-    examples: dict[str, str] = {}
-    for word in (word for token in tokens for word in lexicon.tokeniser.read([token])):
-        if word.kind == "word" and not has_number(word.spelling):
-            marks = dropped_marks(word.spelling, lexicon.letters) - _SENTENCE_MARKS
-            examples = dict.fromkeys(marks, word.spelling) | examples
-    if examples:
-        listed = ", ".join(f"{mark} (in {examples[mark]})" for mark in sorted(examples))
-        message = (
-            f"these marks are dropped as punctuation: {listed}. If some are letters of the "
-            'language, name them, as in --letters "\':"'
-        )
-        warnings.warn(message, DhmmWarning, stacklevel=3)
-    if any(map(str.isdecimal, lexicon.units)):
-        message = "digits are taken for letters. If they are numbers, name the --language."
-        warnings.warn(message, DhmmWarning, stacklevel=3)
-
-
-def _warn_of_single_examples(tokens: dict[str, int]) -> None:
-    if once := [next(iter(n)) for n in count_keys(tokens, Tokeniser()).values() if n.total() == 1]:
-        listed = " ".join(once[:8]) + " …" * (len(once) > 8)
-        message = (
-            f"words with a single example ({len(once):,}): {listed}. Their models will fit only "
-            "that recording. Record more, or give a --lexicon."
-        )
-        warnings.warn(message, DhmmWarning, stacklevel=3)

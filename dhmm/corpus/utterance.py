@@ -5,6 +5,7 @@ import msgspec
 from dhmm.corpus.noise import Noise
 from dhmm.formats.intervals import Interval
 from dhmm.formats.names import safe_relative_path
+from dhmm.formats.seals import Seal
 
 _BEGINNING = 0.0
 
@@ -34,6 +35,7 @@ class Utterance(msgspec.Struct, frozen=True, omit_defaults=True):
     is_rough: bool = False  # whether its speech may lie a second or more outside its times
     turns: "tuple[Utterance, ...] | None" = None  # what `words` is made of; their times are unsure
     line_starts: tuple[int, ...] = ()  # the words that begin the transcript's later lines
+    seal: Seal | None = None  # of the TextGrid that its times came from, if dhmm wrote that
 
     def __post_init__(self) -> None:
         # msgspec knows a default by identity. A copy on a worker must encode, and digest, alike.

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 
 from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval, Labels
+from dhmm.formats.seals import Seal, seal_of, sealed_end, unsealed
 from dhmm.formats.text import parse_number, read_text
 from dhmm.formats.tiers import Annotation, Tier, distinct_name
 from dhmm.locations import Location
@@ -15,16 +16,23 @@ _REMEDY = "Open it in Praat and save it as a text file."
 
 
 def textgrid_text(
-    tiers: Mapping[str, Sequence[Interval]], duration: float, *, points: Container[str] = ()
+    tiers: Mapping[str, Sequence[Interval]],
+    duration: float,
+    *,
+    points: Container[str] = (),
+    seal: Seal | None = None,
 ) -> str:
     """A long TextGrid. Gaps become empty intervals, since a tier must cover the whole time.
 
-    The tiers named in ``points`` hold a point at the start of each interval.
+    The tiers named in ``points`` hold a point at the start of each interval. With a ``seal``, a
+    reader can tell whether the times of words and phones are still the aligner's.
     """
     end = max([duration, *(i.end for tier in tiers.values() for i in tier)])
     end = max(round(float(end), 6), 1e-6)
+    filled = {name: list(_filled(tiers[name], end)) for name in tiers if name not in points}
+    last = _time(end) if seal is None else sealed_end(end, filled, seal)
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
-    lines += ["xmin = 0", f"xmax = {_time(end)}", "tiers? <exists>", f"size = {len(tiers)}"]
+    lines += ["xmin = 0", f"xmax = {last}", "tiers? <exists>", f"size = {len(tiers)}"]
     lines.append("item []:")
     for position, (name, intervals) in enumerate(tiers.items(), 1):
         lines += [
@@ -32,19 +40,18 @@ def textgrid_text(
             f'        class = "{"TextTier" if name in points else "IntervalTier"}"',
             f"        name = {_quoted(name)}",
             "        xmin = 0",
-            f"        xmax = {_time(end)}",
+            f"        xmax = {last}",
         ]
-        lines += _point_lines(intervals) if name in points else _interval_lines(intervals, end)
+        lines += _point_lines(intervals) if name in points else _interval_lines(filled[name], last)
     return "\n".join(lines) + "\n"
 
 
-def _interval_lines(intervals: Sequence[Interval], end: float) -> Iterator[str]:
-    filled = list(_filled(intervals, end))
+def _interval_lines(filled: Sequence[Interval], last: str) -> Iterator[str]:
     yield f"        intervals: size = {len(filled)}"
     for number, interval in enumerate(filled, 1):
         yield f"        intervals [{number}]:"
         yield f"            xmin = {_time(interval.start)}"
-        yield f"            xmax = {_time(interval.end)}"
+        yield f"            xmax = {_time(interval.end) if number < len(filled) else last}"
         yield f"            text = {_quoted(interval.label)}"
 
 
@@ -87,11 +94,13 @@ def parse_textgrid(text: str, file: str) -> Annotation:
             start = values.number("an interval's start")
             line = values.line
             end = start if is_points else values.number("an interval's end")
+            end = unsealed(end) if end == last else end
             if (label := values.string("an interval's text").strip()) or is_points:
                 numbered.append((line, Interval(start, end, label)))
         tiers.append(Tier(name, Labels.of(file, numbered), is_points))
     values.finish()
-    return Annotation(file, "TextGrid", tuple(tiers), start=first, end=last)
+    seal = seal_of(last, {tier.name: tier.labels.intervals for tier in tiers if not tier.is_points})
+    return Annotation(file, "TextGrid", tuple(tiers), start=first, end=unsealed(last), seal=seal)
 
 
 class _Values:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 from dhmm.errors import InputError
 from dhmm.formats.intervals import Interval, Labels
+from dhmm.formats.seals import Seal
 
 #: The tier of text that names no speaker.
 UNNAMED = "text"
@@ -51,6 +52,7 @@ class Annotation:
     end: float | None = None
     is_rough: bool = False  #: Whether speech may lie a second or more outside its times.
     guesses: tuple[str, ...] = ()
+    seal: Seal | None = None  #: Of a TextGrid that the aligner wrote.
 
     def fitted(self, duration: float) -> Self:
         """On the clock of its audio. Praat can keep the times of a part that it cuts out."""

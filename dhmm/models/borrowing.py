@@ -16,7 +16,7 @@ from dhmm.models.model import Model
 from dhmm.models.other_units import with_units
 from dhmm.models.parts import Part
 from dhmm.persistence import persistent
-from dhmm.phonetics.alphabets import alphabet_of
+from dhmm.phonetics.alphabets import alphabet_of, sounds_in
 from dhmm.phonetics.nearest import nearest_phones
 
 #: The file in which ``align`` lists what each phone was heard as.
@@ -55,23 +55,30 @@ class Borrowing(NamedTuple):
         return " ".join(f"{phone}→{unit or '-'}" for phone, unit in sorted(self.heard_as.items()))
 
 
-def borrowing(model: Model, pronouncing: Pronouncing, tokens: Mapping[str, int]) -> Borrowing:
+def borrowing(
+    model: Model, pronouncing: Pronouncing, tokens: Mapping[str, int], *, own_symbols: bool = False
+) -> Borrowing:
     """The model with a unit for each phone of the user's pronunciations of these tokens.
 
-    It keeps its own words only if they are in the user's alphabet, and no rules replace them.
+    It keeps its own words only if they are in the user's alphabet, and no rules replace them. A
+    phone that differs from a unit only in letter case or stress takes the unit's name, unless the
+    user's ``own_symbols`` are to be kept even then.
     """
     entries, units = pronouncing.entries_for(tokens), model.topology.units
     counts = Counter(phone for entry in entries for phone in entry.phones)
     special = {units[0]: units[0]} | {name: name for name in (SPOKEN_NOISE,) if name in units}
     phones = {p: n for p, n in counts.items() if reserved(p) not in (SILENCE, *special)}
     heard_as, is_foreign = _heard_as(phones, model, pronouncing)
-    if heard_as or is_foreign or pronouncing.is_complete:
-        find = unit_finder(units)
-        kept = {p: unit for p in phones if not is_foreign and (unit := find(p))}
+    find = unit_finder(units)
+    kept = {p: unit for p in phones if not is_foreign and (unit := find(p))}
+    renamed = {phone: unit for phone, unit in kept.items() if own_symbols and phone != unit}
+    if heard_as or renamed or is_foreign or pronouncing.is_complete:
         if is_foreign or pronouncing.is_complete:
             copies = special | dict(sorted((kept | heard_as).items()))
         else:
-            copies = dict(zip(units, units, strict=True)) | dict(sorted(heard_as.items()))
+            copies = dict(zip(units, units, strict=True)) | dict(
+                sorted((renamed | heard_as).items())
+            )
         model = with_units(model, {phone: unit for phone, unit in copies.items() if unit})
         said = ((e, tuple(p for p in e.phones if heard_as.get(p) != "")) for e in entries)
         entries = [entry._replace(phones=phones) for entry, phones in said if phones]
@@ -82,6 +89,13 @@ def borrowing(model: Model, pronouncing: Pronouncing, tokens: Mapping[str, int])
     return Borrowing(
         model, in_units(entries, model.topology.units, file=pronouncing.file), heard_as
     )
+
+
+def can_hear(lexicon: Lexicon) -> bool:
+    """Whether every phone of a lexicon is a sound of a known alphabet."""
+    phones = [unit for unit in lexicon.units[1:] if unit != SPOKEN_NOISE]
+    alphabet = alphabet_of(phones)
+    return bool(phones) and all(sounds_in(phone, alphabet) for phone in phones)
 
 
 def _heard_as(

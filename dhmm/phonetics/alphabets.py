@@ -22,6 +22,8 @@ _ARPABET = _pairs("""
     M m  N n  NG ŋ  NX ɾ̃  P p  Q ʔ  R ɹ  S s  SH ʃ  T t  TH θ  V v  W w  WH ʍ  Y j  Z z  ZH ʒ
     BCL b̚  DCL d̚  GCL ɡ̚  PCL p̚  TCL t̚  KCL k̚
 """)
+# What else these phones often are in American English, and a model of it has learned them as.
+_ALLOPHONES = {"AH": "ə ɐ", "OW": "o", "R": "r", "D": "ɾ"}
 # Small letters stand for themselves.
 _X_SAMPA = _pairs(r"""
     A ɑ  B β  C ç  D ð  E ɛ  F ɱ  G ɣ  H ɥ  I ɪ  J ɲ  K ɬ  L ʎ  M ɯ  N ŋ  O ɔ  P ʋ  Q ɒ  R ʁ  S ʃ
@@ -60,6 +62,12 @@ def sounds_in(phone: str, alphabet: Alphabet | None) -> tuple[Sound, ...] | None
     if alphabet == "X-SAMPA":
         return sounds_of(_X_SAMPA_SYMBOL.sub(lambda s: _X_SAMPA.get(s[0], s[0]), phone))
     return sounds_of(phone) if alphabet else None
+
+
+def variants_in(phone: str, alphabet: Alphabet | None) -> list[tuple[Sound, ...]]:
+    """A phone's sounds, and those of its usual variants; none if it is no sound of the alphabet."""
+    others = _ALLOPHONES.get(phone.upper().rstrip("12"), "") if alphabet == "ARPAbet" else ""
+    return list(filter(None, [sounds_in(phone, alphabet), *map(sounds_of, others.split())]))
 
 
 def alphabet_of(phones: Mapping[str, int] | Iterable[str]) -> Alphabet | None:

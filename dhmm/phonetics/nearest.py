@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from dhmm.phonetics.alphabets import Alphabet, sounds_in
+from dhmm.phonetics.alphabets import Alphabet, sounds_in, variants_in
 from dhmm.phonetics.articulation import distance
 
 
@@ -18,12 +18,13 @@ def nearest_phones(
     """
     # Of vowels that differ only in stress, the stressed one is the clearest.
     ranked = sorted(units, key=lambda unit: not unit.endswith("1"))
-    known = {unit: sounds for unit in ranked if (sounds := sounds_in(unit, theirs))}
+    known = [(unit, sounds) for unit in ranked for sounds in variants_in(unit, theirs)]
+    known.sort(key=lambda pair: pair[1] != sounds_in(pair[0], theirs))  # Variants lose a tie.
     found = {}
     for phone in phones if known else ():
         if sounds := sounds_in(phone, alphabet):
-            distances = {unit: distance(sounds, own) for unit, own in known.items()}
-            found[phone] = min(distances, key=distances.__getitem__)
+            distances = [distance(sounds, own) for _, own in known]
+            found[phone] = known[distances.index(min(distances))][0]
         elif sounds is not None:
             found[phone] = ""
     return found

@@ -13,6 +13,7 @@ from dhmm.graphs.graph import PAUSE, Graph, compile_graph
 from dhmm.graphs.network import Network, word_strings
 from dhmm.graphs.transcripts import transcript_network
 from dhmm.graphs.tying import POSITIONS, SINGLE
+from dhmm.kernels.search.decodable import Decodable
 from dhmm.kernels.search.viterbi import SearchSettings, Traces, viterbi
 from dhmm.models.model import Model
 from dhmm.search.scores import scores_of
@@ -89,10 +90,12 @@ def align_words(model: Model, batch: Batch, strings: Sequence[Sequence[int]]) ->
     return align_graph(model, batch, graph_of(model, word_strings(strings, model.lexicon)))
 
 
-def align_graph(model: Model, batch: Batch, graph: Graph, *, beam: float = BEAM) -> Alignment:
-    """The best paths. The beam widens for an utterance that needs it."""
+def align_graph(
+    model: Model, batch: Batch, graph: Graph, *, beam: float = BEAM, scores: Decodable | None = None
+) -> Alignment:
+    """The best paths, by the model's own scores unless given others. The beam may widen."""
     settings = SearchSettings(beam, max(beam, _WIDEST_BEAM), trace_states=True)
-    traces = viterbi(graph.arcs_for(len(batch)), scores_of(model, batch), settings)
+    traces = viterbi(graph.arcs_for(len(batch)), scores or scores_of(model, batch), settings)
     return read_traces(model, batch.offsets, graph, traces)
 
 

@@ -1,6 +1,7 @@
 """What a model's parts can do in decoding. Batches hold the frames that the emissions see."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from dhmm.arrays import Array
 from dhmm.models.model import Model
@@ -35,6 +36,9 @@ class Rescorer(Part, ABC):
 
 class Retimer(Part, ABC):
     """A part that moves the boundaries of an alignment."""
+
+    #: Whether its batches hold base frames instead.
+    HEARS_BASE_FRAMES: ClassVar[bool] = False
 
     @abstractmethod
     def phone_starts(self, model: Model, batch: Batch, phones: Spans, starts: Array) -> Array:

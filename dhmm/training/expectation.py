@@ -23,11 +23,11 @@ from dhmm.models.fit import Fit
 from dhmm.models.model import Features, Model
 from dhmm.search.adaptation import speaker_transforms, transformed
 from dhmm.search.best_paths import Alignment, align_graph, why_no_path
-from dhmm.search.scores import scores_of
 from dhmm.statistics import Additive
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached, cached_dearly, room_for
 from dhmm.store.partition import Partition
+from dhmm.training.held_times import training_scores
 
 BEAM = 100.0
 _WORST_KEPT = 20
@@ -146,7 +146,8 @@ def count_words(partition: Partition, model: Model) -> Array:
 def align_partition(partition: Partition, model: Model) -> tuple[Batch, Alignment]:
     """A partition's frames, and their best paths through the transcripts."""
     batch = features_of(partition, model)
-    return batch, align_graph(model, batch, transcript_graph(partition, model), beam=BEAM)
+    graph, scores = transcript_graph(partition, model), training_scores(model, batch)
+    return batch, align_graph(model, batch, graph, beam=BEAM, scores=scores)
 
 
 def occupy(
@@ -162,10 +163,10 @@ def posteriors_under(
     graph: Graph, model: Model, batch: Batch, *, viterbi: bool = False, beam: float = BEAM
 ) -> Posteriors:
     """By forward-backward or, with ``viterbi``, from the best path alone."""
-    topology = model.topology
+    topology, scores = model.topology, training_scores(model, batch)
     if not viterbi:
-        return sum_over_paths(graph, topology, scores_of(model, batch), beam)
-    alignment = align_graph(model, batch, graph, beam=beam)
+        return sum_over_paths(graph, topology, scores, beam)
+    alignment = align_graph(model, batch, graph, beam=beam, scores=scores)
     frame, visits = np.flatnonzero(alignment.state >= 0), alignment.states
     stays = np.bincount(visits.item, visits.stop - visits.start - 1, topology.n_states)
     counts = np.where(topology.target == topology.source, stays[topology.source], 0.0)

@@ -53,11 +53,17 @@ class _Recording(NamedTuple):
 
 
 def with_long_utterances_cut(
-    store: Store, lexicon: Lexicon, engine: Engine, location: str, rough: RoughTraining
+    store: Store,
+    lexicon: Lexicon,
+    engine: Engine,
+    location: str,
+    rough: RoughTraining,
+    trained: Model | None = None,
 ) -> Store:
     """The store itself if it has no long utterance without times; else a new one at ``location``.
 
-    Pieces whose words do not fit their audio are left out, and listed among the skipped.
+    Pieces whose words do not fit their audio are left out, and listed among the skipped. A
+    ``trained`` model of the same words cuts them, where there is one.
     """
     if lexicon.of_labels:
         return store
@@ -65,7 +71,7 @@ def with_long_utterances_cut(
     counts = engine.map_reduce(_count_long, store.partitions, shared, name="lengths")
     if not any(long for long, _ in counts):
         return store
-    inputs = rough.marked(digest([store.fingerprint, *shared]))
+    inputs = rough.marked(digest([store.fingerprint, *shared, *filter(None, [trained])]))
     with suppress(InputError):
         if (old := Store.open(location)).manifest.inputs == inputs:
             return old
@@ -75,9 +81,10 @@ def with_long_utterances_cut(
         ),
         *islice((p for p, n in zip(store.partitions, counts, strict=True) if n[1] and not n[0]), 3),
     ]
-    with progress.bar("Finding the words of long recordings", None):
-        seeding = store.front_end.spectral, lexicon, rough
-        (model,) = engine.map(_rough_model, [sample], seeding, name="seeding")
+    if (model := trained) is None:
+        with progress.bar("Finding the words of long recordings", None):
+            seeding = store.front_end.spectral, lexicon, rough
+            (model,) = engine.map(_rough_model, [sample], seeding, name="seeding")
     if model is None:
         return store
     manifest.begin(location)
@@ -85,8 +92,11 @@ def with_long_utterances_cut(
         engine, _write_cut, store.partitions, (model, location), list[chunks.Summary],
         f"{location}-{inputs}", name="Cutting long recordings",
     )  # fmt: skip
+    pieces = list(chain.from_iterable(summaries))
+    if trained and 2 * sum(each.group.n_frames for each in pieces) < store.n_frames:
+        return store  # Borrowed phones may fit too badly to cut at, and well enough to train.
     manifest.publish(
-        location, chain.from_iterable(summaries),
+        location, pieces,
         front_end=store.front_end, corpus=store.corpus, inputs=inputs, skipped=store.skipped,
     )  # fmt: skip
     return Store.open(location)

@@ -21,6 +21,7 @@ from dhmm.engine.pieces import on_grid
 from dhmm.kernels.mixtures.accumulation import accumulate
 from dhmm.kernels.mixtures.linear_form import LinearForm
 from dhmm.models.adapter import Adapter
+from dhmm.models.corrections import HeldTimes
 from dhmm.models.model import Model
 from dhmm.models.parts import ExtraScores
 from dhmm.store.partition import Partition
@@ -44,6 +45,7 @@ _COARSE_GRID = 2.0**-10  # For what all frames add to, such as the log-likelihoo
 def for_workers(model: Model) -> Model:
     """Only what it takes to align the training data. Every alignment has the same bits."""
     kept: list[Any] = [*model.parts_like(Adapter), *model.parts_like(ExtraScores)]
+    kept += model.parts_like(HeldTimes)
     emissions = scorer_of(model.emissions)
     slim = replace(model, emissions=emissions, unadapted=None, history=(), parts={})
     return slim.with_parts(*kept)

@@ -1,12 +1,9 @@
 """A hard state for each frame: from the times of labels, by an even cut, or from best paths."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from dhmm.arrays import Array, offsets_of, owners_of, ranges
 from dhmm.emissions.family import Emissions, MixtureStatistics
-from dhmm.formats.intervals import Interval
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Lexicon
 from dhmm.graphs.tying import SINGLE
@@ -16,15 +13,7 @@ from dhmm.search.best_paths import Spans
 from dhmm.store.cache import cached
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition, features_of
-
-
-def label_frames(labels: Sequence[Interval], n_frames: int, front_end: FrontEnd) -> Array:
-    """The first frames of labels, and those after their last: [2, label]. Each gets a frame."""
-    times = np.array([each[:2] for each in labels], np.float64).reshape(-1, 2).T
-    frames = (times - front_end.frame_origin) / front_end.frame_shift
-    start, stop = np.floor(frames + 0.5).clip(0, n_frames).astype(np.int64)
-    middle = np.floor(frames.mean(axis=0)).clip(0, n_frames - 1).astype(np.int64)
-    return np.where(stop > start, [start, stop], [middle, middle + 1])
+from dhmm.training.held_times import label_frames
 
 
 @cached

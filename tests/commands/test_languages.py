@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 import dhmm
 from dhmm.corpus.synthesis import LEXICON
@@ -118,3 +119,46 @@ def test_copied_units_have_the_emissions_and_lengths_of_their_originals(an4):
         heard(new, unit, left, right), heard(old, like[unit], like[left], like[right]), strict=True
     ):
         np.testing.assert_allclose(ours, theirs)
+
+
+def test_the_built_in_model_keeps_stress_digits(voice, tmp_path):
+    own = {p: p.upper() + "1" * (p[0] in "aeiou") for p in ARPABET.split()}
+    lexicon = write_lexicon(tmp_path / "lexicon", own)
+    result = dhmm.align("english", voice, tmp_path / "out", lexicon=lexicon, workers=1)
+    assert not result.heard_as
+    assert {"IH1"} <= {each.label for each in phones_in(result.out)} <= {*own.values(), "spn"}
+
+
+@pytest.mark.parametrize(("recipe", "how"), [("auto", "is adapted"), ("mono", "first times")])
+def test_training_starts_from_a_model(model, voice, usual, tmp_path, recipe, how):
+    lexicon = write_lexicon(tmp_path / "lexicon", own := symbols("ipa"))
+    options = {"lexicon": lexicon, "recipe": recipe, "start_from": model}
+    info = dhmm.train(voice, tmp_path / "new", **options, workers=1)
+    assert set(info.unit_names) == {"sil", "spn", *own.values()}
+    assert how in str(info)
+    assert "ɳ→n" in str(info)
+    found = phones_in(dhmm.align(tmp_path / "new", voice, tmp_path / "out", workers=1).out)
+    assert [each.label for each in found] == [own[each.label] for each in usual]
+    assert np.median([abs(a.start - b.start) for a, b in zip(found, usual, strict=True)]) < 0.008
+    assert dhmm.decode(tmp_path / "new", voice, tmp_path / "text", workers=1).utterances == 8
+
+
+@pytest.mark.filterwarnings("ignore:.*too little to train")
+def test_auto_starts_from_english_on_a_little_speech_but_not_on_noise(data, tmp_path):
+    from benchmarks.voxangeles import write_corpus
+
+    grids = sorted((data / "voxangeles" / "kub").glob("*.TextGrid"))
+    lexicon = write_corpus(corpus := tmp_path / "corpus", grids)
+
+    def first_note(name, **options):
+        info = dhmm.train(corpus, tmp_path / name, lexicon=lexicon, **options, workers=1)
+        return info.history[0].note
+
+    assert first_note("auto").startswith("english, since")
+    assert "english" not in first_note("flat", start_from="none")
+    for number, file in enumerate(sorted(corpus.rglob("*.opus"))):
+        random, time = np.random.default_rng(number), np.arange(16000) / 16000
+        hum = np.sin(2 * np.pi * random.uniform(300, 3000) * time) + random.normal(0, 0.1, 16000)
+        soundfile.write(file.with_suffix(".wav"), 0.3 * hum, 16000)
+        file.unlink()
+    assert "english" not in first_note("noise")

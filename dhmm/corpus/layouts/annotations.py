@@ -67,6 +67,8 @@ def _with_lines(utterance: Utterance, lines: Sequence[Line], file: str) -> Utter
 def _of_tiers(whole: Utterance, annotation: Annotation, source: Source) -> Iterator[Found]:
     file, tiers = annotation.file, _chosen(annotation, source)
     roles = roles_of(tiers, are_chosen=bool(source.tiers))
+    if roles.levels:
+        whole = replace(whole, seal=annotation.seal)
     if len(roles.levels) > 1:
         for speaker, levels in roles.levels.items():
             yield from _turns(whole, speaker, levels)

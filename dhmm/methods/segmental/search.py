@@ -32,7 +32,7 @@ from dhmm.search.parts import Retimer, Searcher
 from dhmm.search.scores import scores_of
 from dhmm.search.task import Task
 from dhmm.store.batch import Batch
-from dhmm.training.targets import label_frames
+from dhmm.training.held_times import label_frames
 
 Search: TypeAlias = Literal["exact", "viterbi", "thesis", "known", "classify", "beam"]
 Ending: TypeAlias = Literal["max", "scaled"]

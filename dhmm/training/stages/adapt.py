@@ -9,7 +9,11 @@ from dhmm.arrays import Array, owners_of
 from dhmm.emissions.diagonal import DiagonalMixtures
 from dhmm.emissions.family import MixtureStatistics
 from dhmm.emissions.gaussian import GaussianPrior
+from dhmm.graphs.tying import Tying
 from dhmm.kernels.mixtures.row_transforms import weighted_scatters
+from dhmm.models.borrowing import Borrowed
+from dhmm.models.boundary_model import BoundaryModel
+from dhmm.models.corrections import HeldTimes
 from dhmm.models.fit import Fit
 from dhmm.models.model import Model
 from dhmm.statistics import Additive
@@ -54,6 +58,7 @@ class Adapt(Stage, frozen=True, tag="adapt"):
         listener = model
         if model.unadapted is not None:
             listener = replace(adapting(prior), emissions=model.emissions)
+            listener = listener.with_parts(*model.parts_like(HeldTimes))
         found = run.gather(_expect, (listener, prior.unadapted), name="E-step")
         fit = found.expectation.fit(model.emissions)
         model = model.noted(
@@ -66,7 +71,24 @@ class Adapt(Stage, frozen=True, tag="adapt"):
         unadapted = prior.unadapted
         if isinstance(unadapted, DiagonalMixtures) and found.unadapted:
             unadapted = self._moved(unadapted, found.unadapted, silence)
-        return replace(model, emissions=emissions, unadapted=unadapted).with_parts(fit)
+        model = replace(model, emissions=emissions, unadapted=unadapted).with_parts(fit)
+        if step == self.passes - 1 and (model.has(HeldTimes) or model.has(Borrowed)):
+            model = self._with_monophones_moved(model, run)
+        return model
+
+    def _with_monophones_moved(self, model: Model, run: Run) -> Model:
+        """Those that place boundaries follow too, where times are marked or the phones are new."""
+        kept = model.part(BoundaryModel)
+        if kept is None or not isinstance(prior := kept.emissions, DiagonalMixtures):
+            return model
+        tying = Tying.of_emissions(model.topology, kept.emission)
+        monophones = Model(kept.front_end, model.lexicon, model.topology, tying, prior)
+        monophones = monophones.with_parts(*model.parts_like(HeldTimes))
+        for _ in range(self.passes):
+            found = run.gather(_expect, (monophones, None), name="E-step").expectation
+            moved = self._moved(prior, found.emissions, tying.silent_emissions(model.topology))
+            monophones = replace(monophones, emissions=moved)
+        return model.with_parts(replace(kept, emissions=monophones.emissions))
 
     def _moved(
         self, old: DiagonalMixtures, statistics: MixtureStatistics, silence: Array
