@@ -1,4 +1,7 @@
-"""Decoding real vocabularies beside the release: errors, speed, lattices and confidences."""
+"""Real vocabularies beside the release: errors, speed, lattices and confidences.
+
+A version's first training on a machine includes compiling its kernels.
+"""
 
 import json
 from pathlib import Path
@@ -9,10 +12,9 @@ from sklearn.metrics import roc_auc_score
 import dhmm
 from benchmarks.harness import print_table
 from benchmarks.large_tasks import NAMES, LargeTask, large_task
-from benchmarks.recognisers import folders, trained
+from benchmarks.recognisers import folders
 from benchmarks.release import TODAY, Version, install_release
 from dhmm.corpus.reading import read_corpus
-from dhmm.models.storage import is_model
 from dhmm.scoring.edits import right_words
 
 _BINS = 10
@@ -55,13 +57,23 @@ def measured(
     return seconds, [errors, roc_auc_score(*marks), calibration_error(*marks)]
 
 
-def compare(task: LargeTask, release: Version, old: Path, new: Path, out: Path) -> list[list]:
-    """A row for the release, and for today's code on its model and on today's."""
-    base, figures = measured(release, old, task, out / "release")
-    rows = [[task.name, "The release", "The release's", base, 1.0, *figures]]
-    for name, model in (("The release's", old), ("Today's", new)):
-        seconds, figures = measured(TODAY, model, task, out / "today")
-        rows.append([task.name, "Today's", name, seconds, base / seconds, *figures])
+def trained_and_measured(
+    version: Version, recipe: str, task: LargeTask, folder: Path
+) -> list[float]:
+    """Processor seconds of training and of decoding, and then the other figures of ``measured``."""
+    options = "--lexicon", task.lexicon, "--recipe", recipe, "--workers", 1
+    training = version.dhmm("train", task.train, folder / "model", *options).seconds
+    decoding, figures = measured(version, folder / "model", task, folder / "out")
+    return [training, decoding, *figures]
+
+
+def compare(task: LargeTask, release: Version, folder: Path) -> list[list]:
+    """A row for the release, and for each of today's recipes."""
+    old = trained_and_measured(release, "auto", task, folder / "release")
+    rows = [[task.name, "The release", *old, 1.0, 1.0]]
+    for recipe in ("auto", "best"):
+        new = trained_and_measured(TODAY, recipe, task, folder / recipe)
+        rows.append([task.name, f"`{recipe}`", *new, old[0] / new[0], old[1] / new[1]])
     return rows
 
 
@@ -81,13 +93,11 @@ def run() -> None:
     with folders() as (kept, folder):
         release, searches, made = install_release(kept), [], []
         for name in NAMES:
-            task, old = large_task(name, kept), kept / f"{name}-release-model"
-            if not is_model(old):
-                release.dhmm("train", task.train, old, "--lexicon", task.lexicon)
-            new = trained(task.train, kept / f"{name}-auto", task.lexicon)
-            searches += compare(task, release, old, new, folder / name)
-            made.append(lattices(task, new, folder / name))
-        measures = ["Seconds", "Ratio", "Word errors, %", "ROC area", "Calibration error"]
-        print_table(["Task", "Search", "Model", *measures], searches)
+            task = large_task(name, kept)
+            searches += compare(task, release, folder / name)
+            made.append(lattices(task, folder / name / "auto" / "model", folder / name))
+        times = ["Training, s", "Decoding, s"]
+        measures = ["Word errors, %", "ROC area", "Calibration error"]
+        print_table(["Task", "Recipe", *times, *measures, "Training, ×", "Decoding, ×"], searches)
         measures = ["Oracle errors, %", "Links a second", "Decoding, s", "Rescoring, s"]
         print_table(["Lattices", *measures, "The same text"], made)

@@ -25,13 +25,15 @@ from dhmm.locations import Location
 from dhmm.models.borrowing import borrowing
 from dhmm.models.built_in import is_built_in, resolve_model
 from dhmm.models.corrections import HeldTimes
+from dhmm.models.delay_network import DelayNetwork
 from dhmm.models.fit import Origin
 from dhmm.models.storage import save_model
 from dhmm.search.task import with_entries
 from dhmm.store.store import Store
 from dhmm.training.corrected import Plan, with_corrections
-from dhmm.training.stage import Run
+from dhmm.training.stage import Run, Stage
 from dhmm.training.stages.adapt import PRIOR_FRAMES, Adapt
+from dhmm.training.stages.delay_network import TrainDelayNetwork
 from dhmm.training.trainer import inputs_digest, run_stages
 
 
@@ -82,7 +84,10 @@ def adapt(
     >>> dhmm.adapt("demo/model", "demo/test", "adapted").utterances
     36
     """
-    stages, old = [Adapt(prior_frames=prior_frames)], load_with_encoder(model, encoder)
+    stages: list[Stage] = [Adapt(prior_frames=prior_frames)]
+    old = load_with_encoder(model, encoder)
+    if network := old.part(DelayNetwork):
+        stages.append(TrainDelayNetwork.adapting(network))
     if resolve_model(model) == locations.resolve(new_model):
         raise InputError(
             "this is the model to be adapted, which is never changed",

@@ -34,13 +34,15 @@ class TrainedCopies(Additive):
         """The mean of each network's copies; the network itself if there were no examples."""
         if not self.n_examples:
             return list(networks)
-        means = {key: (total / self.n_examples).astype("f4") for key, total in self.sums.items()}
-        if not all(np.isfinite(mean).all() for mean in means.values()):
+        return [Perceptron(self.means(number)) for number in range(len(networks))]
+
+    def means(self, network: int) -> tuple[Array, ...]:
+        """The mean layers of one network's copies."""
+        keys = sorted(key for key in self.sums if key[0] == network)
+        means = tuple((self.sums[key] / self.n_examples).astype("f4") for key in keys)
+        if not all(np.isfinite(mean).all() for mean in means):
             raise InputError("the network's training diverged", remedy="Lower learning_rate.")
-        return [
-            Perceptron(tuple(means[number, place] for place in range(len(network.layers))))
-            for number, network in enumerate(networks)
-        ]
+        return means
 
 
 def train_copies(

@@ -11,6 +11,7 @@ import numpy as np
 from dhmm.arrays import Array
 from dhmm.graphs.graph import Graph
 from dhmm.models.calibration import Calibration
+from dhmm.models.delay_network import DelayNetwork
 from dhmm.models.model import Model
 from dhmm.recognition.confidence import confidences_of
 from dhmm.recognition.isolated import judged, ranked_words, ranks_every_word
@@ -85,7 +86,8 @@ def adapted_by_listening(model: Model, batch: Batch, task: Task) -> Batch:
     paths = math.ceil(_FIRST_PASS_PATHS * task.max_active)
     paths = min(paths, _CROWDED_PATHS) if task.crowded else paths
     quick = replace(task, beam=_FIRST_PASS_BEAM * task.beam, max_active=paths)
-    return adapted(replace(model, lexicon=task.lexicon), batch, partial(_align_best, task=quick))
+    plain = replace(model, lexicon=task.lexicon).without(DelayNetwork)
+    return adapted(plain, batch, partial(_align_best, task=quick))
 
 
 def best_strings(model: Model, batch: Batch, task: Task) -> list[tuple[int, ...]]:

@@ -23,7 +23,7 @@ from dhmm.kernels.search.strings import cheapest_strings
 from dhmm.kernels.search.viterbi import SearchSettings, viterbi
 from dhmm.models.model import Model
 from dhmm.ngrams.compiled import CompiledModel
-from dhmm.search.scores import scores_of
+from dhmm.search.scores import listening_scores
 from dhmm.search.task import Language, Task
 from dhmm.store.batch import Batch
 from dhmm.store.cache import cached
@@ -78,7 +78,7 @@ def search(model: Model, batch: Batch, task: Task, *, lattices: bool) -> list[Tr
     )
     arcs = graph.arcs_for(len(batch))
     traces = viterbi(
-        arcs, scores_of(model, batch), settings, task.language.ngrams, ahead,
+        arcs, listening_scores(model, batch), settings, task.language.ngrams, ahead,
         outline=outline, word_ends=word_ends if lattices else None,
     )  # fmt: skip
     arc, took_arc = traces.lattice.arc, traces.lattice.arc != MERGE

@@ -6,7 +6,9 @@ import numpy as np
 
 from dhmm.arrays import Array
 from dhmm.emissions.family import Emissions
+from dhmm.kernels.mixtures.scoring import score_all
 from dhmm.kernels.search.decodable import Decodable
+from dhmm.models.delay_network import DelayNetwork
 from dhmm.models.model import Model
 from dhmm.models.parts import ExtraScores
 from dhmm.store.batch import Batch
@@ -24,15 +26,36 @@ def scores_of(
     extras = model.parts_like(ExtraScores)
 
     def table(begin: int, stop: int) -> Array:
-        """A part sees the frames on either side too, as far as the utterance goes."""
-        row = int(batch.offsets.searchsorted(begin, side="right")) - 1
-        reach = max(extra.reach for extra in extras)
-        low, high = np.clip([begin - reach, stop + reach], *batch.offsets[row : row + 2])
+        low, high = _widened(batch, begin, stop, max(extra.reach for extra in extras))
         first, *others = (extra.scores(batch.frames[low:high]) for extra in extras)
         return sum(others, first)[begin - low : stop - low, columns]
 
     scores = mixture_scores(emissions, batch.frames, batch.offsets)
     return replace(scores, table=table) if extras else scores
+
+
+def listening_scores(model: Model, batch: Batch) -> Decodable:
+    """What the beam search takes: ``scores_of``, blended with those of any delay network."""
+    plain, network = scores_of(model, batch), model.part(DelayNetwork)
+    if network is None:
+        return plain
+
+    def table(begin: int, stop: int) -> Array:
+        scores = score_all(plain.form, plain.inputs[begin:stop])
+        if plain.table is not None:
+            scores += plain.table(begin, stop)
+        low, high = _widened(batch, begin, stop, network.reach)
+        network.blend(batch.frames[low:high], begin - low, scores)
+        return scores
+
+    nothing = np.broadcast_to(np.float32(0), (len(batch.frames), plain.form.n_emissions))
+    return replace(Decodable.of_table(nothing, batch.offsets), table=table)
+
+
+def _widened(batch: Batch, begin: int, stop: int, reach: int) -> Array:
+    """A network sees the frames on either side too, as far as the utterance goes."""
+    row = int(batch.offsets.searchsorted(begin, side="right")) - 1
+    return np.clip([begin - reach, stop + reach], *batch.offsets[row : row + 2])
 
 
 def mixture_scores(emissions: Emissions, frames: Array, offsets: Array) -> Decodable:
@@ -44,4 +67,4 @@ def first_pass_model(model: Model) -> Model:
     """For frames that are not yet adapted to their speaker, which a network has never seen."""
     if model.unadapted is None:
         return model
-    return replace(model, emissions=model.unadapted).without(ExtraScores)
+    return replace(model, emissions=model.unadapted).without(ExtraScores, DelayNetwork)

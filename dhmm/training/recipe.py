@@ -50,10 +50,10 @@ class Recipe:
 
 
 class _StandIn(msgspec.Struct, forbid_unknown_fields=True):
-    """A shipped recipe is used in place of another, with one kind of units or with any other, and
+    """A shipped recipe is used in place of others, with one kind of units or with any other, and
     with an ``encoder`` or without."""
 
-    recipe: str
+    recipe: str | tuple[str, ...]
     units: Kind | None = None
     encoder: bool = False
 
@@ -97,9 +97,10 @@ def load_recipe(source: Location, *, kind: str | None = None, has_encoder: bool 
 def _stand_ins() -> dict[tuple[str, str | None, bool], str]:
     tables = {name: tomllib.loads(recipe_text(name)).get("stands_in_for") for name in _SHIPPED}
     return {
-        (table["recipe"], table.get("units"), table.get("encoder", False)): name
+        (other, table.get("units"), table.get("encoder", False)): name
         for name, table in tables.items()
         if table
+        for other in ([table["recipe"]] if isinstance(table["recipe"], str) else table["recipe"])
     }
 
 

@@ -13,6 +13,7 @@ from dhmm.search.best_paths import Spans
 from dhmm.store.cache import cached
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import align_partition, features_of
+from dhmm.training.gaussians import frame_sums
 from dhmm.training.held_times import label_frames
 
 
@@ -53,6 +54,13 @@ def target_emissions(partition: Partition, model: Model) -> Array:
     targets = np.full(offsets[-1], -1)
     targets[rows] = model.tying.emissions_of(np.stack(columns, axis=1))
     return targets
+
+
+def survey(partition: Partition, model: Model) -> dict[str, Array]:
+    """How often each emission is the target, and the ``frame_sums``: what a network starts from."""
+    targets = target_emissions(partition, model)
+    counts = np.bincount(targets[targets >= 0], minlength=model.emissions.n_emissions)
+    return {"counts": counts, "sums": frame_sums(partition, model)}
 
 
 @cached

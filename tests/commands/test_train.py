@@ -22,6 +22,7 @@ EVERY_STAGE = """stages = [
   { stage = "lda" },
   { stage = "mllt" },
   { stage = "sat" },
+  { stage = "delay_network", width = 16, passes = 0.4, distortion = 0.1, dropout = 0.1 },
   { stage = "tune" },
   { stage = "reestimate", passes = 1 },
 ]

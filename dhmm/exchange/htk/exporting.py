@@ -21,6 +21,7 @@ from dhmm.frontend.htk import Htk
 from dhmm.frontend.htk_settings import DELTA_WINDOWS, settings_of
 from dhmm.frontend.qualifiers import parse_kind
 from dhmm.frontend.settings import FrontEnd
+from dhmm.models.delay_network import DelayNetwork
 from dhmm.models.model import Model
 
 ADAPTATION = "adaptation"
@@ -64,7 +65,8 @@ def unused_by_htk(model: Model) -> tuple[str, ...]:
 
 def _holdable(model: Model, without: Collection[str]) -> Model:
     beyond = [name for name in model.parts if name not in (*_CARRIED, *_ABOUT_TRAINING)]
-    beyond += [ADAPTATION] * (model.unadapted is not None)
+    if model.unadapted is not None:  # A delay network knows only adapted frames, and goes too.
+        beyond = [*(name for name in beyond if name != DelayNetwork.NAME), ADAPTATION]
     if absent := [name for name in without if name not in beyond]:
         remedy = f"It has: {', '.join(beyond)}." if beyond else "HTK can hold all that it has."
         raise InputError(f"the model has no {absent[0]!r} to leave out", remedy=remedy)

@@ -15,10 +15,10 @@ from dhmm.networks.perceptron import Perceptron
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.expectation import features_of
-from dhmm.training.gaussians import frame_sums, mean_and_variance
+from dhmm.training.gaussians import mean_and_variance
 from dhmm.training.settings import Count, CountOrZero, InputNoise, Positive
 from dhmm.training.stage import Contract, Run, Stage, Trait
-from dhmm.training.targets import target_emissions
+from dhmm.training.targets import survey, target_emissions
 
 _FEWEST_FRAMES = 10_000
 _LEAST_VARIANCE = 1e-8  # for a value that never changes
@@ -84,7 +84,7 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
         return model.with_parts(replace(network, layers=layers))
 
     def _untrained(self, model: Model, run: Run, growth: float) -> Model:
-        found = run.gather(_survey, _teacher(model), name="targets")
+        found = run.gather(survey, _teacher(model), name="targets")
         if (n_frames := found["counts"].sum()) < _FEWEST_FRAMES:
             why = f"left out: {n_frames:,} frames are too few to train a network"
             return model.without(StateNetwork).noted(self.name, why)
@@ -107,12 +107,6 @@ class TrainStateNetwork(Stage, frozen=True, tag="state_network"):
 def _teacher(model: Model) -> Model:
     """What gives the targets: it is the same in every round, so its paths are found once."""
     return replace(model.without(StateNetwork), history=())
-
-
-def _survey(partition: Partition, teacher: Model) -> dict[str, Array]:
-    targets = target_emissions(partition, teacher)
-    counts = np.bincount(targets[targets >= 0], minlength=teacher.emissions.n_emissions)
-    return {"counts": counts, "sums": frame_sums(partition, teacher)}
 
 
 def _learn(

@@ -1,0 +1,1 @@
+"""Matrix products and the other inner loops of training a network."""
