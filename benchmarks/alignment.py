@@ -96,7 +96,7 @@ def run():
         rows = []
         for recipe in ("mono", "auto"):
             model = folder / recipe
-            dhmm.train(DATA / "librispeech", model, lexicon=CMUDICT, recipe=recipe)
+            dhmm.train(DATA / "librispeech", model, lexicon=CMUDICT, recipe=recipe, workers=1)
             _, clean = aligned(model, sentences, folder / f"{recipe}-clean")
             rows.append((recipe, *precision(sentences, clean)))
         print(f"{len(sentences)} sentences, {sum(len(s.words) for s in sentences):,} words\n")

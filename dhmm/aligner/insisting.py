@@ -22,8 +22,8 @@ from dhmm.store.batch import Batch
 
 _LONGEST_RUN = 100  # words: a longer passage that fits nowhere is not a matter of hearing
 # Times are in shares of the least that the words' states need. A word that is swallowed, as "your"
-# often is, may have less than all of it; one that was not said has a few frames.
-_SWALLOWED = 0.6
+# often is, may have under half of it; one that was not said mostly has a frame or two.
+_SWALLOWED = 1 / 3
 _SLOWEST = 6.0  # One word takes all of the filler's time, unless there is more than this.
 
 

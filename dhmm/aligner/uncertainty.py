@@ -2,8 +2,11 @@
 
 The model's own doubt is only part of that, for it is often sure and wrong. When it is wrong, the
 boundary has gone some way into one of the two phones that meet there: further if they are long,
-and more often where the sound fits badly. So an uncertainty is the spread of the boundary's
-posterior, plus a share of the *room*, which is the two phones together.
+and more often where the sound fits badly. So an uncertainty is the sum of three lengths:
+
+- the spread of the boundary's posterior;
+- how far it has been moved from the best path, which shows that the evidence disagrees;
+- a share of the *room*, which is the two phones together.
 """
 
 import numpy as np
@@ -22,15 +25,17 @@ LEAST_OF_A_GUESS = 0.25
 OF_A_FORCED_PHONE = 0.04
 
 _OF_SPREAD = 0.75  # A mean error is less than a standard deviation.
-_OF_ROOM = 0.07  # where the frames fit no better than the background
-_FIT_SCALE = 8.0  # nats a frame, by which that share falls e times
+_OF_MOVE = 0.2
+_OF_ROOM = 0.04  # where the frames fit no better than the background
+_FIT_SCALE = 12.0  # nats a frame, by which that share falls e times
 # Nothing in the sound divides a phone from its like, as in "this skirt". Some would give all of it
 # to either word.
 _MOST_OF_ROOM = 0.5
 _AT_AN_EDGE = 1 / 3  # A phone that reaches the end of the audio may have taken in an echo or noise.
-# The share is so many times more for a stop that fades into a pause, perhaps with no release; and
-# for a word that begins with a vowel, perhaps with a catch in the voice that is either word's.
-_FINAL_STOP, _INITIAL_VOWEL = 3.0, 1.5
+# The share is so many times more for a stop that fades into a pause, perhaps with no release; for
+# two stops, which may have one closure; and for a word that begins with a vowel, perhaps with a
+# catch in the voice that is either word's.
+_FINAL_STOP, _TWO_STOPS, _INITIAL_VOWEL = 4.0, 2.0, 2.0
 _NEAR = 0.08  # seconds on either side, over which the fit is taken
 _ROOM_IN_A_PAUSE = 0.1  # seconds, however long it is; the same in the filler
 
@@ -55,7 +60,8 @@ def uncertainties(placement: Placement, heard: Starts, starts: Array) -> tuple[A
     is_there = (phones.item > 0) | (length > 0)
     before = np.roll(np.maximum.accumulate(np.where(is_there, row, 0)), 1)
     share = _shares(placement, owner, before, is_phone)
-    inside = share * (room + room[before]) + _OF_SPREAD * heard.spread[visit]
+    moved = np.abs(phones.start - alignment.offsets[owner] - start)
+    inside = _OF_SPREAD * heard.spread[visit] + _OF_MOVE * moved + share * (room + room[before])
     at_edge = _AT_AN_EDGE * room
     return (
         np.where(is_first, at_edge, inside) * shift,
@@ -73,6 +79,7 @@ def _shares(placement: Placement, owner: Array, before: Array, is_phone: Array) 
     is_stop, is_vowel = manners_of(placement)
     is_initial = np.isin(alignment.position, (BEGIN, SINGLE))
     share[is_stop[previous] & (unit == 0)] *= _FINAL_STOP
+    share[is_stop[previous] & is_stop[unit]] *= _TWO_STOPS
     share[is_vowel[unit] & is_initial & (previous > 0)] *= _INITIAL_VOWEL
     if model.lexicon.kind != "words":  # A whole word is no steady sound.
         share[is_phone & (unit == previous)] = _MOST_OF_ROOM

@@ -15,7 +15,7 @@ from dhmm.store.packing import target_frames
 # Seconds of one x86-64 core for an hour of speech.
 _EXTRACTING = 3.0
 _A_PASS = 0.8
-_ALIGNING = 35.0
+_ALIGNING = 12.0
 _DECODING_FEW_WORDS, _DECODING_MANY_WORDS = 20.0, 100.0
 _FEW_WORDS = 1000
 _STARTING_SECONDS = 4.0
@@ -28,7 +28,7 @@ _HELD_A_GAUSSIAN = 2500
 
 # Bytes on the disk.
 _SAVED_A_GAUSSIAN = 2000
-_ALIGNED_AN_HOUR, _DECODED_AN_HOUR = 10e6, 1e6
+_ALIGNED_AN_HOUR, _DECODED_AN_HOUR = 15e6, 1e6
 
 _FRAMES_AN_HOUR = 360_000
 

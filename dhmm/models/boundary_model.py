@@ -14,7 +14,9 @@ from dhmm.persistence import persistent
 from dhmm.store.batch import Batch
 
 _FRAMES_AT_ONCE = 2048
-_OF_ANY_SOUND = -1.0  # a little less than the states' average, which is 0
+# The states' average is 0, and the right one scores well over this. With less, the words on either
+# side of an unknown one take its time.
+_OF_ANY_SOUND = 1.0
 
 
 @persistent("boundary_model")
