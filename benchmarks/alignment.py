@@ -1,4 +1,4 @@
-"""The aligner, trained on LibriSpeech: its precision on TIMIT, and what wrong text does to it."""
+"""The aligner on TIMIT: its precision after training on LibriSpeech, and what wrong text does."""
 
 import random
 
@@ -101,6 +101,13 @@ def run():
             rows.append((recipe, *precision(sentences, clean)))
         print(f"{len(sentences)} sentences, {sum(len(s.words) for s in sentences):,} words\n")
         print_table(["Recipe", *COLUMNS], rows)
+    wrong_transcripts()
+
+
+def wrong_transcripts(model="english"):
+    sentences = timit_sentences()
+    with scratch() as folder:
+        _, clean = aligned(model, sentences, folder / "clean")
         print_table(
             ["Transcripts", "Number", "Flagged, %", "Of the rest, %"],
             (

@@ -5,6 +5,7 @@ import random
 import time
 from collections import defaultdict
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from msgspec.structs import replace
@@ -98,7 +99,7 @@ def ranking(errors, uncertainties):
 
 
 def calibration(errors, uncertainties):
-    for low, high in zip(BINS, BINS[1:], strict=False):
+    for low, high in pairwise(BINS):
         own = errors[(uncertainties >= low) & (uncertainties < high)]
         name = f"{1000 * low:g} to {1000 * high:g}" if high < np.inf else f"{1000 * low:g} or more"
         yield name, len(own), 1000 * float(own.mean()), 100 * float(np.mean(own > FAR))
