@@ -11,7 +11,7 @@ import numpy as np
 from dhmm.aligner.boundaries import without_brief_pauses
 from dhmm.aligner.phone_table import PhoneTable, visit_times
 from dhmm.aligner.placement import Placement, Placer
-from dhmm.aligner.uncertainty import OF_A_FORCED_PHONE
+from dhmm.aligner.uncertainty import OF_FORCED_WORDS
 from dhmm.arrays import Array, owners_of
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.segment_graphs import fewest_frames
@@ -93,7 +93,7 @@ def _within(lost: PhoneTable, inner: Placement, cuts: Batch) -> tuple[PhoneTable
     visits, phones = inner.alignment.states, inner.alignment.phones
     starts = (visits.start - cuts.offsets[owners_of(visits.offsets)]).astype(np.float64)
     times = visit_times(inner, without_brief_pauses(inner, starts), cuts.utterances)
-    inside = np.full(len(phones.item), OF_A_FORCED_PHONE)
+    inside = OF_FORCED_WORDS * (lost.end - lost.start)[owners_of(phones.offsets)]
     parts = PhoneTable.of(inner, times, (inside, inside))
     source, whole = parts.owner, lost.take(parts.owner)
     length = parts.end[phones.offsets[source + 1] - 1]

@@ -21,8 +21,9 @@ from dhmm.kernels.search.chains import Starts
 WORTH_A_LOOK = 0.05
 #: Seconds. The time of a word that was not found is at least so uncertain.
 LEAST_OF_A_GUESS = 0.25
-#: Seconds: between the phones of a word that fits worse than the filler.
-OF_A_FORCED_PHONE = 0.04
+#: Of the time that the filler took, for the phones of words that were forced into it. They may lie
+#: anywhere in it, and the longer it is, the likelier that the text is wrong.
+OF_FORCED_WORDS = 0.15
 
 _OF_SPREAD = 0.75  # A mean error is less than a standard deviation.
 _OF_MOVE = 0.2
