@@ -80,3 +80,14 @@ def test_a_lexicon_and_a_transcript_of_phones(model, speech, tmp_path):
 def test_what_cannot_be_aligned(aligner, speech, samples, text, rate, message):
     with pytest.raises(dhmm.InputError, match=message):
         aligner.align(speech.waveform[samples], text, rate)
+
+
+def test_the_neighbours_of_a_digit_or_an_unknown_word_keep_their_phones(data):
+    aligner, folder = dhmm.Aligner("english"), data / "timit-sample" / "dr1-fvmh0"
+    text = "She had your dark <unk> in greasy wash water all year"
+    clip = aligner.align(folder / "sa1.wav", text)
+    assert times(clip.words)[3] == pytest.approx([0.99, 1.30], abs=0.06)
+    assert "Y UH R D AA R K spn" in " ".join(each.label for each in clip.phones).replace("AO", "UH")
+    clip = aligner.align(folder / "sx296.wav", "The 2 artists exchanged autographs.")
+    assert clip.words[2].start == pytest.approx(0.44, abs=0.04)
+    assert "spn" not in [each.label for each in clip.phones]
