@@ -13,6 +13,7 @@ import numpy as np
 
 from dhmm.arrays import Array, owners_of
 from dhmm.frontend.analysis import Analysis
+from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect, Copied
@@ -102,7 +103,7 @@ class Habits(Retimer):
         found = Boundaries(*units, owner[inner], places[inner - 1], places[inner], stops[inner])
         cases = self.cases(found.left, found.right)
         found = found._replace(place=found.place + cases @ self.shifts)
-        cues = cues_of(found, batch, model.front_end.analysis)
+        cues = cues_of(found, batch, model.front_end)
         moved = places.copy()
         moved[inner] = found.place + _median_steps(chances(cues, cases @ self.weights))
         for first, stop in zip(phones.offsets[:-1], phones.offsets[1:], strict=True):
@@ -136,12 +137,12 @@ def _in_order(moved: Array, old: Array, end: float) -> Array:
     return slack + needed
 
 
-def cues_of(found: Boundaries, base: Batch, analysis: Analysis) -> Array:
+def cues_of(found: Boundaries, base: Batch, front_end: FrontEnd) -> Array:
     """What speaks for each step from each boundary: float32 [boundary, step, cue], near ±1."""
     low, high = (base.offsets[found.utterance + side][:, None] for side in (0, 1))
     place = found.place[:, None] + STEPS
     at = np.clip(place, low, high)
-    level, spectra = _level_and_spectra(base, analysis)
+    level, spectra = _level_and_spectra(base, front_end.spectral.analysis)
     level_sums, sums = (_running_sums(each) for each in (level[:, None], spectra))
 
     def mean(running: Array, start: Array, stop: Array) -> Array:
@@ -178,7 +179,8 @@ def cues_of(found: Boundaries, base: Batch, analysis: Analysis) -> Array:
 def _level_and_spectra(base: Batch, analysis: Analysis) -> tuple[Array, Array]:
     """The level from -1 at an utterance's floor to 1 at its peak, and the other values, scaled."""
     column, owner = analysis.level_column or 0, owners_of(base.offsets)
-    level, others = base.frames[:, column], np.delete(base.frames, column, axis=1)
+    frames = base.frames[:, : analysis.width]  # An encoder's values may follow.
+    level, others = frames[:, column], np.delete(frames, column, axis=1)
     pieces = np.split(level, base.offsets[1:-1])
     floor, peak = np.array([np.percentile(each, (5, 100)) for each in pieces]).T[:, owner]
     level = 2 * (level - floor) / np.maximum(peak - floor, 1e-3) - 1

@@ -44,7 +44,7 @@ class LearnHabits(Stage, frozen=True, tag="habits"):
 
     def apply(self, model: Model, run: Run) -> Model:
         bare = replace(for_new_speakers(model, run).without(Habits), history=())
-        share = _MOST_BOUNDARIES // len(run.store.partitions) + 1
+        share = _MOST_BOUNDARIES // max(run.gather(_has_corrections, None, name="habits"), 1) + 1
         found = run.gather(_examples, (bare, share), name="habits")
         if not found:
             return model.noted(self.name, "left out: no corrected boundary matches the aligner's")
@@ -62,9 +62,7 @@ class LearnHabits(Stage, frozen=True, tag="habits"):
         cues = []
         for each in found:
             place = each.found.place + old.cases(each.found.left, each.found.right) @ shifts
-            cues.append(
-                cues_of(each.found._replace(place=place), each.base, model.front_end.analysis)
-            )
+            cues.append(cues_of(each.found._replace(place=place), each.base, model.front_end))
         steps = moves - cases @ shifts
         weights = _weights(
             np.concatenate(cues), cases, steps, old.weights, self.cue_caution / freedom
@@ -82,9 +80,13 @@ class _Examples(NamedTuple):
     wanted: Array
 
 
+def _has_corrections(partition: Partition, _: None) -> int:
+    return int(any(map(is_corrected, partition.utterances())))
+
+
 def _examples(partition: Partition, shared: tuple[Model, int]) -> tuple[_Examples, ...]:
     model, most = shared
-    if not any(map(is_corrected, partition.utterances())):
+    if not _has_corrections(partition, None):
         return ()
     batch = partition.read()  # All of it, so that speakers are adapted to as they will be.
     timed = {t.utterance.id: t for t in time_utterances(model, batch) if isinstance(t, Timed)}
