@@ -23,7 +23,7 @@ _ARPABET = _pairs("""
     BCL b̚  DCL d̚  GCL ɡ̚  PCL p̚  TCL t̚  KCL k̚
 """)
 # What else these phones often are in American English, and a model of it has learned them as.
-_ALLOPHONES = {"AH": "ə ɐ", "OW": "o", "R": "r", "D": "ɾ"}
+_ALLOPHONES = {"AH": "ə", "OW": "o", "R": "r", "D": "ɾ"}
 # Small letters stand for themselves.
 _X_SAMPA = _pairs(r"""
     A ɑ  B β  C ç  D ð  E ɛ  F ɱ  G ɣ  H ɥ  I ɪ  J ɲ  K ɬ  L ʎ  M ɯ  N ŋ  O ɔ  P ʋ  Q ɒ  R ʁ  S ʃ

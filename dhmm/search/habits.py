@@ -7,13 +7,11 @@ boundary at all to its two manners, so a few corrections teach the general and m
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from dhmm.arrays import Array, owners_of
-from dhmm.frontend.analysis import Analysis
-from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect, Copied
@@ -21,33 +19,19 @@ from dhmm.persistence import persistent
 from dhmm.phonetics.alphabets import alphabet_of, sounds_in
 from dhmm.phonetics.articulation import MANNERS
 from dhmm.search.best_paths import Spans
+from dhmm.search.boundary_cues import LEAST_FRAMES, N_CUES, STEPS, Boundaries, cues_of
 from dhmm.search.parts import Retimer
 from dhmm.store.batch import Batch
 
-# The kinds of sound, the cues and the reach are part of the model's format.
+# The kinds of sound and the cases are part of the model's format.
 PAUSE, OTHER = 0, 1
 N_KINDS = 2 + 2 * len(MANNERS)  # each manner voiceless and voiced
 _BROAD = {"vowel": 2, "fricative": 4, "breath": 4, "affricate": 5, "stop": 5}  # others have 3
 _BROAD_OF_KIND = np.array([PAUSE, OTHER, *(_BROAD.get(m, 3) for m in MANNERS for _ in "-+")])
 _N_BROAD = 6
 N_CASES = 1 + 2 * N_KINDS + 2 * _N_BROAD + _N_BROAD**2
-N_CUES = 19
-REACH = 20  # frames either way
-STEPS = np.arange(-REACH, REACH + 1)
 
-_TRUST = 1.0  # frames: the scale of the Student's t round the aligner's own boundary
-_LEAST_FRAMES = 1.0  # that a phone keeps
-
-
-class Boundaries(NamedTuple):
-    """Between two phones of one utterance. Places count the frames of a batch, with fractions."""
-
-    left: Array  #: The unit before.
-    right: Array
-    utterance: Array
-    before: Array  #: Where the left phone starts.
-    place: Array
-    after: Array  #: Where the right phone ends.
+_TRUST = 2.0  # frames: the scale of the Student's t round the aligner's own boundary
 
 
 @persistent("habits")
@@ -103,9 +87,10 @@ class Habits(Retimer):
         found = Boundaries(*units, owner[inner], places[inner - 1], places[inner], stops[inner])
         cases = self.cases(found.left, found.right)
         found = found._replace(place=found.place + cases @ self.shifts)
-        cues = cues_of(found, batch, model.front_end)
         moved = places.copy()
-        moved[inner] = found.place + _median_steps(chances(cues, cases @ self.weights))
+        for rows, cues in cues_of(found, batch, model.front_end):
+            steps = _median_steps(chances(cues, cases[rows] @ self.weights))
+            moved[inner[rows]] = found.place[rows] + steps
         for first, stop in zip(phones.offsets[:-1], phones.offsets[1:], strict=True):
             if stop > first:
                 moved[first:stop] = _in_order(moved[first:stop], places[first:stop], ends[first])
@@ -129,73 +114,9 @@ def _median_steps(shares: Array) -> Array:
 
 def _in_order(moved: Array, old: Array, end: float) -> Array:
     """One utterance's starts. No phone gets shorter than a frame, or than it was."""
-    least = np.minimum(np.diff(old, append=end), _LEAST_FRAMES)
+    least = np.minimum(np.diff(old, append=end), LEAST_FRAMES)
     needed = np.cumsum(least) - least
     slack = np.clip(moved - needed, old[0], end - least.sum())
     # Boundaries that have crossed meet half way.
     slack = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
     return slack + needed
-
-
-def cues_of(found: Boundaries, base: Batch, front_end: FrontEnd) -> Array:
-    """What speaks for each step from each boundary: float32 [boundary, step, cue], near ±1."""
-    low, high = (base.offsets[found.utterance + side][:, None] for side in (0, 1))
-    place = found.place[:, None] + STEPS
-    at = np.clip(place, low, high)
-    level, spectra = _level_and_spectra(base, front_end.spectral.analysis)
-    level_sums, sums = (_running_sums(each) for each in (level[:, None], spectra))
-
-    def mean(running: Array, start: Array, stop: Array) -> Array:
-        start = np.clip(start, low, high - 0.5)
-        stop = np.clip(stop, start + 0.5, high)
-        total = _between_rows(running, stop) - _between_rows(running, start)
-        return (total / (stop - start)[..., None]).astype(np.float32)
-
-    cues = []
-    for width in (1, 2, 5):
-        rise = (mean(level_sums, at, at + width) - mean(level_sums, at - width, at))[..., 0]
-        change = mean(sums, at, at + width) - mean(sums, at - width, at)
-        cues += [np.tanh(2 * rise), np.log(np.linalg.norm(change, axis=-1) + 0.3)]
-    cues += [np.tanh(change[..., 0]), np.abs(rise)]
-
-    # How well the step parts what is like the left phone from what is like the right one.
-    edges = found.before[:, None], found.place[:, None], found.after[:, None]
-    for running in (level_sums, sums):
-        left, right = mean(running, *edges[:2]), mean(running, *edges[1:])
-        apart = right - left
-        towards = (mean(running, at - 1, at + 1) - (left + right) / 2) * apart
-        side = np.tanh(4 * towards.sum(axis=-1) / ((apart**2).sum(axis=-1) + 0.1))
-        crossed = np.cumsum(side, axis=1) - side / 2
-        cues += [np.tanh((crossed[:, REACH, None] - crossed) / 5), np.abs(side)]
-
-    here = mean(level_sums, at - 1, at + 1)[..., 0]
-    lengths = place - edges[0], edges[2] - place
-    cues += [here, here**2 / 2, *(np.log(np.maximum(each, 0.5)) for each in lengths)]
-    is_past = (lengths[0] < _LEAST_FRAMES) | (lengths[1] < _LEAST_FRAMES)
-    cues += [is_past, np.tanh(STEPS / 3), np.log1p(np.abs(STEPS))]
-    return np.stack(np.broadcast_arrays(*cues), axis=-1, dtype=np.float32)
-
-
-def _level_and_spectra(base: Batch, analysis: Analysis) -> tuple[Array, Array]:
-    """The level from -1 at an utterance's floor to 1 at its peak, and the other values, scaled."""
-    column, owner = analysis.level_column or 0, owners_of(base.offsets)
-    frames = base.frames[:, : analysis.width]  # An encoder's values may follow.
-    level, others = frames[:, column], np.delete(frames, column, axis=1)
-    pieces = np.split(level, base.offsets[1:-1])
-    floor, peak = np.array([np.percentile(each, (5, 100)) for each in pieces]).T[:, owner]
-    level = 2 * (level - floor) / np.maximum(peak - floor, 1e-3) - 1
-    n_frames = np.diff(base.offsets)[:, None]
-    centred = others - (np.add.reduceat(others, base.offsets[:-1]) / n_frames)[owner]
-    spread = np.sqrt(np.add.reduceat((centred**2).mean(axis=1), base.offsets[:-1]) / n_frames[:, 0])
-    spectra = centred / np.maximum(spread, 1e-3)[owner, None] / 2
-    return np.maximum(level, -1.5), spectra
-
-
-def _running_sums(frames: Array) -> Array:
-    return np.cumsum(np.pad(frames, ((1, 1), (0, 0))), axis=0, dtype=np.float64)
-
-
-def _between_rows(values: Array, places: Array) -> Array:
-    row = places.astype(np.int64)
-    share = (places - row)[..., None]
-    return values[row] * (1 - share) + values[row + 1] * share

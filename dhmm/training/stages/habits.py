@@ -13,14 +13,15 @@ from dhmm.arrays import Array
 from dhmm.corpus.corrections import is_corrected, matched, spoken_labels
 from dhmm.formats.intervals import Interval
 from dhmm.models.model import Model
-from dhmm.search.habits import REACH, STEPS, Boundaries, Habits, chances, cues_of
+from dhmm.search.boundary_cues import REACH, STEPS, Boundaries, cues_of
+from dhmm.search.habits import Habits, chances
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.training.settings import Positive
 from dhmm.training.speakers import for_new_speakers
 from dhmm.training.stage import Contract, Run, Stage
 
-_MOST_BOUNDARIES = 20_000  # Their cues take 60 MB, and more would teach little.
+_MOST_BOUNDARIES = 12_000  # Their cues take 70 MB, and more would teach little.
 _USUAL_CORRECTION = 1.0  # frames. A far greater one mends a blunder, and shows no habit.
 _GENERAL_FREEDOM = 10.0  # What all boundaries share may stray so many times further, in variance.
 _ROUNDS = 20
@@ -39,8 +40,8 @@ class LearnHabits(Stage, frozen=True, tag="habits"):
 
     CONTRACT = Contract(makes=(Habits,))
 
-    shift_caution: Positive = 10.0
-    cue_caution: Positive = 3.0
+    shift_caution: Positive = 20.0
+    cue_caution: Positive = 1.5
 
     def apply(self, model: Model, run: Run) -> Model:
         bare = replace(for_new_speakers(model, run).without(Habits), history=())
@@ -59,10 +60,13 @@ class LearnHabits(Stage, frozen=True, tag="habits"):
         shifts = old.shifts + _shifts(
             cases, moves - cases @ old.shifts, self.shift_caution / freedom
         )
-        cues = []
+        cues: list[Array] = []
         for each in found:
             place = each.found.place + old.cases(each.found.left, each.found.right) @ shifts
-            cues.append(cues_of(each.found._replace(place=place), each.base, model.front_end))
+            cues += (
+                some
+                for _, some in cues_of(each.found._replace(place=place), each.base, model.front_end)
+            )
         steps = moves - cases @ shifts
         weights = _weights(
             np.concatenate(cues), cases, steps, old.weights, self.cue_caution / freedom
