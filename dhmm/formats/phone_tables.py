@@ -11,7 +11,8 @@ from dhmm.formats.tables import NoHeader, read_table
 from dhmm.formats.text import read_lines
 from dhmm.locations import Location
 
-_COMMENT = re.compile(r"(^|\s)#(\s.*|$)|^##.*")
+# With Markdown's fences, and the line that tells Excel the delimiter.
+_COMMENT = re.compile(r"(^|\s)#(\s.*|$)|^(##|```|sep=).*")
 _ARROWS = frozenset({"->", "=>", "→", ">"})
 _NOTHING = frozenset({"-", "∅", "_"})
 

@@ -13,6 +13,7 @@ from dhmm.errors import InputError
 from dhmm.formats.textgrid import read_textgrid
 from dhmm.graphs.tying import POSITIONS
 from dhmm.models.other_units import with_units
+from dhmm.models.storage import load_model
 from dhmm.search.phone_durations import PhoneDurations
 
 ARPABET = "z ih r ow w ah n t uw th iy f ao ay v s k eh ey"
@@ -102,8 +103,8 @@ def test_a_transcript_may_be_phones(model, voice, usual, tmp_path, alphabet):
     assert_alike(phones_in(result.out), usual, own)
 
 
-def test_copied_units_have_the_emissions_and_lengths_of_their_originals(an4):
-    old, random = an4.model("auto"), np.random.default_rng(0)
+def test_copied_units_have_the_emissions_and_lengths_of_their_originals():
+    old, random = load_model("english"), np.random.default_rng(0)
     like = np.append(0, random.integers(1, len(old.topology.units), 60))
     new = with_units(old, {f"u{n}": old.topology.units[unit] for n, unit in enumerate(like)})
     unit, left, right = random.integers(0, len(like), (3, 5000))
