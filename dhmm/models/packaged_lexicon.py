@@ -4,7 +4,10 @@ SoundSwallower and PocketSphinx both carry it, without stress, under its own BSD
 installs whichever has wheels for the machine, and reads that one file without importing either.
 """
 
+import gc
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -84,6 +87,19 @@ def without_pronunciations(model: Model) -> Model:
     return replace(model, lexicon=empty).with_parts(PackagedLexicon.of(heard))
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Python would spend most of a second looking for cycles among so many new entries."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collections()
 def with_pronunciations(model: Model) -> Model:
     """A model that has the part gets the whole of CMUdict instead; any other stays as it is."""
     if (learned := model.part(PackagedLexicon)) is None:
