@@ -37,7 +37,7 @@ def kept_with_form(make: Callable[..., _Made]) -> Callable[..., _Made]:
     kept: dict[tuple[object, ...], _Made] = {}
 
     @wraps(make)
-    def made(form: LinearForm, *settings: float) -> _Made:
+    def made(form: LinearForm, *settings: object) -> _Made:
         if (key := (id(form.coefficients), *settings)) not in kept:
             kept[key] = make(form, *settings)
             weakref.finalize(form.coefficients, kept.pop, key, None)

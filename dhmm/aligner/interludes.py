@@ -23,11 +23,12 @@ from dhmm.store.batch import Batch, speaker_of
 _SHORTEST = 1.5  # seconds
 _SLOW_UNIT = 0.12  # seconds that a phone takes in slow speech, pauses included
 _MARGIN = 0.2  # seconds that stay with the words
-_STRETCHES = (4.0, 2.0)  # seconds that are normalised alone; a brief sentence needs the second
+_STRETCHES = (2.0, 1.0)  # seconds that are normalised alone; a brief sentence needs the second
 # Some state fits any steady note, so words would be found in music if the filler were as weak as
 # usual. Speech fits its own words far better than this.
-_FILLER_FIT = 0.0
-_COSTS = Costs(opening=170.0)  # Words come in runs, not one by one amid music
+_FILLER_FIT = -0.5
+# Words come in runs, not one by one amid music. Even a brief sentence is worth leaving the filler.
+_COSTS = Costs(opening=100.0, skipping=80.0)
 
 _Interlude = tuple[Anchor, Anchor]
 _Piece = tuple[Utterance, Array]
@@ -81,7 +82,9 @@ def _between_words(
     stretches = Batch.of([frames[start:stop] for start, stop in pairwise(edges)])
     batch = Batch.of([model.features(stretches).frames])
     placer = Placer(model, [transcript.numbers], costs=_COSTS)
-    placement = placer.place(model, batch, filler_fit=_FILLER_FIT)
+    # A model may take dying notes for pauses. If the filler had to open afresh at each new note, it
+    # would be cheaper to put a word there.
+    placement = placer.place(model, batch, filler_fit=_FILLER_FIT, filler_pauses=True)
     spans, span = placement.alignment.words, placement.span
     heard = np.flatnonzero(~placement.filled[span])
     if 2 * len(heard) < len(span) or not len(heard):  # The model is weak, or the text is wrong.

@@ -15,7 +15,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from dhmm.aligner.background import USUAL_STEP, background, kept_with_form
-from dhmm.arrays import Array, offsets_of, owners_of
+from dhmm.arrays import Array, offsets_of, owners_of, take_rows
 from dhmm.graphs.graph import PAUSE
 from dhmm.graphs.lexicon import UNKNOWN
 from dhmm.graphs.tolerance import USUAL_COSTS, Costs, Leeway, tolerant_strings, with_filler
@@ -108,10 +108,15 @@ class Placer:
         most_active: int = _MOST_ACTIVE,
         filler_fit: float = FILLER_FIT,
         background_step: int = USUAL_STEP,
+        filler_pauses: bool = False,
     ) -> Placement:
-        """Align frames, as the emissions of ``judge`` see them. It has the model's states."""
+        """Align frames, as the emissions of ``judge`` see them. It has the model's states.
+
+        If ``filler_pauses``, the filler also fits whatever a pause does.
+        """
         filler_fit -= self._allowance
-        scores = with_filler_scores(scores_of(judge, batch), filler_fit, background_step)
+        like = tuple(judge.tying.silent_emissions(judge.topology).tolist()) if filler_pauses else ()
+        scores = with_filler_scores(scores_of(judge, batch), filler_fit, background_step, like)
         settings = SearchSettings(self._beam, 3 * self._beam, most_active, trace_states=True)
         mixtures = replace(scores, table=None)
         traces = viterbi(self._graph.arcs, mixtures, settings)
@@ -133,11 +138,14 @@ def place(model: Model, batch: Batch, strings: Sequence[Sequence[int]]) -> Place
 
 
 def with_filler_scores(
-    own: Decodable, fit: float = FILLER_FIT, step: int = USUAL_STEP
+    own: Decodable, fit: float = FILLER_FIT, step: int = USUAL_STEP, like: tuple[int, ...] = ()
 ) -> Decodable:
-    """With one more emission. The background is one more input, which all others ignore."""
+    """With one more emission. The background is one more input, which all others ignore.
+
+    The mean likelihood of the emissions ``like`` is added to the filler's own.
+    """
     form, table = own.form, own.table
-    wider = _with_filler(form, fit)
+    wider = _with_filler(form, fit, like)
     inputs = np.column_stack([own.inputs, background(form, own.inputs, own.offsets, step)])
     if table is None:
         return Decodable(wider, inputs, own.offsets)
@@ -148,11 +156,15 @@ def with_filler_scores(
 
 
 @kept_with_form
-def _with_filler(form: LinearForm, fit: float) -> LinearForm:
+def _with_filler(form: LinearForm, fit: float, like: tuple[int, ...]) -> LinearForm:
     width = len(form.centre)
     columns = [width, 2 * width] if form.squares else [width]
     coefficients = np.pad(np.insert(form.coefficients, columns, 0.0, axis=1), ((0, 1), (0, 0)))
     coefficients[-1, [width, -1]] = 1.0, fit
+    if like:
+        borrowed = coefficients[take_rows(form.offsets, np.array(like))[0]]
+        borrowed[:, -1] -= np.log(len(like))
+        coefficients = np.vstack([coefficients, borrowed])
     return form._replace(
         coefficients=np.ascontiguousarray(coefficients),
         offsets=np.append(form.offsets, len(coefficients)),
