@@ -18,6 +18,7 @@ from dhmm.aligner.phone_table import PhoneTable, visit_times
 from dhmm.aligner.placement import Placement, Placer
 from dhmm.aligner.reading import Found, read
 from dhmm.aligner.silent_words import with_silent_words
+from dhmm.aligner.tempering import tempered
 from dhmm.aligner.timed import Timed
 from dhmm.aligner.uncertainty import uncertainties
 from dhmm.arrays import Array, owners_of
@@ -46,6 +47,7 @@ def time_utterances(
 
     If ``strict``, every word gets its phones, even where that takes time from its neighbours.
     """
+    model = tempered(model)
     time = partial(_time, model, with_states=with_states, strict=strict)
     results: list[Timed | Skipped] = []
     short, fewest = [], fewest_word_frames(model)

@@ -14,6 +14,7 @@ from dhmm.aligner.manners import manners_of
 from dhmm.aligner.phone_lengths import PhoneLengths
 from dhmm.aligner.placement import Placement, with_filler_scores
 from dhmm.aligner.spectral_change import log_change, smear
+from dhmm.aligner.tempering import hears_encoder
 from dhmm.arrays import Array, offsets_of, owners_of
 from dhmm.graphs.topology import EXIT, Topology
 from dhmm.kernels.search.chains import Starts, posterior_starts
@@ -26,6 +27,7 @@ from dhmm.store.batch import Batch
 _REACH = 10  # states either side of the path
 _ALONE_WEIGHT = 0.1  # of the model's log-likelihoods
 _SHARED_WEIGHTS = 0.05, 0.05  # of the same, and of its monophones'
+_ENCODER_WEIGHTS = 0.025, 0.075  # the same, where the model hears an encoder
 _PAUSE_WEIGHTS = 0.0, 0.12  # the same again, in a pause and in the phones on either side
 _NETWORK_WEIGHT = 0.2
 _BESIDE_NETWORK = 0.3  # of the mixtures' weights, where there is a network
@@ -166,7 +168,8 @@ def _scores(model: Model, placement: Placement, base: Batch, contexts: Array, ba
     monophones = mixture_scores(kept.emissions, frames, base.offsets)
     others = with_filler_scores(monophones).band(emission.take(band, mode="clip"))
     near = _near_pauses(placement.alignment.phones, len(frames))
-    weights = np.array([_SHARED_WEIGHTS, _PAUSE_WEIGHTS], np.float32)[near.astype(int)]
+    shared = _ENCODER_WEIGHTS if hears_encoder(model) else _SHARED_WEIGHTS
+    weights = np.array([shared, _PAUSE_WEIGHTS], np.float32)[near.astype(int)]
     return weights[:, :1] * scores + weights[:, 1:] * others
 
 
