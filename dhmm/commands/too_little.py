@@ -11,7 +11,7 @@ def too_little_speech(seconds: float) -> str:
     if not 0 < seconds < _LEAST_SECONDS:
         return ""
     return (
-        f"{seconds:.0f} s of audio are too little to train phones or letters on: times would be "
-        "wrong, though their scores look good. Train on more speech of the language, from any "
-        "speakers, and align these recordings with that model; `dhmm adapt` fits it to them."
+        f"{seconds:.0f} s of audio are too little to train phones or letters on from nothing: "
+        "times would be wrong, though their scores look good. Train --from english, or on more "
+        "speech of the language, from any speakers; `dhmm adapt` fits that model to these."
     )

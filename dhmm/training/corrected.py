@@ -22,7 +22,7 @@ from dhmm.statistics import Additive
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
 from dhmm.store.store import Store
-from dhmm.training.held_times import held_words
+from dhmm.training.held_times import HeldWord, held_words
 from dhmm.training.stage import Stage
 from dhmm.training.stages.adapt import Adapt
 from dhmm.training.stages.habits import LearnHabits
@@ -83,8 +83,8 @@ def with_corrections(plan: Plan, times: Times, engine: Engine, work: str) -> Pla
     if not census.keys:
         return plan._replace(model=model)
     if census.n_long:
-        shift, location = store.front_end.frame_shift, locations.join(work, _NAME)
-        store = derive_store(store, _in_pieces, shift, engine, location, front_end=store.front_end)
+        shared, location = (model.lexicon, store.front_end.frame_shift), locations.join(work, _NAME)
+        store = derive_store(store, _in_pieces, shared, engine, location, front_end=store.front_end)
     known = [part.keys for part in model.parts_like(Corrections)]
     keys = np.unique(np.concatenate([np.array(census.keys, np.int64), *known]))
     # A model that has been fitted to the corrected files errs less on them than it will on others.
@@ -102,24 +102,26 @@ def _census(partition: Partition, lexicon: Lexicon) -> _Census:
         keys=tuple(times_key(utterance) for utterance, _ in held),
         n_words=sum(len(words) for _, words in held),
         n_by_edges=sum(not word.phones for _, words in held for word in words),
-        n_long=sum(_is_long(utterance) for utterance, _ in held),
+        n_long=sum(_is_long(words) for _, words in held),
         n_unmatched=len(corrected) - len(held),
         n_untouched=sum(each.seal == "intact" for each in utterances),
     )
 
 
-def _is_long(utterance: Utterance) -> bool:
-    """Were it left whole, a model would cut it, and its times would be lost."""
-    words = utterance.word_times
-    return is_corrected(utterance) and bool(words and words[-1].end > _LONG_PIECE)
+def _is_long(words: list[HeldWord]) -> bool:
+    """Were their utterance left whole, a model would cut it, and its times would be lost."""
+    return bool(words) and words[-1].time.end > _LONG_PIECE
 
 
-def _in_pieces(partition: Partition, frame_shift: float) -> Batch:
-    batch = partition.read()
+def _in_pieces(partition: Partition, shared: tuple[Lexicon, float]) -> Batch:
+    batch, (lexicon, frame_shift) = partition.read(), shared
     pieces: list[tuple[Utterance, Array]] = []
     for row, utterance in enumerate(batch.utterances):
-        whole = utterance, batch.frames_of(row)
-        pieces += _cut(*whole, frame_shift) if _is_long(utterance) else [whole]
+        if _is_long(words := held_words(utterance, lexicon)):
+            timed = structs.replace(utterance, word_times=tuple(word.time for word in words))
+            pieces += _cut(timed, batch.frames_of(row), frame_shift)
+        else:
+            pieces.append((utterance, batch.frames_of(row)))
     return Batch.of([frames for _, frames in pieces], (piece for piece, _ in pieces))
 
 

@@ -39,7 +39,8 @@ _TOO_SMALL = 10 * 60.0
 _FEW_REPEATS = 8.0
 #: With less, ``auto`` keeps the trees and transforms of the model that it starts from.
 _TOO_SMALL_FOR_TREES = 30 * 60.0
-_LEAST_LEAD = 0.1  # of the mean score of words, over that of nonsense
+_LEAST_LEAD = 0.15  # of the mean score of words, over that of nonsense
+_SHUFFLES = 3  # One may fit badly by chance.
 _HEARD_SECONDS = 60.0  # The fit is judged on so much.
 
 
@@ -86,8 +87,11 @@ def _lead_over_nonsense(partition: Partition, model: Model) -> float:
     # The same phones, each as often, in other places.
     units, positions = np.divmod(lexicon.symbols, POSITIONS)
     is_phone = units > lexicon.units.index(SPOKEN_NOISE)
-    units[is_phone] = np.random.default_rng(0).permutation(units[is_phone])
-    return mean_score(lexicon.symbols) - mean_score(units * POSITIONS + positions)
+    nonsense = []
+    for seed in range(_SHUFFLES):
+        units[is_phone] = np.random.default_rng(seed).permutation(units[is_phone])
+        nonsense.append(mean_score(units * POSITIONS + positions))
+    return mean_score(lexicon.symbols) - max(nonsense)
 
 
 def started_from(source: Model, name: str, recipe: Recipe, blank: Model, store: Store) -> Plan:

@@ -30,7 +30,7 @@ _UNUSED_BY_HTK = (
     *supplement.BY_UNIT, "rejection", "calibration", "detectors", "segmentation", "inventory",
 )  # fmt: skip
 _CARRIED = (*_UNUSED_BY_HTK, "origin", "grammar")
-_ABOUT_TRAINING = ("fit",)
+_ABOUT_TRAINING = ("fit", "corrections", "borrowed")
 
 
 def htk_files(model: Model, *, without: Collection[str] = ()) -> dict[str, str]:
