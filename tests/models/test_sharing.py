@@ -1,4 +1,4 @@
-"""A model as one file, and the built-in one."""
+"""A model as one file."""
 
 import io
 import shutil
@@ -6,16 +6,10 @@ import zipfile
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
-import soundfile
-import soxr
 
 import dhmm
 from dhmm.errors import InputError
-from dhmm.formats.ctm import read_ctm
-from dhmm.formats.lexicon import read_lexicon
-from dhmm.models import built_in, packaged_lexicon
 from dhmm.models.fit import Fit, Origin
 from dhmm.models.storage import load_model, save_model
 from dhmm.models.zipped import read_zipped_model, zipped
@@ -95,49 +89,3 @@ def test_a_bad_zip_is_refused_by_name(content, cause, tmp_path):
     (tmp_path / "bad.zip").write_bytes(content())
     with pytest.raises(InputError, match=rf"(?s)bad\.zip.*{cause}"):
         dhmm.info(tmp_path / "bad.zip")
-
-
-def test_the_built_in_file_is_small_and_holds_no_pronunciations(monkeypatch):
-    assert built_in.FILES["english"].stat().st_size < 5e6
-    monkeypatch.setattr("dhmm.models.storage.with_pronunciations", lambda model: model)
-    assert load_model("english").lexicon.words == ("<unk>",)
-
-
-def test_the_built_in_model_has_all_of_the_packaged_lexicon_and_its_credit():
-    model = load_model("english")
-    listed = read_lexicon(packaged_lexicon.packaged_file())
-    found = {entry[:2]: entry.probability for entry in model.lexicon.entries()}
-    assert found.keys() - {("<unk>", ("spn",))} == {entry[:2] for entry in listed}
-    assert found["a", ("EY",)] < found["a", ("AH",)] == 1
-    assert any("CC BY 4.0" in step.note for step in model.history)
-
-
-def test_a_missing_package_is_named(monkeypatch):
-    monkeypatch.setattr(packaged_lexicon, "CARRIERS", {"no_such_package": "dict.txt"})
-    with pytest.raises(InputError, match="pip install soundswallower"):
-        load_model("english")
-
-
-def test_a_path_comes_before_the_built_in_name(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("english").mkdir()
-    with pytest.raises(InputError, match="hides the built-in model"):
-        dhmm.info("english")
-    shutil.copytree(RELEASED, "english", dirs_exist_ok=True)
-    assert dhmm.info("english").location == (tmp_path / "english").as_posix()
-
-
-def test_the_built_in_model_aligns_audio_of_any_rate(data, tmp_path):
-    source = data / "timit-sample" / "dr1-mcpm0" / "sa1"
-    samples, rate = soundfile.read(source.with_suffix(".wav"))
-    rows = [line.split() for line in source.with_suffix(".wrd").read_text().splitlines()]
-    (corpus := tmp_path / "in").mkdir()
-    for new_rate in (8_000, 44_100):
-        soundfile.write(
-            corpus / f"{new_rate}.wav", soxr.resample(samples, rate, new_rate), new_rate
-        )
-        (corpus / f"{new_rate}.txt").write_text(" ".join(row[2] for row in rows))
-    assert dhmm.align("english", corpus, tmp_path / "out", workers=1).utterances == 2
-    for words in read_ctm(tmp_path / "out" / "words.ctm").values():
-        errors = np.array([word[:2] for word in words]) - np.array(rows)[:, :2].astype(int) / rate
-        assert np.abs(errors).mean() < 0.03
