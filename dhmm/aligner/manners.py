@@ -8,7 +8,7 @@ import numpy as np
 from dhmm.aligner.placement import Placement
 from dhmm.arrays import Array
 from dhmm.graphs.topology import SILENCE, SPOKEN_NOISE
-from dhmm.phonetics.alphabets import alphabet_of, sounds_in
+from dhmm.phonetics.alphabets import sounds_by_phone
 
 
 class Manners(NamedTuple):
@@ -28,13 +28,7 @@ def manners_of(placement: Placement) -> Manners:
 
 @lru_cache(maxsize=8)
 def _manners(units: tuple[str, ...]) -> Manners:
-    """With one more unit, the filler. A user's own symbols may follow the model's ARPAbet."""
-    phones = [unit for unit in units if unit not in (SILENCE, SPOKEN_NOISE)]
-    manners: dict[str, str] = {}
-    for likeliest in (phones, [each for each in phones if not sounds_in(each, "ARPAbet")]):
-        alphabet = alphabet_of(likeliest)
-        for phone in likeliest:
-            if sounds := sounds_in(phone, alphabet):
-                manners.setdefault(phone, sounds[0].manner)
-    found = np.array([*(manners.get(unit, "") for unit in units), ""])
+    """With one more unit, the filler."""
+    sounds = sounds_by_phone([unit for unit in units if unit not in (SILENCE, SPOKEN_NOISE)])
+    found = np.array([*(sounds[unit][0].manner if unit in sounds else "" for unit in units), ""])
     return Manners(np.isin(found, ("stop", "affricate")), found == "vowel")

@@ -1,7 +1,7 @@
 """IPA, X-SAMPA and ARPAbet: which of them some phones are in, and what each phone sounds like."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, TypeAlias
 
 from dhmm.phonetics.articulation import PROSODY, TIES, Sound, is_diacritic, sounds_of
@@ -88,6 +88,17 @@ def alphabet_of(phones: Mapping[str, int] | Iterable[str]) -> Alphabet | None:
     is_sampa = unread("X-SAMPA") < unread("IPA") or (is_ascii and share("X-SAMPA") > share("IPA"))
     best: Alphabet = "X-SAMPA" if is_sampa else "IPA"
     return best if share(best) and 1 - unread(best) >= _LEAST_SHARE else None
+
+
+def sounds_by_phone(phones: Sequence[str]) -> dict[str, tuple[Sound, ...]]:
+    """Of those of a model's phones that can be read. A user's symbols may follow its ARPAbet."""
+    found: dict[str, tuple[Sound, ...]] = {}
+    for likeliest in (phones, [each for each in phones if not sounds_in(each, "ARPAbet")]):
+        alphabet = alphabet_of(likeliest)
+        for phone in likeliest:
+            if sounds := sounds_in(phone, alphabet):
+                found.setdefault(phone, sounds)
+    return found
 
 
 def divided(text: str, alphabet: Alphabet) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from dhmm.graphs.topology import SPOKEN_NOISE
 from dhmm.models.model import Model
 from dhmm.models.parts import Aspect, Copied
 from dhmm.persistence import persistent
-from dhmm.phonetics.alphabets import alphabet_of, sounds_in
+from dhmm.phonetics.alphabets import sounds_by_phone
 from dhmm.phonetics.articulation import MANNERS
 from dhmm.search.best_paths import Spans
 from dhmm.search.boundary_cues import LEAST_FRAMES, N_CUES, STEPS, Boundaries, cues_of
@@ -52,10 +52,10 @@ class Habits(Retimer):
     @classmethod
     def none(cls, units: tuple[str, ...]) -> Self:
         """For these units, with nothing learned."""
-        alphabet = alphabet_of(unit for unit in units[1:] if unit != SPOKEN_NOISE)
+        known = sounds_by_phone([unit for unit in units[1:] if unit != SPOKEN_NOISE])
         kinds = np.full(len(units), OTHER)
         for number, unit in enumerate(units):
-            if unit != SPOKEN_NOISE and (sounds := sounds_in(unit, alphabet)):
+            if sounds := known.get(unit):
                 kinds[number] = 2 + 2 * MANNERS.index(sounds[-1].manner) + sounds[-1].voiced
         kinds[0] = PAUSE
         return cls(kinds, np.zeros(N_CASES), np.zeros((N_CASES, N_CUES)))
