@@ -23,18 +23,26 @@ Lexicon = Annotated[
 ]
 Rules = Annotated[
     str | None,
-    Option("--rules", metavar="FILE", help="A table of spellings and their phones, as a lexicon."),
+    Option("--rules", metavar="FILE", help="Spelling rules, in place of a lexicon or beside one."),
 ]
 Phones = Annotated[
     bool, Option("--phones", help="The transcripts are phones, in IPA, X-SAMPA or ARPAbet.")
 ]
 PhoneMap = Annotated[
     str | None,
-    Option("--phone-map", metavar="FILE", help="The model's phone to hear each of yours as."),
+    Option(
+        "--phone-map",
+        metavar="FILE",
+        help="A table of your phones, and the model's phone for each.",
+    ),
 ]
 Times = Annotated[
     str,
-    Option("--times", metavar="auto|keep|ignore", help="What becomes of times in TextGrids."),
+    Option(
+        "--times",
+        metavar="auto|keep|ignore",
+        help="Whether times in TextGrids are kept as corrections.",
+    ),
 ]
 Language = Annotated[
     str | None,

@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import dhmm
 from dhmm.cli import options
 
+_Model = Annotated[str, Argument(metavar="MODEL", help="The folder to write the model to.")]
 _Units = Annotated[
     str | None,
     Option(
@@ -21,7 +22,7 @@ _Letters = Annotated[
 ]
 _From = Annotated[
     str | None,
-    Option("--from", metavar="MODEL|none", help="Start from a model, such as english, or flat."),
+    Option("--from", metavar="MODEL|none", help="A model to start from, or none for a flat start."),
 ]
 _Tandem = Annotated[
     bool, Option("--tandem", help="Add the outputs of articulatory detectors to the features.")
@@ -30,7 +31,7 @@ _Tandem = Annotated[
 
 def command(
     corpus: options.Corpus,
-    model: options.Model,
+    model: _Model,
     lexicon: options.Lexicon = None,
     rules: options.Rules = None,
     phones: options.Phones = False,

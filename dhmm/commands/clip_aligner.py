@@ -174,7 +174,7 @@ class Aligner:
 def _words(text: str | Sequence[str]) -> tuple[str, ...]:
     are_words = isinstance(text, Sequence) and all(isinstance(each, str) for each in text)
     if not are_words:
-        cause = f"the text is a string or a list of words, not {type(text).__name__}"
+        cause = f"the text must be a string or a list of words, not {type(text).__name__}"
         raise InputError(cause, remedy="Call align(audio, text, sample_rate).")
     joined = text if isinstance(text, str) else " ".join(text)
     if not (words := words_of(tidied(joined, "the text"), file=None)):

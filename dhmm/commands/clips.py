@@ -47,7 +47,7 @@ def _samples(given: Array, rate: int | None, wanted: int) -> Array:
         raise InputError(f"samples need their sample_rate in hertz, not {rate}")
     if given.dtype.kind not in "iuf" or given.ndim not in (1, 2):
         raise InputError(
-            f"samples are numbers [n] or [n, channels], not {given.dtype}{given.shape}"
+            f"samples must be numbers [n] or [n, channels], not {given.dtype}{given.shape}"
         )
     if given.ndim == 2 and 0 < len(given) < given.shape[1]:
         given = given.T

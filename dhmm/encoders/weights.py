@@ -114,7 +114,7 @@ def padded(rows: Tensor, multiple: int) -> Tensor:
 def _precision(device: torch.device) -> torch.dtype:
     asked = os.environ.get("DHMM_ENCODER_PRECISION")
     if asked and asked not in ("float32", "bfloat16"):
-        raise InputError(f"DHMM_ENCODER_PRECISION is float32 or bfloat16, not {asked!r}")
+        raise InputError(f"DHMM_ENCODER_PRECISION must be float32 or bfloat16, not {asked!r}")
     if asked:
         return getattr(torch, asked)
     if device.type == "cuda":

@@ -61,9 +61,9 @@ class Encoder(Analysis, frozen=True, kw_only=True, tag="encoder"):
     def __post_init__(self) -> None:
         shifts = {self.frame_shift, self.spectrum.frame_shift, HOP / SAMPLE_RATE / REPEATS}
         if len(shifts) > 1 or not self.spectrum.centred:
-            raise InputError("beside an encoder, frames are centred and 0.01 s apart")
+            raise InputError("beside an encoder, frames must be centred and 0.01 s apart")
         if min(self.layers, default=1) < 1 or list(self.layers) != sorted(set(self.layers)):
-            raise InputError(f"layers count from 1 and rise, unlike {list(self.layers)}")
+            raise InputError(f"layers must count from 1 and rise, unlike {list(self.layers)}")
         if self.values < 1:
             raise InputError(f"values must be 1 or more, not {self.values}")
 

@@ -1,1 +1,1 @@
-"""Multilayer perceptrons, and their training on the workers."""
+"""Multilayer perceptrons and time-delay networks, and their training on the workers."""

@@ -1,4 +1,4 @@
-"""The one kind of network: rectified hidden layers, and a linear last one.
+"""A multilayer perceptron: rectified hidden layers, and a linear last one.
 
 Its outputs are logits. Whoever uses it reads them as a softmax over classes, or each as the
 log-odds of one feature.

@@ -52,7 +52,7 @@ def review_page(title: str, found: Findings, skip: int) -> tuple[str, int]:
         parts.append(tag("p", "Nothing is marked."))
     if found.problems:
         summary = f"Utterances that are flagged or skipped: {found.n_problems:,}"
-        summary += f", of which scores.csv lists all and this {len(found.problems)}" * (
+        summary += f"; scores.csv lists all, and this page {len(found.problems)}" * (
             found.n_problems > len(found.problems)
         )
         listed = table(("utterance", "problem"), found.problems)

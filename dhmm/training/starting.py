@@ -106,7 +106,9 @@ def started_from(source: Model, name: str, recipe: Recipe, blank: Model, store: 
         how = "the recipe goes on from it"
     else:
         stages = [*stages[: flat + 1], StartFrom(), *stages[flat + 1 :]]
-        model = blank.with_parts(Teacher(source)).noted(_NAME, f"{name}; it finds the first times")
+        model = blank.with_parts(Teacher(source)).noted(
+            _NAME, f"{name}; it gives the first alignment"
+        )
         return Plan(stages, model, store)
     own = {field: getattr(blank.decoding, field) for field in ("grammar", "n_trained_words")}
     model = replace(source, decoding=structs.replace(source.decoding, **own))

@@ -130,7 +130,7 @@ def test_the_built_in_model_keeps_stress_digits(voice, tmp_path):
     assert {"IH1"} <= {each.label for each in phones_in(result.out)} <= {*own.values(), "spn"}
 
 
-@pytest.mark.parametrize(("recipe", "how"), [("auto", "is adapted"), ("mono", "first times")])
+@pytest.mark.parametrize(("recipe", "how"), [("auto", "is adapted"), ("mono", "first alignment")])
 def test_training_starts_from_a_model(model, voice, usual, tmp_path, recipe, how):
     lexicon = write_lexicon(tmp_path / "lexicon", own := symbols("ipa"))
     options = {"lexicon": lexicon, "recipe": recipe, "start_from": model}

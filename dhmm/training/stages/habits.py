@@ -72,7 +72,10 @@ class LearnHabits(Stage, frozen=True, tag="habits"):
             np.concatenate(cues), cases, steps, old.weights, self.cue_caution / freedom
         )
         typical = 1000 * model.front_end.frame_shift * np.median(np.abs(moves))
-        note = f"learned from {len(moves):,} boundaries, a median {typical:.0f} ms from the model's"
+        note = (
+            f"learned from {len(moves):,} boundaries, "
+            f"a median {typical:.0f} ms from the aligner's own"
+        )
         return model.with_parts(Habits(old.kinds, shifts, weights)).noted(self.name, note)
 
 
