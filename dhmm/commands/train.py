@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import msgspec
 
 from dhmm import locations
+from dhmm.aligner.tempering import hears_encoder
 from dhmm.commands import first_model
 from dhmm.commands.arguments import documented
 from dhmm.commands.model_info import ModelInfo
@@ -19,6 +20,7 @@ from dhmm.engine.account import accounted
 from dhmm.errors import InputError
 from dhmm.extraction import store_for
 from dhmm.formats.lexicon import Entry
+from dhmm.frontend.encoder import Encoder
 from dhmm.frontend.settings import FrontEnd
 from dhmm.graphs.lexicon import Kind
 from dhmm.graphs.pronouncing import Pronouncing
@@ -209,11 +211,19 @@ def _source(
     if source.lexicon.kind == "words":
         cause = "its units are whole words, and training can start only from phones or letters"
         raise InputError(cause, file=start_from, remedy="Use `dhmm adapt`.")
+    if hears_encoder(source):
+        cause = "it has an encoder, and training can start only from a model of the spectrum"
+        raise InputError(
+            cause, file=start_from, remedy="Use `dhmm adapt`, or train with --encoder."
+        )
     return source
 
 
 def _analysing_as(source: Model, front_end: FrontEnd) -> FrontEnd:
     """A recipe's front end over the base frames of a model, so that one store serves both."""
+    if isinstance(front_end.analysis, Encoder):
+        cause = "a store or a recipe with an encoder cannot start --from a model"
+        raise InputError(cause, remedy="Leave out --from.")
     stored = ("analysis", "sample_rate", "endpoints")
     return msgspec.structs.replace(front_end, **{n: getattr(source.front_end, n) for n in stored})
 

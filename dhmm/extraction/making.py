@@ -12,9 +12,7 @@ from dhmm.arrays import Array
 from dhmm.corpus.audio import load_audio, probe
 from dhmm.corpus.utterance import Utterance
 from dhmm.errors import DhmmError, InputError, Skipped
-from dhmm.extraction.external import (
-    base_frames_of_features,
-)
+from dhmm.extraction.external import base_frames_of_features
 from dhmm.extraction.orders import Order, name_and_origins
 from dhmm.extraction.survey import Sighting
 from dhmm.extraction.trimming import trimmed

@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 import dhmm
+from dhmm.aligner.tempering import tempered
 from dhmm.encoders import checkpoints
 from dhmm.errors import InputError
 from dhmm.extraction.components import principal_basis
+from dhmm.models.storage import load_model
 from dhmm.store import chunks, manifest
 from dhmm.store.batch import Batch
 from dhmm.store.encoded import apart
@@ -95,6 +97,20 @@ def test_a_missing_extra_is_reported_before_any_work(synthetic, tmp_path):
     assert not (tmp_path / "out").exists()
     with pytest.raises(InputError, match="needs the extra `encoders`"):
         dhmm.decode(SAMPLE / "model", synthetic.test, tmp_path / "out", workers=1)
+
+
+def test_neither_a_model_nor_a_store_with_an_encoder_goes_with_from(synthetic, model, tmp_path):
+    options = {"lexicon": synthetic.lexicon, "workers": 1}
+    with pytest.raises(InputError, match="it has an encoder"):
+        dhmm.train(synthetic.train, tmp_path / "a", start_from=SAMPLE / "model", **options)
+    with pytest.raises(InputError, match="with an encoder cannot start --from a model"):
+        dhmm.train(SAMPLE / "store", tmp_path / "b", start_from=model, **options)
+
+
+def test_the_aligner_hears_wider_gaussians_only_with_an_encoder(model):
+    plain, encoded = load_model(model), load_model(SAMPLE / "model")
+    assert tempered(plain) is plain
+    assert np.array_equal(tempered(encoded).emissions.variances, 4 * encoded.emissions.variances)
 
 
 def test_a_recipe_for_an_encoder_asks_for_one(synthetic, tmp_path):
