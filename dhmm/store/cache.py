@@ -215,9 +215,11 @@ def shrink_cache(excess: int) -> int:
 
 def _key_of(value: Any) -> Any:
     """Equal for equal contents. What is large has a ``digest``, which it computes only once."""
-    if value is None or isinstance(value, str | bytes | int | float):
+    if value is None or isinstance(value, str | bytes | int | float | msgspec.UnsetType):
         return type(value), value
-    if isinstance(name := getattr(value, "digest", None), str):
+    # A field of that name, such as an encoder's, is the digest of only a part of its record.
+    is_field = "digest" in getattr(value, "__struct_fields__", ())
+    if not is_field and isinstance(name := getattr(value, "digest", None), str):
         return type(value), name
     if isinstance(value, np.ndarray | np.generic):
         return digest(value)

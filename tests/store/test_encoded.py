@@ -17,6 +17,7 @@ from dhmm.extraction.components import principal_basis
 from dhmm.models.storage import load_model
 from dhmm.store import chunks, manifest
 from dhmm.store.batch import Batch
+from dhmm.store.cache import cached
 from dhmm.store.encoded import apart
 from dhmm.store.store import Store
 from tests.test_released_files import results
@@ -111,6 +112,18 @@ def test_the_aligner_hears_wider_gaussians_only_with_an_encoder(model):
     plain, encoded = load_model(model), load_model(SAMPLE / "model")
     assert tempered(plain) is plain
     assert np.array_equal(tempered(encoded).emissions.variances, 4 * encoded.emissions.variances)
+
+
+def test_the_cache_tells_an_encoders_layers_apart():
+    front_end = Store.open(SAMPLE / "store").front_end
+    for layer in (1, 2):
+        narrow = replace(front_end, analysis=front_end.analysis.narrowed([layer]))
+        assert layers_of(narrow) == (layer,)
+
+
+@cached
+def layers_of(front_end):
+    return front_end.analysis.layers
 
 
 def test_a_recipe_for_an_encoder_asks_for_one(synthetic, tmp_path):
