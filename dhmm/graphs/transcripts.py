@@ -52,10 +52,13 @@ class Said(NamedTuple):
         words = np.fromiter(chain.from_iterable(strings), np.int32)
         return cls(words, offsets_of([len(string) for string in strings]))
 
+    def strings(self) -> list[list[int]]:
+        words = self.words.tolist()
+        return [words[start:stop] for start, stop in pairwise(self.offsets.tolist())]
+
     def network(self, lexicon: Lexicon) -> Network:
         """A string of words for each utterance. An empty one has no path."""
-        words = self.words.tolist()
-        network = word_strings([words[a:b] for a, b in pairwise(self.offsets.tolist())], lexicon)
+        network = word_strings(self.strings(), lexicon)
         network.pause[network.starts[np.diff(self.offsets) == 0]] = 0.0
         return network
 

@@ -130,17 +130,18 @@ def transcript_graph(partition: Partition, model: Model) -> Graph:
 def _unweighted_graph(
     partition: Partition, lexicon: Lexicon, shape: Topology, tying: Tying
 ) -> Graph:
-    return compile_graph(_said(partition, lexicon).network(lexicon), lexicon, shape, tying)
+    return compile_graph(said_in(partition, lexicon).network(lexicon), lexicon, shape, tying)
 
 
 @cached_dearly
-def _said(partition: Partition, lexicon: Lexicon) -> Said:
+def said_in(partition: Partition, lexicon: Lexicon) -> Said:
+    """A partition's transcripts, in the lexicon's words."""
     return Said.of(partition.utterances(), lexicon)
 
 
-def count_words(partition: Partition, model: Model) -> Array:
+def count_words(partition: Partition, lexicon: Lexicon) -> Array:
     """How often each word of the lexicon is said."""
-    return np.bincount(_said(partition, model.lexicon).words, minlength=len(model.lexicon.words))
+    return np.bincount(said_in(partition, lexicon).words, minlength=len(lexicon.words))
 
 
 def align_partition(partition: Partition, model: Model) -> tuple[Batch, Alignment]:

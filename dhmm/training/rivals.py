@@ -26,7 +26,7 @@ _BIGRAM_POWER = 0.5
 def rival_words(model: Model, partition: Partition, counts: Array, scale: float) -> Arcs:
     """Every string of a partition's own words and of the corpus's commonest, under unigrams."""
     commonest = np.argsort(-counts, kind="stable")[:_COMMONEST]
-    words = np.union1d(commonest, np.flatnonzero(count_words(partition, model)))
+    words = np.union1d(commonest, np.flatnonzero(count_words(partition, model.lexicon)))
     words = words[~model.lexicon.silent[words]]
     unigrams = np.log(np.maximum(counts[words], 1) / max(counts.sum(), 1))
     graph = graph_of(model, word_loop(words, _UNIGRAM_POWER * unigrams / scale, model.lexicon))

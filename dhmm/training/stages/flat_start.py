@@ -94,7 +94,7 @@ def _count_phones(model: Model, run: Run) -> int:
     if lexicon.kind == "words":
         return 0
     lengths = np.diff(lexicon.first_symbol)[lexicon.first_pronunciation[:-1]] * lexicon.spoken
-    said = run.gather(count_words, model, name="counting words", most_frames=_MOST_FRAMES)
+    said = run.gather(count_words, model.lexicon, name="counting words", most_frames=_MOST_FRAMES)
     return int(said @ lengths)
 
 

@@ -84,7 +84,9 @@ class Mmi(Stage, frozen=True, tag="mmi"):
         if step >= self.passes:
             return None
         if "word_counts" not in run.scratch:
-            run.scratch["word_counts"] = run.gather(count_words, model, name="counting words")
+            run.scratch["word_counts"] = run.gather(
+                count_words, model.lexicon, name="counting words"
+            )
         gaussians, counts = diagonal_mixtures(model, self.name), run.scratch["word_counts"]
         if self.most_words and (n_words := np.count_nonzero(counts)) > self.most_words:
             why = f"the corpus has {n_words:,} words, and most_words is {self.most_words:,}"

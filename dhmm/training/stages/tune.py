@@ -7,7 +7,7 @@ adapted as in training, by transcripts: an utterance's transform comes from its 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from itertools import islice, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +30,12 @@ from dhmm.search.task import Task, grammar_task, lm_task
 from dhmm.spooling.shards import weighed_shards
 from dhmm.store.batch import Batch
 from dhmm.store.partition import Partition
-from dhmm.training.expectation import features_of
+from dhmm.training.expectation import features_of, said_in
 from dhmm.training.stage import Run, Stage
 from dhmm.training.stages.hold_out import HeldOut
 
 _LARGEST_LOOP = 1000
-_MOST_SENTENCES = 100_000
+_TEXT_FRAMES = 18_000_000  # Fifty hours. The job itself makes a trigram of their transcripts.
 # A frame costs about as much to search as to train on, so only a share of the corpus is searched.
 _SHARE, _FEWEST_FRAMES = 0.04, 40_000
 _FRAMES_A_TASK = 2500
@@ -80,7 +80,8 @@ class Tune(Stage, frozen=True, tag="tune"):
         """The trigram is given the held-out words that its text lacks. Without them, short words
         would be heard in their place, and the penalty would be raised against those."""
         lexicon, given = model.lexicon, model.decoding
-        text = (_said(each, lexicon) for each in islice(run.store.utterances(), _MOST_SENTENCES))
+        parts = run.engine.map(said_in, run.sample(_TEXT_FRAMES), lexicon, name="text")
+        text = [_spoken(numbers, lexicon) for said in parts for numbers in said.strings()]
         new = {word for piece in pieces for u in piece.utterances for word in _said(u, lexicon)}
         if not new:
             return model.noted(
@@ -163,7 +164,10 @@ def _sample(partition: Partition, shared: tuple[Model, float]) -> Batch:
 
 
 def _said(utterance: Utterance, lexicon: Lexicon) -> list[str]:
-    numbers = transcript_of(utterance, lexicon).numbers
+    return _spoken(transcript_of(utterance, lexicon).numbers, lexicon)
+
+
+def _spoken(numbers: list[int], lexicon: Lexicon) -> list[str]:
     return [lexicon.words[word] for word in numbers if lexicon.spoken[word]]
 
 
