@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 import dhmm
 from benchmarks.harness import CMUDICT, DATA, print_table, scratch
-from benchmarks.word_boundaries import COLUMNS, edges, precision, timit_sentences
+from benchmarks.word_boundaries import UNTUNED_COLUMNS, edges, timit_sentences, untuned_precision
 from dhmm.formats.ctm import read_ctm
 
 DRAWS = 10
@@ -98,9 +98,9 @@ def run():
             model = folder / recipe
             dhmm.train(DATA / "librispeech", model, lexicon=CMUDICT, recipe=recipe, workers=1)
             _, clean = aligned(model, sentences, folder / f"{recipe}-clean")
-            rows.append((recipe, *precision(sentences, clean)))
+            rows.append((recipe, *untuned_precision(sentences, clean)))
         print(f"{len(sentences)} sentences, {sum(len(s.words) for s in sentences):,} words\n")
-        print_table(["Recipe", *COLUMNS], rows)
+        print_table(["Recipe", *UNTUNED_COLUMNS], rows)
     wrong_transcripts()
 
 

@@ -21,6 +21,7 @@ ECHO_SECONDS = 0.5  # for the echo to fall by 60 dB
 TALKERS = 6  # in the babble
 BABBLE_SECONDS = 60
 COLUMNS = ("Mean error, ms", "Median, ms", "Within 20 ms, %", "Within 50 ms, %")
+UNTUNED_COLUMNS = (*COLUMNS, "Mean of all 12 speakers, ms")
 
 
 def timit_sentences():
@@ -94,6 +95,13 @@ def precision(utterances, found):
     offsets = [edges(found[each.id]) - edges(each.word_times) for each in utterances]
     errors = BoundaryErrors.of(np.concatenate(offsets).ravel())
     return errors.mean_ms, errors.median_ms, errors.within_20_ms, errors.within_50_ms
+
+
+def untuned_precision(utterances, found):
+    """``UNTUNED_COLUMNS``: on the speakers that no setting was chosen on, but for the last."""
+    tuned = tuning_speakers(utterances)
+    others = [each for each in utterances if each.speaker not in tuned]
+    return *precision(others, found), precision(utterances, found)[0]
 
 
 def words_in_textgrids(utterances, folder):
