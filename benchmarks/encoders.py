@@ -22,7 +22,10 @@ from benchmarks.large_tasks import large_task
 from dhmm.corpus.audio import load_audio
 from dhmm.corpus.noise import Noise
 from dhmm.corpus.reading import read_corpus
+from dhmm.engine import Engine
+from dhmm.extraction import derive_store
 from dhmm.formats.ctm import ctm_lines
+from dhmm.store.store import Store
 
 WAV2VEC2 = "facebook/wav2vec2-base-960h"
 ENCODERS = os.environ.get("DHMM_ENCODERS", f"{WAV2VEC2},openai/whisper-base").split(",")
@@ -30,16 +33,30 @@ RATE, TALKERS = 16000, 6
 
 
 def timit(encoder, folder):
-    """Phone errors over the four folds."""
-    said = found = ""
-    for name, train, test in harness.timit_folds(folder):
-        dhmm.train(train, folder / f"{name}-model", encoder=encoder, workers=1)
-        dhmm.decode(folder / f"{name}-model", test, folder / f"{name}-out", workers=1)
-        said += "".join(ctm_lines(u.recording, u.phones) for u in read_corpus(test).utterances)
-        found += (folder / f"{name}-out" / "phones.ctm").read_text(encoding="utf-8")
+    """Phone errors over the four folds. They share one store, and so its components."""
+    dhmm.features(corpus_folder("timit-sample"), folder / "all.zarr", encoder=encoder, workers=1)
+    whole, said, found = Store.open(folder / "all.zarr"), "", ""
+    for fold in range(4):
+        speakers, own = sorted(whole.speakers)[fold::4], folder / str(fold)
+        train = part_of(whole.without(speakers), (), own / "train")
+        test = part_of(whole.select(speakers), ("sa1", "sa2"), own / "test")
+        dhmm.train(train.location, own / "model", workers=1)
+        dhmm.decode(own / "model", test.location, own / "out", workers=1)
+        said += "".join(ctm_lines(each.recording, each.phones) for each in test.utterances())
+        found += (own / "out" / "phones.ctm").read_text(encoding="utf-8")
     for name, lines in (("said", said), ("found", found)):
         (folder / f"{name}-phones.ctm").write_text(lines, encoding="utf-8")
     return dhmm.score(folder / "said-phones.ctm", folder / "found-phones.ctm").error_rate
+
+
+def part_of(view, unwanted, location):
+    """A store of a view's speakers, less the utterances whose ids end in these ways."""
+    return derive_store(view, _without, unwanted, Engine(), location, front_end=view.front_end)
+
+
+def _without(partition, endings):
+    batch = partition.read()
+    return batch.take([not each.id.endswith(endings) for each in batch.utterances])
 
 
 def word_errors(train, test, lexicon, lm, folder):
