@@ -14,11 +14,12 @@ from msgspec.structs import replace
 
 import dhmm
 from benchmarks import harness
-from benchmarks.alignment import aligned, precision, timit_sentences
+from benchmarks.alignment import aligned
 from benchmarks.digits import PATTERN
 from benchmarks.encoder_cost import print_costs
 from benchmarks.harness import CMUDICT, corpus_folder, print_table, scratch
 from benchmarks.large_tasks import large_task
+from benchmarks.word_boundaries import precision, timit_sentences
 from dhmm.corpus.audio import load_audio
 from dhmm.corpus.noise import Noise
 from dhmm.corpus.reading import read_corpus
