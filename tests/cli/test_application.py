@@ -43,7 +43,9 @@ def test_a_command_gives_its_function_every_argument_and_shares_its_defaults(ent
     monkeypatch.setitem(vars(dhmm), name, function)
     monkeypatch.setattr(options, "_show", lambda result, as_json: None)
     entry.callback(**{each: each for each in offered})
-    passed = offered.keys() - {"as_json", "strict"}
+    passed = offered.keys() - {"as_json"}
+    if "strict" not in wanted:  # Then it only sets the exit status.
+        passed -= {"strict"}
     assert calls == [{each: each for each in passed}]
     assert all(offered[each].default in (None, wanted[each].default) for each in passed)
 

@@ -63,7 +63,7 @@ def test_copies_are_other_utterances_of_other_speakers(corpus):
 
 def test_a_silent_noise_file_and_a_ratio_of_nan_are_refused(corpus, tmp_path):
     soundfile.write(tmp_path / "quiet.wav", np.zeros(100), RATE)
-    with pytest.raises(InputError, match="silence"):
+    with pytest.raises(InputError, match="is silent"):
         with_noise(corpus, Noise(10, str(tmp_path / "quiet.wav")))
     with pytest.raises(InputError, match="decibels"):
         Noise(float("nan"))

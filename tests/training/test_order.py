@@ -100,6 +100,7 @@ def test_stages_in_any_order(starts, seed, tmp_path, monkeypatch):
     blank = blanks[chance.choice(sorted(blanks))]
     start = situation_of(blank, store)
     own = [name for name, kind in stage_kinds().items() if kind.__module__.startswith("dhmm")]
+    own.remove("encoder_layers")  # Without an encoder, train refuses it before any stage runs.
     names = ["flat_start", "reestimate"][: chance.choice([0, 2, 2])]
     while len(names) < 7:  # Every refusal on the way is checked too.
         name = chance.choice([*own, *["reestimate"] * 4])
