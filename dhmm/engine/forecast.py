@@ -16,7 +16,7 @@ from dhmm.store.packing import target_frames
 _EXTRACTING = 3.0
 _A_PASS = 0.8
 _ALIGNING = 12.0
-_DECODING_FEW_WORDS, _DECODING_MANY_WORDS = 20.0, 100.0
+_DECODING_FEW_WORDS, _DECODING_MANY_WORDS = 20.0, 130.0
 _FEW_WORDS = 1000
 _STARTING_SECONDS = 4.0
 _DOUBT = 2.0  # Corpora and processors differ by about this factor either way.
