@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 import soundfile
+from threadpoolctl import threadpool_limits
 
 import dhmm
 from dhmm.cli import main
@@ -68,7 +69,8 @@ def test_audio_a_store_and_a_recogniser_agree(synthetic, trained, tested, tmp_pa
     assert dhmm.Recogniser(trained).recognise(first.audio).text == " ".join(first.words)
     front_end, batch = Store.open(tested).front_end, Store.open(tested).partitions[0].read()
     waveform = load_audio(batch.utterances[3], front_end.sample_rate)
-    assert np.array_equal(front_end.analyse(waveform), batch.frames_of(3))
+    with threadpool_limits(1):  # As on a worker: BLAS rounds differently on more threads.
+        assert np.array_equal(front_end.analyse(waveform), batch.frames_of(3))
 
 
 @pytest.mark.parametrize(
