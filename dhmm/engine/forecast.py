@@ -15,7 +15,7 @@ from dhmm.store.packing import target_frames
 # Seconds of one x86-64 core for an hour of speech.
 _EXTRACTING = 3.0
 _A_PASS = 0.8
-_ALIGNING = 12.0
+_ALIGNING = 15.0
 _DECODING_FEW_WORDS, _DECODING_MANY_WORDS = 20.0, 130.0
 _FEW_WORDS = 1000
 _STARTING_SECONDS = 4.0
